@@ -1,0 +1,1 @@
+"""Pure science on numbers and arrays: no I/O, no clock."""

@@ -1,0 +1,1 @@
+"""The site file, record types, MQTT, file readers and the plate registry."""

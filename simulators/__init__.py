@@ -1,0 +1,1 @@
+"""Simulated tunnels, and the publisher that streams a campaign onto MQTT."""

@@ -1,0 +1,1 @@
+"""Event-time windows, the engine, the trackers and the store."""
