@@ -1,0 +1,62 @@
+"""Why a minute was dropped or a value is empty. Results carry a flag's name in lower case."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = NDArray[np.uint8]
+
+
+class Flag(IntEnum):
+    meaning: str
+
+    def __new__(cls, code: int, meaning: str = "") -> "Flag":
+        flag = int.__new__(cls, code)
+        flag._value_, flag.meaning = code, meaning
+        return flag
+
+    OK = 0, "The value stands"
+    NO_DATA = 1, "An analyser sent nothing"
+    LOW_CAPTURE = 2, "Too few valid minutes"
+    CONFLICT = 3, "Two different values for one time"
+    NO_OZONE = 4, "No ozone reading to correct with"
+    NO_MOLAR_MASS = 5, "The gas's molar mass is not known"
+    NO_FLOW = 6, "No air speed reading"
+    STILL_AIR = 7, "The air stood still"
+    REVERSED_AIR = 8, "The air moved against the traffic"
+    NO_COUNT = 9, "No traffic count"
+    NO_TRAFFIC = 10, "No vehicle was counted"
+    SMALL_INCREMENT = 11, "The increment is too small to divide by"
+    TOO_FEW_READINGS = 12, "Too few separate readings for a slope"
+    NARROW_RANGE = 13, "NOx varied too little for a slope"
+    TOO_FEW_HOURS = 14, "Too few valid hours"
+    NO_FLEET_MIX = 15, "The vehicles' classes are not known"
+    SHARE_CONSTANT = 16, "The class shares do not vary, or only together"
+    UNRESOLVED = 17, "The interval is wider than the value"
+    TRACER_ASSUMED = 18, "The tracer's factor is assumed, whatever the fleet"
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+def flag_where(condition: NDArray[np.bool_], flag: Flag) -> Flags:
+    return condition.astype(np.uint8) * np.uint8(flag)
+
+
+def first_flag(*flags: Flags) -> Flags:
+    """At each place, the first flag that is not OK."""
+    found = flags[0]
+    for later in flags[1:]:
+        found = np.where(found == Flag.OK, later, found)
+    return found
+
+
+def commonest_fault(flags: Flags) -> Flags:
+    """For each row, its most frequent flag other than OK; OK if there is none."""
+    rows, kinds = len(flags), len(Flag)
+    counts = np.bincount((np.arange(rows)[:, None] * kinds + flags).ravel(), minlength=rows * kinds).reshape(rows, -1)
+    counts[:, Flag.OK] = 0
+    commonest: Flags = counts.argmax(axis=1).astype(np.uint8)
+    return commonest
