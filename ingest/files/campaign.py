@@ -1,0 +1,109 @@
+"""A campaign folder: `site.toml` and one table for each feed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ingest.errors import InputError
+from ingest.feeds import TRAFFIC, VEHICLE, example_field, file_stems, is_reading
+from ingest.files.table import Table
+from ingest.records import Inputs, Kind, Passage, Series, tidy_passages
+from ingest.registry import Registry, kinds_in
+from ingest.site import Site, load_site
+
+SITE_FILE = "site.toml"
+_SUFFIXES = (".csv", ".csv.gz")
+_CAMERA_TEXT = ("id", "plate", "lane", *Kind._fields)
+
+
+@dataclass(frozen=True)
+class FeedFile:
+    """A checked table: `rows` has `time_ms` and the fields that we read, in the file's order."""
+
+    rows: pd.DataFrame
+    table: Table
+
+
+class Campaign:
+    def __init__(self, folder: Path) -> None:
+        self._site_file = folder if folder.is_file() and folder.suffix == ".toml" else folder / SITE_FILE
+        if not self._site_file.is_file():
+            raise InputError(f"{folder}: there is no {SITE_FILE} here. Name the folder that holds it and the tables.")
+        self.site: Site = load_site(self._site_file)
+        self.notes: list[str] = []
+        self.paths = self._find_tables(self._site_file.parent)
+
+    def _find_tables(self, folder: Path) -> dict[str, Path]:
+        paths = {}
+        for feed, stem in file_stems(self.site).items():
+            found = [path for suffix in _SUFFIXES if (path := folder / (stem + suffix)).is_file()]
+            if len(found) > 1:
+                raise InputError(f"{folder}: both {found[0].name} and {found[1].name} are here. Keep one.")
+            if found:
+                paths[feed] = found[0]
+        expected = ", ".join(f"{stem}.csv" for stem in file_stems(self.site).values())
+        if not paths:
+            raise InputError(f"{folder}: there is no table here. Add any of {expected}.")
+        used = {*paths.values(), folder / (self.site.registry or SITE_FILE)}
+        for path in sorted(folder.iterdir()):
+            if path.name.lower().endswith(_SUFFIXES) and path not in used:
+                self.notes.append(f"{path.name} was not read: the site's tables are {expected}, and its registry.")
+        return paths
+
+    def read(self, feed: str) -> FeedFile:
+        table = Table(self.paths[feed], private=feed == VEHICLE)
+        time_ms = table.times_ms(self.site.zone)
+        fields = self._camera_fields(table) if feed == VEHICLE else self._readings(feed, table)
+        rows = pd.DataFrame({"time_ms": time_ms, **fields})
+        if unread := [heading for heading in table.headings if heading not in (*rows, "time")]:
+            self.notes.append(f"{table.path.name}: these columns were not read: {', '.join(unread)}.")
+        if feed != VEHICLE:
+            _refuse_two_values(rows, table)
+        return FeedFile(rows, table)
+
+    def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
+        registry = Registry.of(self.site, self._site_file)
+        series, passages = {}, pd.DataFrame(columns=list(Passage._fields))
+        for done, feed in enumerate(self.paths):
+            on_tables(done, len(self.paths))
+            file = self.read(feed)
+            if feed == VEHICLE:
+                passages = file.rows[["time_ms", "id", "speed_kmh"]].assign(kind=registry.identify_all(file.table))
+            else:
+                for field in file.rows.columns[1:]:
+                    given = file.rows[["time_ms", field]].dropna().drop_duplicates("time_ms").sort_values("time_ms")
+                    if len(given):
+                        series[feed, field] = Series(given["time_ms"].to_numpy(), given[field].to_numpy())
+        on_tables(len(self.paths), len(self.paths))
+        counter = series.get((TRAFFIC, "count"))
+        return Inputs(series, tidy_passages(passages), int(counter.time_ms[0]) if counter else None)
+
+    @staticmethod
+    def _readings(feed: str, table: Table) -> dict[str, object]:
+        try:
+            fields = [heading for heading in table.headings if heading != "time" and is_reading(feed, heading)]
+        except InputError as error:
+            raise table.header_error(str(error)) from error
+        if not fields:
+            raise table.header_error(f"no column holds a reading. Name them like '{example_field(feed)}'.")
+        return {field: table.numbers(field) for field in fields}
+
+    @staticmethod
+    def _camera_fields(table: Table) -> dict[str, object]:
+        kinds_in(table)  # refuses unknown words here, so that publishing does too
+        fields: dict[str, object] = {name: table.text(name).array for name in _CAMERA_TEXT if name in table.headings}
+        if "id" in fields:
+            table.refuse((table.text("id") == "").to_numpy(), "id", "is empty. Give each event the camera's number.")
+        else:
+            fields["id"] = pd.array(np.char.add("line-", table.lines().astype(str)), dtype="str")
+        return {**fields, "speed_kmh": table.numbers("speed_kmh")}
+
+
+def _refuse_two_values(rows: pd.DataFrame, table: Table) -> None:
+    shared = rows[rows["time_ms"].duplicated(keep=False)]
+    for field in rows.columns[1:]:
+        given = shared[["time_ms", field]].dropna().drop_duplicates()
+        table.refuse_repeats(given["time_ms"], field, "differs from line {line}, which has the same time. Keep one.")

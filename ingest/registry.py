@@ -1,0 +1,112 @@
+"""Where a plate becomes a kind of vehicle. Nothing downstream sees the plate."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analytics.arrays import Ints
+from ingest.errors import InputError
+from ingest.feeds import MISSING_WORDS
+from ingest.files.table import Table
+from ingest.records import Kind
+from ingest.site import Site
+
+WORDS = {
+    "fuel": ("gasoline", "diesel", "electric", "hybrid", "cng", "lng", "lpg", "hydrogen", "other"),
+    "weight_class": ("light", "medium", "heavy"),
+}
+_UNKNOWN_WORDS = (*MISSING_WORDS, "unknown")
+_SYNONYMS = {"petrol": "gasoline"}
+_IGNORED_IN_PLATES = "[\\s\u00a0\u3000\u2010-\u2015\u2212\uff0d-]"
+
+
+def kind_word(column: str, text: str) -> str:
+    """The word as we keep it. A fuel or weight that we do not know would land in the wrong class, so it is an error."""
+    word = " ".join(text.lower().split())
+    if word in _UNKNOWN_WORDS:
+        return ""
+    if column not in WORDS:
+        return word
+    word = _SYNONYMS.get(word, word)
+    if word not in WORDS[column]:
+        raise InputError(f"is not a known {column}. Use one of {', '.join(WORDS[column])}, or leave it empty.")
+    return word
+
+
+def kinds_in(table: Table) -> tuple[Ints, list[Kind]]:
+    """The distinct kinds that a table's own columns give, and each row's place among them."""
+    places, kinds = np.zeros(len(table), np.int64), [Kind()]
+    for column in (each for each in Kind._fields if each in table.headings):
+        codes, texts = pd.factorize(table.text(column))
+        words = []
+        for code, text in enumerate(texts):
+            try:
+                words.append(kind_word(column, text))
+            except InputError as error:
+                raise table.cell_error(int((codes == code).argmax()), column, str(error)) from error
+        places, pairs = pd.factorize(places * len(words) + codes)
+        kinds = [kinds[pair // len(words)]._replace(**{column: words[pair % len(words)]}) for pair in pairs]
+    return places, kinds
+
+
+class Registry:
+    """Plates match whatever their case, spaces and dashes. The registry outranks what the camera reports."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._plates = pd.Index([], dtype="str")
+        self._places = np.zeros(0, np.int64)
+        self._kinds = [Kind()]
+        if path is not None:
+            self._read(Table(path, private=True))
+
+    @classmethod
+    def of(cls, site: Site, site_file: Path) -> "Registry":
+        if site.registry is None:
+            return cls()
+        path = site_file.parent / site.registry
+        if not path.is_file():
+            raise InputError(
+                f"{site_file}, key 'registry': there is no file {path}. Name it relative to the site file."
+            )
+        return cls(path)
+
+    def _read(self, table: Table) -> None:
+        table.require("plate", "fuel", "weight_class")
+        places, kinds = kinds_in(table)
+        codes, self._kinds = _distinct(kinds)
+        rows = pd.DataFrame({"plate": _plain(table.text("plate")).array, "place": codes[places]})
+        rows = rows[rows["plate"] != ""].drop_duplicates()
+        table.refuse_repeats(rows["plate"], "plate", "is on line {line} too, as another kind of vehicle. Keep one.")
+        self._plates, self._places = pd.Index(rows["plate"]), rows["place"].to_numpy()
+
+    def identify(self, plate: str, reported: Kind) -> str:
+        try:
+            row = self._plates.get_loc(re.sub(_IGNORED_IN_PLATES, "", plate).upper())
+        except KeyError:
+            return reported.encode()
+        return _merged(self._kinds[int(self._places[row])], reported)
+
+    def identify_all(self, table: Table) -> "pd.Categorical[str]":
+        """`identify` for every row of a camera's table."""
+        codes, plates = pd.factorize(table.text("plate"))
+        registered = [*self._kinds, Kind()]
+        known = np.append(self._places, len(self._kinds))[self._plates.get_indexer(pd.Index(_plain(pd.Series(plates))))]
+        places, reported = kinds_in(table)
+        rows, pairs = pd.factorize(known[codes] * len(reported) + places)
+        merged = [_merged(registered[pair // len(reported)], reported[pair % len(reported)]) for pair in pairs]
+        return pd.Categorical(merged).take(rows)
+
+
+def _distinct(kinds: list[Kind]) -> tuple[Ints, list[Kind]]:
+    distinct = list(dict.fromkeys(kinds))
+    return np.array([distinct.index(kind) for kind in kinds], np.int64), distinct
+
+
+def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
+    return plates.str.replace(_IGNORED_IN_PLATES, "", regex=True).str.upper()
+
+
+def _merged(registered: Kind, reported: Kind) -> str:
+    return Kind(*(first or second for first, second in zip(registered, reported, strict=True))).encode()

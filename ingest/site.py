@@ -1,0 +1,121 @@
+"""The site file: one tunnel's geometry and settings."""
+
+import re
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from analytics.gases import MOLAR_MASS_G_MOL
+from ingest.errors import suggest
+from ingest.settings import SettingError, Settings, Text, read_settings
+
+Position = Annotated[float, Meta(ge=-1e5, le=1e5, description="metres from the entrance, as a plain number")]
+Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
+Interval = Annotated[float, Meta(gt=0, le=3600, description="the seconds that one reading lasts, at most 3600")]
+
+_NAME = re.compile(r"\w[\w.-]*")
+_FILES_OF_OTHER_FEEDS = ("flow", "vehicles", "traffic")
+
+
+class Station(Settings, frozen=True):
+    position_m: Position | None = None
+    interval_s: Interval | None = None
+    assume_o3_ppb: Annotated[float, Meta(ge=0, le=500, description="ozone in ppb, 0 or more")] | None = None
+
+
+class Feed(Settings, frozen=True):
+    interval_s: Interval | None = None
+
+
+class Tracer(Settings, frozen=True):
+    pollutant: Annotated[str, Meta(pattern=r"^[a-z][a-z0-9_]*$", description='a quantity in lower case, such as "nox"')]
+    ef_mg_km: Annotated[float, Meta(gt=0, le=1e8, description="the tracer's factor in mg/km per vehicle, above 0")]
+
+
+class Segment(Settings, frozen=True):
+    start: Annotated[str, Meta(description="the upstream station's name in quotes")] = field(name="from")
+    end: Annotated[str, Meta(description="the downstream station's name in quotes")] = field(name="to")
+    tracer: Tracer | None = None
+
+
+class Site(Settings, frozen=True):
+    id: Annotated[str, Meta(description='a short name in quotes, such as "wujinglu"')]
+    timezone: Annotated[str, Meta(description='a time zone in quotes, such as "Asia/Shanghai"')]
+    name: Text | None = None
+    area_m2: Annotated[float, Meta(gt=0, le=1000, description="the cross-section in m², above 0")] | None = None
+    registry: Text | None = None
+    vehicle_speed_kmh: Annotated[float, Meta(gt=0, le=250, description="a speed in km/h, above 0")] | None = None
+    camera_position_m: Position | None = None
+    count_from: Annotated[Literal["counter", "camera"], Meta(description='"counter" or "camera"')] = "counter"
+    mass_reference_c: Celsius | None = None
+    assume_temperature_c: Celsius = 20.0
+    assume_pressure_hpa: Annotated[float, Meta(ge=400, le=1200, description="a pressure in hPa")] = 1013.25
+    molar_volume_l: Annotated[float, Meta(ge=15, le=50, description="litres per mole, such as 22.4")] | None = None
+    molar_mass_g_mol: dict[str, Annotated[float, Meta(gt=0, le=2000, description="g/mol, above 0")]] = {}
+    stations: dict[str, Station] = {}
+    segments: dict[str, Segment] = {}
+    flow: Feed = Feed()
+    traffic: Feed = Feed()
+
+    def __post_init__(self) -> None:
+        _check_name("id", self.id)
+        _check_timezone(self.timezone)
+        if not self.stations:
+            raise SettingError("stations", "a site needs a station. Add a heading such as [stations.inlet].")
+        for name in self.stations:
+            _check_name(f"stations.{name}", name)
+            if name in _FILES_OF_OTHER_FEEDS:
+                raise SettingError(f"stations.{name}", f"{name}.csv is another feed's file. Rename the station.")
+        for name, segment in self.segments.items():
+            _check_name(f"segments.{name}", name)
+            self._check_segment(name, segment)
+
+    def _check_segment(self, name: str, segment: Segment) -> None:
+        for key, station in (("from", segment.start), ("to", segment.end)):
+            if station not in self.stations:
+                hint = suggest(station, self.stations)
+                raise SettingError(f"segments.{name}.{key}", f"there is no station '{station}'. {hint}")
+        length = self.length_m(segment)
+        if segment.start == segment.end or (length is not None and length <= 0):
+            raise SettingError(
+                f"segments.{name}",
+                f"'{segment.end}' does not lie beyond '{segment.start}'. Correct 'from' and 'to', or their position_m.",
+            )
+        if name in self.lone_stations:
+            raise SettingError(f"segments.{name}", "a station's results go by this name too. Rename the segment.")
+
+    def length_m(self, segment: Segment) -> float | None:
+        start, end = (self.stations[name].position_m for name in (segment.start, segment.end))
+        return None if start is None or end is None else end - start
+
+    def molar_mass(self, quantity: str) -> float | None:
+        return self.molar_mass_g_mol.get(quantity, MOLAR_MASS_G_MOL.get(quantity))
+
+    @property
+    def lone_stations(self) -> list[str]:
+        paired = {name for segment in self.segments.values() for name in (segment.start, segment.end)}
+        return [name for name in self.stations if name not in paired]
+
+    @property
+    def zone(self) -> zoneinfo.ZoneInfo:
+        return zoneinfo.ZoneInfo(self.timezone)
+
+
+def load_site(path: Path) -> Site:
+    return read_settings(path, Site)
+
+
+def _check_name(key: str, name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise SettingError(key, f"{name!r} cannot name a topic or a file. Use letters, digits, '_', '-' and '.'.")
+
+
+def _check_timezone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError) as error:
+        alike = sorted(zone for zone in zoneinfo.available_timezones() if name.lower() in zone.lower())
+        example = alike[0] if alike else "Asia/Shanghai"
+        raise SettingError("timezone", f"{name!r} is not a time zone. Use a name such as '{example}'.") from error
