@@ -1,0 +1,36 @@
+"""A site's own time: the minute up to which its feeds have reported."""
+
+import numpy as np
+
+from analytics.resampling import MINUTE_MS
+from stream.hours import Hours
+
+GRACE_MS = 5 * MINUTE_MS
+
+
+def patience_ms(pace_ms: float) -> float:
+    """How far a feed may trail before it counts as silent: its next reading, and a margin."""
+    return pace_ms + max(GRACE_MS, pace_ms / 2)
+
+
+class EventClock:
+    def __init__(self) -> None:
+        self.reach: dict[str, tuple[float, float]] = {}  # by feed: how far it has reported, and its pace
+
+    def learn(self, hours: Hours) -> None:
+        for (feed,), rows in hours.of_kind("reach"):
+            end_ms, pace_ms = rows[~np.isnan(rows[:, 0])][-1]
+            if end_ms >= self.reach.get(feed, (0, 0))[0]:
+                self.reach[feed] = (end_ms, pace_ms)
+
+    def now_ms(self, wall_ms: int | None) -> int | None:
+        """Wait for the slowest feed that is not silent.
+
+        `wall_ms` is given for a site that reports in real time. Its clock then runs on when every feed is silent,
+        and a device whose own clock is ahead cannot drag it along.
+        """
+        if not self.reach:
+            return None
+        lead_ms = wall_ms or max(end_ms for end_ms, _ in self.reach.values())
+        awaited = [end_ms for end_ms, pace_ms in self.reach.values() if lead_ms - end_ms <= patience_ms(pace_ms)]
+        return int(min(lead_ms, *awaited) if awaited else lead_ms - GRACE_MS) // MINUTE_MS * MINUTE_MS

@@ -1,0 +1,1 @@
+"""Inputs as arrays over minutes, in the units that the methods use."""

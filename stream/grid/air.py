@@ -1,0 +1,84 @@
+"""What the analysers and the flowmeter say: gases in ppb, everything else in µg/m³."""
+
+import numpy as np
+
+from analytics.arrays import Floats, bridge_gaps, mean_of_present
+from analytics.balance import primary_no2_ppb, primary_no_ppb
+from analytics.flags import Flag, first_flag, flag_where
+from analytics.gases import STANDARD_PRESSURE_HPA, molar_volume_l
+from ingest.feeds import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, concentration, station_feed
+from ingest.site import Site
+from stream.grid.channel import Channel
+from stream.grid.minutes import Minutes
+
+MIN_VELOCITY_MS = 0.1
+_WEATHER_HOLDS_MINUTES = 120
+
+
+class Air:
+    def __init__(self, site: Site, minutes: Minutes) -> None:
+        self._site, self._minutes = site, minutes
+        temperature_c = self._weather("temperature_c", site.assume_temperature_c)
+        pressure_hpa = self._weather("pressure_hpa", site.assume_pressure_hpa)
+        fixed = site.molar_volume_l
+        self._litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
+        self._measured = {name: self._station(name) for name in site.stations}
+        self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
+        self.not_forward = first_flag(
+            flag_where(self.velocity_ms.value <= -MIN_VELOCITY_MS, Flag.REVERSED_AIR),
+            flag_where(self.velocity_ms.value < MIN_VELOCITY_MS, Flag.STILL_AIR),
+        )
+
+    def pollutants(self, *stations: str) -> list[str]:
+        """The emitted quantities that all these stations measure."""
+        shared = set.intersection(*(set(self._measured[name]) for name in stations)) - {"o3"}
+        return sorted(shared | {"nox_mass_sum"} if {"no", "no2"} <= shared else shared)
+
+    def measured(self, station: str, quantity: str) -> Channel:
+        return self._measured[station].get(quantity) or self._minutes.absent()
+
+    def conserved(self, station: str, quantity: str) -> Channel:
+        """A level that only emissions change along the tube: NO and NO2 are rid of titration by ozone."""
+        if quantity == "nox_mass_sum":  # as the ppb of NO2 that would weigh the same
+            no_to_no2 = self.ugm3_per_unit("no") / self.ugm3_per_unit("no2")
+            return self.conserved(station, "no") * no_to_no2 + self.conserved(station, "no2")
+        level = self.measured(station, quantity)
+        if quantity not in ("no", "no2"):
+            return level
+        ozone = self.measured(station, "o3").absent_as(Flag.NO_OZONE)
+        corrected = (primary_no_ppb if quantity == "no" else primary_no2_ppb)(level.value, ozone.value)
+        return Channel(corrected, first_flag(level.flag, ozone.flag))
+
+    def ugm3_per_unit(self, quantity: str) -> Floats:
+        """From the grid's unit to mass, at the tunnel's temperature and pressure."""
+        molar_mass = self._site.molar_mass("nox" if quantity == "nox_mass_sum" else quantity)
+        return molar_mass / self._litres_per_mole if molar_mass else np.ones(self._minutes.count)
+
+    def _weather(self, field: str, assumed: float) -> Floats:
+        """One value for the whole tube: a value for each end would turn CO2's background into an increment."""
+        readings = np.array([self._minutes.channel(station_feed(name), field).value for name in self._site.stations])
+        return np.nan_to_num(bridge_gaps(mean_of_present(readings, axis=0), _WEATHER_HOLDS_MINUTES), nan=assumed)
+
+    def _station(self, name: str) -> dict[str, Channel]:
+        levels: dict[str, Channel] = {}
+        for field in self._minutes.fields(station_feed(name)):
+            if found := concentration(field):
+                level = self._in_grid_units(self._minutes.channel(station_feed(name), field), *found)
+                levels[found[0]] = levels.get(found[0], self._minutes.absent()).otherwise(level)
+        if (ozone := self._site.stations[name].assume_o3_ppb) is not None:
+            assumed = Channel.of(np.full(self._minutes.count, ozone))
+            levels["o3"] = levels.get("o3", self._minutes.absent()).otherwise(assumed)
+        if len({"no", "no2", "nox"} & set(levels)) >= 2:
+            no, no2, nox = (levels.get(each, self._minutes.absent()) for each in ("no", "no2", "nox"))
+            levels |= {"no": no.otherwise(nox - no2), "no2": no2.otherwise(nox - no), "nox": nox.otherwise(no + no2)}
+        return levels
+
+    def _in_grid_units(self, level: Channel, quantity: str, unit: str) -> Channel:
+        molar_mass = self._site.molar_mass(quantity)
+        if unit in PPB_PER_UNIT:
+            unknown = flag_where(np.full(self._minutes.count, molar_mass is None), Flag.NO_MOLAR_MASS)
+            return (level * PPB_PER_UNIT[unit]).dropping(unknown)
+        level = level * UGM3_PER_UNIT[unit]
+        if molar_mass is not None and (reference_c := self._site.mass_reference_c) is not None:
+            return level * (molar_volume_l(np.array(reference_c), np.array(STANDARD_PRESSURE_HPA)) / molar_mass)
+        return level * (1 / self.ugm3_per_unit(quantity))

@@ -1,0 +1,1 @@
+"""From the minute grid to a value for each window."""

@@ -1,0 +1,70 @@
+"""Reading back what was received."""
+
+import sqlite3
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from ingest.feeds import TRAFFIC, VEHICLE
+from ingest.records import Inputs, Passage, Series, tidy_passages
+from ingest.site import Site
+
+
+@dataclass(frozen=True)
+class FeedLog:
+    messages: int = 0
+    rejected: int = 0
+    last_reason: str | None = None
+    latest_ms: int | None = None
+    received_ms: int | None = None
+
+
+def stored_sites(db: sqlite3.Connection) -> list[tuple[Site, int | None]]:
+    """Each site as last run, with the wall clock's last tick."""
+    rows = db.execute("SELECT settings, wall_ms FROM sites ORDER BY site")
+    return [(msgspec.json.decode(settings, type=Site), wall_ms) for settings, wall_ms in rows]
+
+
+def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Inputs:
+    series = {}
+    for number, feed, field in db.execute("SELECT id, feed, field FROM series WHERE site = ?", [site]).fetchall():
+        rows = db.execute(
+            "SELECT time_ms, value FROM readings WHERE series = ? AND time_ms >= ? AND time_ms < ? ORDER BY 1, 2",
+            (number, start_ms, end_ms),
+        )
+        if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
+            series[feed, field] = Series(table["time_ms"], table["value"])
+    passages = db.execute(
+        "SELECT time_ms, id, kind, speed_kmh FROM passages WHERE site = ? AND time_ms >= ? AND time_ms < ?",
+        (site, start_ms, end_ms),
+    ).fetchall()
+    return Inputs(
+        series, tidy_passages(pd.DataFrame(passages, columns=list(Passage._fields))), counter_since_ms(db, site)
+    )
+
+
+def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:
+    since_ms: int | None = db.execute(
+        "SELECT min(time_ms) FROM readings "
+        "WHERE series = (SELECT id FROM series WHERE (site, feed, field) = (?, ?, 'count'))",
+        (site, TRAFFIC),
+    ).fetchone()[0]
+    return since_ms
+
+
+def received_fields(db: sqlite3.Connection, site: str) -> set[tuple[str, str]]:
+    fields = set(db.execute("SELECT feed, field FROM series WHERE site = ?", [site]))
+    return fields | set(db.execute("SELECT ?, 'id' FROM passages WHERE site = ? LIMIT 1", (VEHICLE, site)))
+
+
+def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
+    rows = db.execute(
+        "SELECT feed, messages, rejected, last_reason, latest_ms, received_ms FROM feeds WHERE site = ?", [site]
+    )
+    return {feed: FeedLog(*rest) for feed, *rest in rows}
+
+
+def rejections(db: sqlite3.Connection) -> pd.DataFrame:
+    return pd.read_sql("SELECT received_ms, site, feed, reason, payload FROM rejections ORDER BY id", db)

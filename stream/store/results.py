@@ -1,0 +1,78 @@
+"""Hourly results in the store."""
+
+import sqlite3
+import zlib
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from analytics.arrays import Ints
+from stream.hours import RESULT_TYPES, Hours, results_frame
+from stream.store.database import transaction
+
+_Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
+
+
+def all_hours(db: sqlite3.Connection, site: str, first_hour: int = 0) -> Ints:
+    rows = db.execute("SELECT hour FROM hours WHERE site = ? AND hour >= ? ORDER BY hour", (site, first_hour))
+    return np.array([hour for (hour,) in rows], np.int64)
+
+
+def outdated_hours(db: sqlite3.Connection, site: str) -> dict[int, int]:
+    """The revision of each hour whose results are out of date, in order."""
+    return dict(
+        db.execute("SELECT hour, revision FROM hours WHERE site = ? AND computed < revision ORDER BY hour", [site])
+    )
+
+
+def save_hours(db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[int, int]) -> None:
+    """`revisions` are from before the inputs were read: an hour that has had more input since stays out of date."""
+    results = list(hours.results.itertuples(index=False, name=None))
+    traffic = [
+        (revisions[hour], *rest, site, hour) for hour, *rest in hours.traffic().itertuples(index=False, name=None)
+    ]
+    evidence = [(site, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
+    with transaction(db, write=True):
+        db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
+        db.executemany("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", [(site, *row) for row in results])
+        db.executemany("INSERT OR REPLACE INTO evidence VALUES (?, ?, ?)", evidence)
+        db.executemany(
+            "UPDATE hours SET computed = ?, vehicles = ?, hddv_share = ? WHERE site = ? AND hour = ?", traffic
+        )
+
+
+def save_wall_clock(db: sqlite3.Connection, site: str, wall_ms: int | None) -> None:
+    db.execute("UPDATE sites SET wall_ms = ? WHERE site = ?", (wall_ms, site))
+
+
+def load_evidence(db: sqlite3.Connection, site: str, hour: Ints) -> Hours:
+    """These hours for the trackers: without their results."""
+    evidence = {}
+    for row, each in enumerate(hour.tolist()):
+        for (packed,) in db.execute("SELECT packed FROM evidence WHERE site = ? AND hour = ?", (site, each)):
+            for key, shape, numbers in msgspec.msgpack.decode(zlib.decompress(packed), type=_Packed):
+                if key not in evidence:
+                    evidence[key] = np.full((len(hour), *shape), np.nan)
+                evidence[key][row] = np.frombuffer(numbers, "<f8").reshape(shape)
+    return Hours(hour, results_frame([]), evidence)
+
+
+def load_results(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:
+    query = f"SELECT {', '.join(RESULT_TYPES)} FROM results WHERE site = ? AND hour BETWEEN ? AND ?"
+    return results_frame([pd.read_sql(query, db, params=(site, first_hour, last_hour))])
+
+
+def load_traffic(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:
+    query = "SELECT hour, vehicles, hddv_share FROM hours WHERE site = ? AND hour BETWEEN ? AND ? ORDER BY hour"
+    traffic = pd.read_sql(query, db, params=(site, first_hour, last_hour))
+    return traffic.astype({"hour": "int64", "vehicles": "float64", "hddv_share": "float64"})
+
+
+def _pack(hours: Hours, row: int) -> bytes:
+    entries: _Packed = [
+        (key, rows.shape[1:], rows[row].astype("<f8").tobytes())
+        for key, rows in hours.evidence.items()
+        if not np.isnan(rows[row]).all()
+    ]
+    return zlib.compress(msgspec.msgpack.encode(entries), 1)
