@@ -1,6 +1,7 @@
 """Where a plate becomes a kind of vehicle. Nothing downstream sees the plate."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -83,7 +84,7 @@ class Registry:
 
     def identify(self, plate: str, reported: Kind) -> str:
         try:
-            row = self._plates.get_loc(re.sub(_IGNORED_IN_PLATES, "", plate).upper())
+            row = self._plates.get_loc((plate if plate.isalnum() else re.sub(_IGNORED_IN_PLATES, "", plate)).upper())
         except KeyError:
             return reported.encode()
         return _merged(self._kinds[int(self._places[row])], reported)
@@ -108,5 +109,6 @@ def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
     return plates.str.replace(_IGNORED_IN_PLATES, "", regex=True).str.upper()
 
 
+@lru_cache(maxsize=4096)
 def _merged(registered: Kind, reported: Kind) -> str:
     return Kind(*(first or second for first, second in zip(registered, reported, strict=True))).encode()

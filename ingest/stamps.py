@@ -16,7 +16,8 @@ _LOCAL = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
 _OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)"
 _STAMP = re.compile(f"{_LOCAL}{_OFFSET}?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_EARLIEST_MS = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // timedelta(milliseconds=1)
+_MILLISECOND = timedelta(milliseconds=1)
+_EARLIEST_MS = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
 _LEAD_ALLOWED_MS = 24 * HOUR_MS
 
 _NOT_A_STAMP = "is not a time. Write it as ISO 8601, such as 2017-08-08T13:00:00+08:00."
@@ -45,7 +46,7 @@ def parse_stamp(text: object, zone: ZoneInfo, now_ms: int) -> int:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
             raise StampError(_CLOCK_CHANGE.format(zone=zone))
-    time_ms = (moment - _EPOCH) // timedelta(milliseconds=1)
+    time_ms = (moment - _EPOCH) // _MILLISECOND
     if not _EARLIEST_MS <= time_ms <= now_ms + _LEAD_ALLOWED_MS:
         raise StampError(_WRONG_CLOCK)
     return time_ms

@@ -1,0 +1,29 @@
+"""Vehicle emission factors, measured in road tunnels.
+
+>>> results = tunnelwatch.replay("my-campaign")  # doctest: +SKIP
+>>> results.summary  # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ingest.errors import InputError
+
+if TYPE_CHECKING:
+    from tunnelwatch.api import export, replay
+    from tunnelwatch.results.tables import Results
+
+__all__ = ["InputError", "Results", "export", "replay"]
+
+# Loaded on first use: the numerical libraries take seconds to import, and `tunnelwatch --help` needs none.
+_HOMES = {"export": "tunnelwatch.api", "replay": "tunnelwatch.api", "Results": "tunnelwatch.results.tables"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tunnelwatch' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

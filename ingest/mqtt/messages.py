@@ -87,14 +87,14 @@ def _passage(time_ms: int, fields: dict[str, Any], registry: Registry) -> Passag
     event = _text("id", fields.get("id"))
     if not event:
         raise InputError("'id' is missing. Add the camera's event number, so that a repeat counts once.")
-    words = []
-    for column in Kind._fields:
-        text = _text(column, fields.get(column))
+    words = {}
+    for column in (each for each in Kind._fields if each in fields):
+        text = _text(column, fields[column])
         try:
-            words.append(kind_word(column, text))
+            words[column] = kind_word(column, text)
         except InputError as error:
             raise InputError(f"'{column}' {error}") from error
-    kind = registry.identify(_text("plate", fields.get("plate")), Kind(*words))
+    kind = registry.identify(_text("plate", fields.get("plate")), Kind(**words))
     return Passage(time_ms, event, kind, _number("speed_kmh", fields.get("speed_kmh")))
 
 
@@ -111,7 +111,7 @@ def _number(name: str, value: Any) -> float | None:
 
 
 def _text(name: str, value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | None):
+    if isinstance(value, bool) or not (value is None or isinstance(value, (str, int))):
         raise InputError(f"'{name}' is neither text nor a whole number. Send one of those.")
     return "" if value is None else _storable(str(value).strip())
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
@@ -12,6 +12,7 @@ from ingest.errors import InputError
 FILE_NAME = "tunnelwatch.sqlite"
 FORMAT_VERSION = 1
 _BUSY_TIMEOUT_S = 30
+_ROWS_PER_STATEMENT = 200
 
 
 @contextmanager
@@ -75,6 +76,14 @@ def transaction(db: sqlite3.Connection, *, write: bool = False) -> Iterator[None
     db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
     with db:
         yield
+
+
+def insert_many(db: sqlite3.Connection, statement: str, rows: Sequence[Sequence[object]]) -> None:
+    """As `executemany`, with {values} for the rows, but hundreds at a time: each step gives up the GIL."""
+    for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+        some = rows[start : start + _ROWS_PER_STATEMENT]
+        values = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+        db.execute(statement.format(values=values), [cell for row in some for cell in row])
 
 
 def session_name(db: sqlite3.Connection) -> str:

@@ -11,7 +11,7 @@ from ingest.feeds import TRAFFIC
 from ingest.records import Delivery
 from ingest.site import Site
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
-from stream.store.database import transaction
+from stream.store.database import insert_many, transaction
 from stream.store.inputs import counter_since_ms
 
 REJECTIONS_KEPT = 100_000
@@ -19,7 +19,7 @@ _END_OF_TIME = 2**62
 
 # Of two reports of one event the fuller wins, as in `tidy_passages`, so their order does not matter.
 _ADD_PASSAGE = """
-    INSERT INTO passages VALUES (?, ?, ?, ?, ?)
+    INSERT INTO passages VALUES {values}
     ON CONFLICT DO UPDATE SET kind = excluded.kind, speed_kmh = excluded.speed_kmh
     WHERE (length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999))
         > (length(kind), kind, ifnull(speed_kmh, -9e999))
@@ -52,7 +52,7 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
         for delivery in deliveries:
             before = db.total_changes
             _add_readings(db, delivery)
-            db.executemany(_ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])
+            insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])
             stamps = [each.time_ms for each in delivery.readings] + [each.time_ms for each in delivery.passages]
             if db.total_changes == before:
                 stamps = []  # a repeat is no sign of life
@@ -76,7 +76,7 @@ def _add_readings(db: sqlite3.Connection, delivery: Delivery) -> None:
         names = (delivery.site, delivery.feed, field)
         found = db.execute("SELECT id FROM series WHERE (site, feed, field) = (?, ?, ?)", names).fetchone()
         series = found[0] if found else db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", names).lastrowid
-        db.executemany("INSERT OR IGNORE INTO readings VALUES (?, ?, ?)", [(series, *row) for row in rows])
+        insert_many(db, "INSERT OR IGNORE INTO readings VALUES {values}", [(series, *row) for row in rows])
 
 
 def _account(db: sqlite3.Connection, delivery: Delivery, latest_ms: int | None, now_ms: int) -> None:

@@ -65,7 +65,8 @@ class CampaignFigures:
         for key, figure in self._figures.items():
             estimate, flag = estimate_and_flag(found[key])
             hourly = figure.hourly
-            mean, sd = hourly.mean.get() if hourly.n else np.nan, np.sqrt(hourly.get()) if hourly.n > 1 else np.nan
+            mean = hourly.mean.get() if hourly.n else np.nan
+            sd = np.sqrt(abs(hourly.get())) if hourly.n > 1 else np.nan  # rounding can take a zero variance below zero
             note = _disagreement(key, found)
             rows.append((*key, *astuple(estimate), key.unit, flag.label, figure.estimator.hours, mean, sd, note))
         return pd.DataFrame(
@@ -81,6 +82,8 @@ def _disagreement(key: Key, found: dict[Key, Estimate | Flag]) -> str:
     ratio, slope = (found.get(Key(key.segment, "f_no2", method)) for method in ("pierson", oxidant_slope.METHOD))
     if key.quantity != "f_no2" or not isinstance(ratio, Estimate) or not isinstance(slope, Estimate):
         return ""
+    if isinstance(found.get(Key(key.segment, "nox", "pierson")), Estimate):
+        return ""  # in slow tunnel air the two differ by nature: the slope follows the trucks, which vary most
     if abs(ratio.value - slope.value) < _DISAGREEMENT or (ratio.low <= slope.high and slope.low <= ratio.high):
         return ""
     return (

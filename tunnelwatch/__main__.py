@@ -1,0 +1,3 @@
+from tunnelwatch.cli import main
+
+main()

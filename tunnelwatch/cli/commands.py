@@ -1,0 +1,118 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ingest.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+CampaignFolder = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder with site.toml and its tables.")]
+Out = Annotated[Path, typer.Option(help="The folder to write to.")]
+Data = Annotated[Path, typer.Option(help="The folder of the monitor's store.")]
+BrokerUrl = Annotated[str, typer.Option(metavar="mqtt://HOST:PORT", help="The MQTT broker.")]
+Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the screen is served.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
+LOCAL_BROKER, LOCAL_SCREEN = "mqtt://127.0.0.1:1883", "127.0.0.1:8080"
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tunnelwatch {version('tunnelwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
+    """What vehicles really emit, measured in road tunnels. Start with: tunnelwatch demo"""
+
+
+@app.command()
+def demo(
+    listen: Listen = LOCAL_SCREEN,
+    speed: Annotated[float, typer.Option(min=1, max=600, help="Times real time.")] = 30,
+    seed: Seed = 1,
+) -> None:
+    """Watch a simulated tunnel: a broker, the simulator, the monitor and the screen in one."""
+    from tunnelwatch.cli.services import run_demo
+
+    run_demo(listen, speed, seed)
+
+
+@app.command()
+def run(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="One site file for each tunnel.")],
+    data: Data,
+    broker: BrokerUrl = LOCAL_BROKER,
+    listen: Listen = LOCAL_SCREEN,
+) -> None:
+    """Monitor tunnels live: store what they publish, compute, and serve the screen."""
+    from tunnelwatch.cli.services import run_monitor
+
+    run_monitor(sites, broker, data, listen)
+
+
+@app.command()
+def replay(campaign: CampaignFolder, out: Out) -> None:
+    """Turn a campaign folder into result files, with no broker."""
+    from tunnelwatch import api
+    from tunnelwatch.cli.terminal import progress_bars, show_results
+
+    with progress_bars() as progress:
+        results = api.replay(campaign, progress=progress)
+    show_results(results, results.write(out))
+
+
+@app.command()
+def export(data: Data, out: Out) -> None:
+    """Write result files from a monitor's store, running or stopped."""
+    from tunnelwatch import api
+    from tunnelwatch.cli.terminal import progress_bars, show_results
+
+    with progress_bars() as progress:
+        results = api.export(data, progress=progress)
+    show_results(results, results.write(out))
+
+
+@app.command()
+def publish(
+    campaign: CampaignFolder,
+    broker: BrokerUrl = LOCAL_BROKER,
+    speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 1,
+) -> None:
+    """Send a campaign folder onto MQTT, as its instruments would have."""
+    from tunnelwatch.cli.services import publish_campaign
+
+    publish_campaign(campaign, broker, speed)
+
+
+@app.command()
+def simulate(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The tunnel: tianjin.")],
+    out: Out,
+    days: Annotated[int, typer.Option(min=1, max=3000, help="The campaign's length.")] = 14,
+    seed: Seed = 1,
+) -> None:
+    """Write a simulated campaign folder, with its true emissions."""
+    from tunnelwatch.cli.simulation import write_simulated
+
+    write_simulated(name, out, days, seed)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # an ASCII terminal must not cost the results
+    try:
+        app(prog_name="tunnelwatch")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except ConnectionError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

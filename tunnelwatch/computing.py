@@ -1,0 +1,80 @@
+"""Computing results in a process of its own.
+
+In a thread it would hold the interpreter's lock, for which every SQLite call of the intake must then queue.
+The process shares only the store with its parent, so it can be ended at any moment.
+"""
+
+import asyncio
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from ingest.site import Site
+from stream.live import LiveSite, Snapshot
+from stream.store.database import connect
+from tunnelwatch.screen.board import Board
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.1
+_TICK_S = 5.0  # the clock of a silent site moves on without a message
+_RESTART_S = 2.0
+
+
+async def compute(sites: list[Site], data: Path, board: Board) -> None:
+    """Post each site's news on the board, until cancelled."""
+    context = multiprocessing.get_context("spawn")
+    while True:
+        inbox, outbox = context.Pipe(duplex=False)
+        process = context.Process(target=_work, args=(sites, data, outbox), daemon=True)
+        process.start()
+        outbox.close()
+        try:
+            while True:
+                site, news = await asyncio.to_thread(inbox.recv)
+                if isinstance(news, Snapshot):
+                    board.post(news)
+                elif board.post_failure(site, f"Its results cannot be computed: {news.splitlines()[-1]}"):
+                    log.error("%s: computing failed, and will be tried again\n%s", site, news)
+        except (EOFError, OSError):
+            for each in sites:
+                board.post_failure(each.id, "Computing has stopped, and is being started again.")
+        finally:
+            process.kill()
+            process.join()
+        await asyncio.sleep(_RESTART_S)
+        log.error("The computing process ended with status %s; starting another", process.exitcode)
+
+
+def _work(sites: list[Site], data: Path, outbox: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends us
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    db = connect(data)
+    live = {site.id: LiveSite(db, site) for site in sites}
+    sent: dict[str, Snapshot | str] = {}
+    while True:
+        seen, tick_s = db.execute("PRAGMA data_version").fetchone(), time.monotonic() + _TICK_S
+        for name, site in live.items():
+            news: Snapshot | str
+            try:
+                news = site.refresh(int(time.time() * 1000))
+            except Exception:  # one site's trouble must not stop the others
+                news = traceback.format_exc()
+            if news is not sent.get(name):
+                sent[name] = news
+                outbox.send((name, news))
+        time.sleep(_POLL_S)
+        while time.monotonic() < tick_s and db.execute("PRAGMA data_version").fetchone() == seen:
+            time.sleep(_POLL_S)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(0)

@@ -1,0 +1,77 @@
+"""The demo: the ordinary monitor, fed over real MQTT by the simulator, all on loopback."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import amqtt.broker
+import pandas as pd
+
+from ingest.feeds import file_stems
+from ingest.files.campaign import SITE_FILE
+from ingest.mqtt.broker import Broker
+from ingest.site import Site
+from simulators.campaign import write_site
+from simulators.publisher import publish_tables
+from simulators.scenario import load_scenario
+from simulators.tunnel import Simulation
+from tunnelwatch.monitor import load_sites, monitor
+from tunnelwatch.screen.board import Board
+
+log = logging.getLogger(__name__)
+
+_LOOPBACK = "127.0.0.1"
+_HISTORY_HOURS = 3 * 24 + 8  # ends in a weekday's morning rush
+
+
+async def demo(listener: socket.socket, speed: float, seed: int) -> None:
+    """Run until cancelled. Nothing is kept."""
+    simulation, board = Simulation(load_scenario("tianjin"), seed), Board(simulated=True)
+    with TemporaryDirectory(prefix="tunnelwatch-demo-") as scratch:
+        folder = Path(scratch)
+        write_site(simulation, folder)
+        sites = load_sites([folder / SITE_FILE])
+        log.info("Simulating the Wujinglu tunnel in Tianjin at %g times real time. Ctrl-C stops it.", speed)
+        async with _embedded_broker() as broker, asyncio.TaskGroup() as tasks:
+            tasks.create_task(monitor(sites, broker, folder / "store", listener, board))
+            tasks.create_task(_feed(simulation, sites[0][0], broker, board, speed))
+
+
+@asynccontextmanager
+async def _embedded_broker() -> AsyncIterator[Broker]:
+    with socket.create_server((_LOOPBACK, 0)) as probe:
+        port = probe.getsockname()[1]
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # it calls an acknowledgement that takes 5 s an error
+    server = amqtt.broker.Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{_LOOPBACK}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await server.start()
+    try:
+        yield Broker(_LOOPBACK, port)
+    finally:
+        await server.shutdown()
+
+
+async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board, speed: float) -> None:
+    async def advance(hours: int) -> dict[str, pd.DataFrame]:
+        tables = (await asyncio.to_thread(simulation.advance, hours)).tables
+        return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
+
+    history = await advance(_HISTORY_HOURS)
+    while board.problem():
+        await board.change(0.1)
+    async with broker.client() as client:
+        await publish_tables(client, site.id, history, 0)
+        while True:
+            await publish_tables(client, site.id, await advance(1), speed)
+
+
+def _with_time_ms(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="time").assign(time_ms=table["time"].to_numpy("datetime64[ms]").astype("int64"))

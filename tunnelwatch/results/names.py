@@ -1,0 +1,38 @@
+"""What people call the quantities and classes, and the order in which they look for them."""
+
+import pandas as pd
+
+from ingest.site import Site
+
+QUANTITY_LABELS = {
+    "nox": "NOx (as NO₂)",
+    "no": "NO",
+    "no2": "NO₂",
+    "nox_mass_sum": "NOx (NO + NO₂ mass)",
+    "co": "CO",
+    "co2": "CO₂",
+    "pm25": "PM2.5",
+    "pm10": "PM10",
+    "f_no2": "Primary NO₂ fraction",
+    "f_no2_apparent": "Apparent NO₂ fraction",
+}
+METHODS_BEST_FIRST = ("pierson", "tracer", "oxidant_slope")
+
+
+def quantity_label(quantity: str) -> str:
+    return QUANTITY_LABELS.get(quantity, quantity.upper() if len(quantity) <= 4 else quantity)
+
+
+def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
+    """Segments as in the site file; familiar quantities, then others by name, then the fractions."""
+    quantities = sorted(
+        {*QUANTITY_LABELS, *table["quantity"]},
+        key=lambda name: (name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name),
+    )
+    orders = {"segment": [*site.segments, *site.lone_stations], "quantity": quantities, "method": METHODS_BEST_FIRST}
+    return table.sort_values(
+        list(orders),
+        key=lambda column: column.map({name: place for place, name in enumerate(orders[str(column.name)])}),
+        kind="stable",
+        ignore_index=True,
+    )

@@ -1,0 +1,97 @@
+"""What a site's data could not give, and which input that would take."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ingest.feeds import FLOW, PPB_PER_UNIT, TRAFFIC, VEHICLE, concentration, station_feed
+from ingest.site import Segment, Site
+
+_NITROGEN_OXIDES = {"no", "no2", "nox"}
+Fields = set[tuple[str, str]]
+
+
+def notes_on(site: Site, fields: Fields, summary: pd.DataFrame) -> list[str]:
+    if not fields:
+        return ["No data has arrived."]
+    notes = [note for name in site.stations for note in _on_station(site, name, fields)]
+    notes += [note for name, segment in site.segments.items() for note in _on_segment(site, name, segment, fields)]
+    if site.segments:
+        notes += _on_weather(site, fields) + _on_fleet(site, fields)
+    else:
+        notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
+    notes += [f"'{name}': {note}" for name, note in zip(summary["segment"], summary["note"], strict=True) if note]
+    return list(dict.fromkeys(notes))
+
+
+def _measured(station: str, fields: Fields) -> dict[str, str]:
+    """The station's quantities, with the unit of each."""
+    found = dict(
+        each for feed, field in sorted(fields) if feed == station_feed(station) and (each := concentration(field))
+    )
+    return dict.fromkeys(_NITROGEN_OXIDES, "ppb") | found if len(_NITROGEN_OXIDES & set(found)) >= 2 else found
+
+
+def _on_station(site: Site, name: str, fields: Fields) -> Iterator[str]:
+    measured = _measured(name, fields)
+    if not measured:
+        yield f"Station '{name}' has no concentrations: they come from {name}.csv, or the topic {station_feed(name)}."
+    elif not set(measured) >= _NITROGEN_OXIDES:
+        yield "No NO₂ fraction where a station measures fewer than two of NO, NO₂ and NOx."
+    elif "o3" not in measured and site.stations[name].assume_o3_ppb is None:
+        yield (
+            f"No primary NO, NO₂ or f_no2 from station '{name}': they take its o3_ppb, "
+            "or assume_o3_ppb = 0 if it lies deep enough for all ozone to be gone."
+        )
+    for quantity, unit in measured.items():
+        if unit in PPB_PER_UNIT and site.molar_mass(quantity) is None:
+            yield f"No factor for '{quantity}': add {quantity} = its molar mass under [molar_mass_g_mol]."
+
+
+def _on_segment(site: Site, name: str, segment: Segment, fields: Fields) -> Iterator[str]:
+    start, end = (set(_measured(station, fields)) - {"o3"} for station in (segment.start, segment.end))
+    needs = {
+        "area_m2": site.area_m2,
+        "position_m of both stations": site.length_m(segment),
+        "the flowmeter's velocity_ms": (FLOW, "velocity_ms") in fields,
+        "a plate camera or a traffic count": fields & {(VEHICLE, "id"), (TRAFFIC, "count")},
+    }
+    if lacking := [need for need, met in needs.items() if not met]:
+        instead = "" if segment.tracer else " Without air flow, a tracer of known factor can stand in."
+        yield f"No pierson factors for '{name}': they take {', '.join(lacking)}.{instead}"
+    if segment.tracer and segment.tracer.pollutant not in start & end:
+        yield f"No tracer factors for '{name}': both its stations must measure '{segment.tracer.pollutant}'."
+    if start and end and start != end:
+        yield f"No result in '{name}' for {', '.join(sorted(start ^ end))}: only one of its stations measures that."
+
+
+def _on_weather(site: Site, fields: Fields) -> list[str]:
+    names = {field for _, field in fields}
+    converted = [
+        found
+        for name in names
+        if (found := concentration(name)) and (found[1] in PPB_PER_UNIT or site.mass_reference_c is not None)
+    ]
+    assumed = {
+        "temperature_c": f"{site.assume_temperature_c:g} °C",
+        "pressure_hpa": f"{site.assume_pressure_hpa:g} hPa",
+    }
+    if (
+        site.molar_volume_l
+        or not converted
+        or not (site.area_m2 or any(each.tracer for each in site.segments.values()))
+    ):
+        return []
+    return [
+        f"Gases are turned into mass at an assumed {value}: send {field}, or set assume_{field}."
+        for field, value in assumed.items()
+        if field not in names
+    ]
+
+
+def _on_fleet(site: Site, fields: Fields) -> list[str]:
+    if (VEHICLE, "id") in fields:
+        return [] if site.registry else ["With no registry, a vehicle's class is known only if the camera sends it."]
+    if any(feed == TRAFFIC and field.startswith("count_") for feed, field in fields):
+        return []
+    return ["No class factors: they take a plate camera and a registry, or counts by class such as count_hddv."]
