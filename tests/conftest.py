@@ -1,0 +1,34 @@
+import pytest
+from hypothesis import settings
+
+from tests.support.servers import Mosquitto, Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def started():
+    """Starts a process, and ends it with the test."""
+    processes = []
+
+    def start(process):
+        processes.append(process)
+        return process.start()
+
+    yield start
+    for process in reversed(processes):
+        process.kill()
+
+
+@pytest.fixture
+def mosquitto(tmp_path, started):
+    return started(Mosquitto(tmp_path))
+
+
+@pytest.fixture
+def run_monitor(tmp_path, mosquitto, started):
+    def run(*site_files):
+        return started(Service(tmp_path, "run", *site_files, "--broker", mosquitto.url, "--data", tmp_path / "data"))
+
+    return run

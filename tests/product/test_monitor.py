@@ -1,0 +1,74 @@
+"""`tunnelwatch run` against real Mosquitto."""
+
+import pandas as pd
+import pytest
+
+import tunnelwatch
+from tests.support import steady
+from tests.support.comparing import assert_same_results
+from tests.support.servers import cli, eventually, shared
+
+MARKER = b"a bad message, sent last"
+
+
+def drain(mosquitto, monitor, site):
+    """Wait until all that was published is stored: the broker keeps the order."""
+
+    def rejected():
+        return sum(
+            feed["rejected"] for feed in monitor.json(f"/api/sites/{site}")["feeds"] if feed["feed"] == "traffic"
+        )
+
+    (before,) = eventually(lambda: [rejected()])
+    mosquitto.publish([(f"tunnelwatch/{site}/traffic", MARKER)])
+    eventually(lambda: rejected() > before, 300)
+
+
+def test_a_fortnight_through_mosquitto_exports_the_hours_of_its_replay(tmp_path, mosquitto, run_monitor):
+    campaign = shared("reference/slow-air")
+    monitor = run_monitor(campaign / "site.toml")
+    assert cli("publish", campaign, "--broker", mosquitto.url, "--speed", 0).returncode == 0
+    drain(mosquitto, monitor, "slow-air")
+    assert cli("export", "--data", tmp_path / "data", "--out", tmp_path / "live").returncode == 0
+    assert cli("replay", campaign, "--out", tmp_path / "replay").returncode == 0
+    for name in ("hourly", "summary", "classes"):
+        live, replay = (pd.read_csv(tmp_path / each / f"{name}.csv") for each in ("live", "replay"))
+        pd.testing.assert_frame_equal(live, replay, rtol=1e-6)
+        assert live["value"].notna().mean() > 0.8
+    assert b"SIM0" not in b"".join(path.read_bytes() for path in [monitor.log, *(tmp_path / "data").iterdir()])
+
+
+def test_repeats_bad_messages_and_a_killed_monitor_lose_nothing(tmp_path, mosquitto, run_monitor):
+    feeds = steady.tables(hours=2)
+    folder, messages = steady.write(tmp_path / "site", feeds), steady.messages(feeds, rows_each=3)
+    monitor = run_monitor(folder / "site.toml")
+    mosquitto.publish([*messages[:200], ("tunnelwatch/steady/flow", b"{oops"), *messages[100:300]])
+    monitor.kill()
+    mosquitto.publish(messages[300:])
+    drain(mosquitto, monitor.start(), "steady")
+    assert monitor.stop() == 0
+    exported = tunnelwatch.export(tmp_path / "data")
+    assert_same_results(exported, tunnelwatch.replay(folder))
+    assert set(exported.rejected["payload"]) == {"{oops", MARKER.decode()}
+    assert exported.rejected["reason"].str.startswith("not JSON").all()
+    assert "Traceback" not in monitor.log.read_text()
+
+
+def test_sites_are_kept_apart(tmp_path, mosquitto, run_monitor):
+    first, second = (steady.write(tmp_path / name, {}) / "site.toml" for name in ("first", "second"))
+    second.write_text(second.read_text().replace('"steady"', '"wide"').replace("50.0", "100.0"))
+    monitor = run_monitor(first, second)
+    for site in ("steady", "wide"):
+        mosquitto.publish(steady.messages(steady.tables(hours=1), rows_each=60, site=site))
+    drain(mosquitto, monitor, "wide")
+    summary = steady.pick(tunnelwatch.export(tmp_path / "data").summary, "pm25")
+    assert dict(zip(summary["site"], summary["value"], strict=True)) == pytest.approx({"steady": 12, "wide": 24})
+
+
+def test_health_follows_the_subscription(tmp_path, mosquitto, run_monitor):
+    monitor = run_monitor(steady.write(tmp_path / "site", {}) / "site.toml")
+    mosquitto.stop()
+    eventually(lambda: monitor.get("/healthz").status_code == 503)
+    assert mosquitto.url in monitor.get("/healthz").json()["problem"]
+    mosquitto.start()
+    assert eventually(monitor.ready)

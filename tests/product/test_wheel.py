@@ -1,0 +1,28 @@
+import subprocess
+import sys
+import zipfile
+
+from hatchling.builders.wheel import WheelBuilder
+
+from tests.support.servers import ROOT
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    code = """
+import pathlib, sys, tunnelwatch
+from stream.store.database import claimed
+from tunnelwatch.cli.simulation import write_simulated
+write_simulated("tianjin", pathlib.Path("campaign"), 1, 1)
+with claimed(pathlib.Path("data")):
+    print(tunnelwatch.replay("campaign"))
+print(*(sys.modules[name].__file__ for name in ("tunnelwatch", "stream", "simulators")))
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True, text=True)
+    assert "Results of 24 hours" in done.stdout, done.stderr
+    assert done.stdout.count(str(tmp_path / "site")) == 3
+    static = "tunnelwatch/screen/static"
+    assert {each.name for each in (tmp_path / "site" / static).iterdir()} == {
+        each.name for each in (ROOT / static).iterdir()
+    }

@@ -1,0 +1,122 @@
+import json
+import random
+import sqlite3
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tunnelwatch
+from tests.support import steady
+from tests.support.comparing import assert_same_results
+from tests.support.steady import pick
+from tests.support.store import desk
+from tunnelwatch.results.tables import site_table
+
+START_MS, MINUTE_MS = int(steady.START.timestamp() * 1000), 60_000
+
+
+def lively(hours, seed=0):
+    """Noise on everything, a varying fleet, and gaps in every feed."""
+    rng = np.random.default_rng(seed)
+    feeds = steady.tables(hours)
+    for name in ("inlet", "outlet", "flow"):
+        table = feeds[name]
+        for column in table.columns[1:]:
+            table[column] = (table[column] * rng.normal(1, 0.03, len(table))).round(3)
+        gaps = np.concatenate([start + np.arange(rng.integers(1, 150)) for start in rng.integers(0, len(table), 3)])
+        feeds[name] = table.drop(gaps, errors="ignore")
+    vehicles = feeds["vehicles"]
+    vehicles.loc[rng.random(len(vehicles)) < 0.05 * (vehicles["time"].dt.hour < 6), "plate"] = "TRUCK1"
+    feeds["vehicles"] = vehicles[rng.random(len(vehicles)) < 0.3]
+    return feeds
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_order_repeats_and_restarts_change_nothing(tmp_path, shuffled):
+    feeds = lively(hours=80)
+    site_file = steady.write(tmp_path / "campaign", feeds) / "site.toml"
+    messages = steady.messages(feeds, rows_each=100)
+    if shuffled:
+        messages += random.Random(1).sample(messages, 40)
+        random.Random(2).shuffle(messages)
+    for half in np.array_split(np.arange(len(messages)), 2):
+        with desk(tmp_path / "data", site_file) as monitor:
+            for batch in np.array_split(half, 8):
+                monitor.receive([messages[each] for each in batch])
+                snapshot = monitor.refresh()
+    replayed = tunnelwatch.replay(site_file.parent)
+    assert_same_results(tunnelwatch.export(tmp_path / "data"), replayed)
+    for name in ("summary", "classes", "fleet"):
+        pd.testing.assert_frame_equal(
+            site_table(snapshot.site, getattr(snapshot.totals, name)), getattr(replayed, name)
+        )
+
+
+def test_export_includes_what_the_monitor_has_not_yet_computed(tmp_path):
+    feeds = lively(hours=30)
+    folder, messages = steady.write(tmp_path / "campaign", feeds), steady.messages(feeds, rows_each=100)
+    with desk(tmp_path / "data", folder / "site.toml") as monitor:
+        monitor.receive(messages[:70])
+        monitor.refresh()
+        monitor.receive(messages[70:])
+        assert_same_results(tunnelwatch.export(tmp_path / "data"), tunnelwatch.replay(folder))
+
+
+def test_the_rolling_hour_moves_with_each_minute(tmp_path):
+    feeds = steady.tables(hours=2)
+    feeds["outlet"].loc[60:, "pm25_ugm3"] += 6
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        for minutes in (60, 80, 81):
+            end = steady.START + pd.Timedelta(minutes=minutes)
+            monitor.receive(steady.messages({name: table[table["time"] < end] for name, table in feeds.items()}))
+            snapshot = monitor.refresh()
+            assert snapshot.clock_ms == START_MS + minutes * MINUTE_MS
+            wanted = (10 + 6 * (minutes - 60) / 60) * steady.MG_KM_PER_UGM3
+            assert pick(snapshot.rolling.results, "pm25")["value"][0] == pytest.approx(wanted, rel=1e-4)
+    assert pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")["status"].tolist() == ["final", "provisional"]
+
+
+def test_hours_close_flagged_when_a_real_time_site_falls_silent(tmp_path):
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        monitor.receive(steady.messages(steady.tables(hours=1)), START_MS + 60 * MINUTE_MS)
+        snapshot = monitor.refresh(START_MS + 190 * MINUTE_MS)
+    assert snapshot.rolling.results.empty
+    hours = pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")
+    assert (hours["flag"].tolist(), set(hours["status"])) == (["ok", "no_data", "no_data"], {"final"})
+
+
+def test_two_values_for_one_time_are_both_distrusted(tmp_path):
+    feeds = steady.tables(hours=1)
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        monitor.receive(steady.messages(feeds))
+        monitor.receive(steady.messages({"outlet": feeds["outlet"].assign(pm25_ugm3=55)}))
+    hourly = tunnelwatch.export(tmp_path / "data").hourly
+    assert (pick(hourly, "pm25")["flag"][0], pick(hourly, "co")["flag"][0]) == ("conflict", "ok")
+
+
+@pytest.mark.parametrize("plates", [["", "TRUCK1"], ["TRUCK1", ""]])
+def test_of_two_reports_of_one_vehicle_the_fuller_counts(tmp_path, plates):
+    reports = [json.dumps({"time": "2024-03-04T00:00:00Z", "id": 1, "plate": plate}).encode() for plate in plates]
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        monitor.receive([("tunnelwatch/steady/vehicle", report) for report in reports])
+        assert monitor.db.execute("SELECT kind FROM passages").fetchall() == [("diesel\theavy\t\t",)]
+
+
+def test_a_changed_site_file_recomputes_the_stored_hours(tmp_path):
+    site_file = steady.write(tmp_path, {}) / "site.toml"
+    with desk(tmp_path / "data", site_file) as monitor:
+        monitor.receive(steady.messages(steady.tables(hours=1)))
+        monitor.refresh()
+    site_file.write_text(site_file.read_text().replace("area_m2 = 50.0", "area_m2 = 100.0"))
+    with desk(tmp_path / "data", site_file) as monitor:
+        assert pick(monitor.refresh().totals.summary, "pm25")["value"][0] == pytest.approx(24)
+
+
+def test_a_store_takes_one_monitor_and_no_newer_format(tmp_path):
+    site_file = steady.write(tmp_path, {}) / "site.toml"
+    with desk(tmp_path / "data", site_file), pytest.raises(tunnelwatch.InputError, match="another monitor"):
+        desk(tmp_path / "data", site_file).__enter__()
+    sqlite3.connect(tmp_path / "data" / "tunnelwatch.sqlite").execute("PRAGMA user_version = 99").connection.close()
+    with pytest.raises(tunnelwatch.InputError, match="Upgrade Tunnelwatch"):
+        tunnelwatch.export(tmp_path / "data")

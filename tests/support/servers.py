@@ -1,0 +1,114 @@
+"""Real programs, started on free loopback ports and stopped by their own process id."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import paho.mqtt.publish
+import pytest
+
+ROOT = Path(__file__).parents[2]
+TUNNELWATCH = [sys.executable, "-m", "tunnelwatch"]
+
+
+def program(name):
+    """Its path. Without it a test skips, except under CI, where a skip would hide that nothing was tested."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed (Debian: apt install {name})")
+    return path
+
+
+def shared(relative):
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"the outside data ../shared/{relative} is not beside the checkout")
+    return path
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(check, timeout_s=90):
+    """The first true result of `check`."""
+    deadline = time.monotonic() + timeout_s
+    while True:
+        try:
+            if result := check():
+                return result
+        except (OSError, httpx.HTTPError):
+            if time.monotonic() > deadline:
+                raise
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.1)
+
+
+def cli(*arguments):
+    return subprocess.run([*TUNNELWATCH, *map(str, arguments)], capture_output=True, text=True, cwd=ROOT, timeout=600)
+
+
+class Process:
+    def __init__(self, command, log):
+        self.command, self.log, self.process = [str(each) for each in command], log, None
+
+    def start(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, cwd=ROOT)
+        eventually(self._is_up)
+        return self
+
+    def _is_up(self):
+        assert self.process.poll() is None, self.log.read_text()
+        return self.ready()
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(30)
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+
+class Mosquitto(Process):
+    """With Mosquitto's defaults, apart from `settings`."""
+
+    def __init__(self, folder, settings=""):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        config = folder / "mosquitto.conf"
+        config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n{settings}")
+        super().__init__([program("mosquitto"), "-c", config], folder / "mosquitto.log")
+
+    def ready(self):
+        socket.create_connection(("127.0.0.1", self.port)).close()
+        return True
+
+    def publish(self, messages):
+        paho.mqtt.publish.multiple([(topic, payload, 1, False) for topic, payload in messages], "127.0.0.1", self.port)
+
+
+class Service(Process):
+    """A `tunnelwatch` command that serves the screen."""
+
+    def __init__(self, folder, *arguments):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        super().__init__([*TUNNELWATCH, *arguments, "--listen", f"127.0.0.1:{port}"], folder / f"service-{port}.log")
+
+    def ready(self):
+        return self.get("/healthz").status_code == 200
+
+    def get(self, path):
+        return httpx.get(self.url + path, trust_env=False, timeout=30)
+
+    def json(self, path):
+        return self.get(path).raise_for_status().json()

@@ -1,0 +1,31 @@
+"""A monitor without its sockets: messages go straight into the store."""
+
+import time
+from contextlib import closing, contextmanager
+
+from ingest.mqtt.messages import Decoder
+from stream.live import LiveSite
+from stream.store import intake
+from stream.store.database import claimed, connect
+from tunnelwatch.monitor import load_sites
+
+
+class Desk:
+    def __init__(self, db, site_file):
+        sites = load_sites([site_file])
+        self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites)
+        intake.register(db, self.site)
+        self._live = LiveSite(db, self.site)
+
+    def receive(self, messages, now_ms=None):
+        now_ms = now_ms or int(time.time() * 1000)
+        intake.commit(self.db, [self._decoder.decode(*message, now_ms) for message in messages], now_ms)
+
+    def refresh(self, now_ms=None):
+        return self._live.refresh(now_ms or int(time.time() * 1000))
+
+
+@contextmanager
+def desk(data, site_file):
+    with claimed(data), closing(connect(data)) as db:
+        yield Desk(db, site_file)
