@@ -1,0 +1,77 @@
+"""A simulation written out as a campaign folder, with its truth."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulators.scenario import Scenario
+from simulators.truth import class_factors, class_totals, hourly_factors
+from simulators.tunnel import Simulation
+
+_TRUTH_DECIMALS = 4
+
+
+def write_site(simulation: Simulation, folder: Path) -> None:
+    """Write `site.toml` and `registry.csv`: all that a monitor may know about the tunnel."""
+    scenario = simulation.scenario
+    lines = [
+        "# A simulated site: its readings, vehicles and plates are not measurements.",
+        f"id = {_quoted(scenario.site_id)}",
+        f"timezone = {_quoted(scenario.timezone)}",
+        f"area_m2 = {scenario.area_m2}",
+        'registry = "registry.csv"',
+        f"vehicle_speed_kmh = {scenario.traffic.speed_kmh}",
+        f"camera_position_m = {scenario.camera.position_m}",
+    ]
+    for name, position_m in scenario.stations.items():
+        lines += ["", f"[stations.{name}]", f"position_m = {position_m}"]
+    for name, segment in scenario.segments.items():
+        lines += ["", f"[segments.{name}]"]
+        lines += [f"from = {_quoted(segment.from_station)}", f"to = {_quoted(segment.to_station)}"]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "site.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    _write_csv(simulation.registry, folder / "registry.csv")
+
+
+def write_campaign(
+    scenario: Scenario, folder: Path, *, days: int, seed: int, progress: Callable[[int], None] | None = None
+) -> None:
+    """Write the site, its feeds and `truth/`, a day at a time. `progress` is called with the days done."""
+    if days < 1:
+        raise ValueError(f"days must be at least 1, not {days}")
+    simulation = Simulation(scenario, seed)
+    write_site(simulation, folder)
+    truth = folder / "truth"
+    truth.mkdir(exist_ok=True)
+
+    totals = []
+    for day in range(days):
+        period = simulation.advance(24)
+        for stem, table in period.tables.items():
+            _write_csv(table, folder / f"{stem}.csv", append=day > 0)
+        hourly = hourly_factors(period.truth).sort_values(["time", "segment"])
+        _write_csv(_rounded(hourly), truth / "hourly.csv", append=day > 0)
+        totals.append(class_totals(period.truth))
+        if progress:
+            progress(day + 1)
+    _write_csv(_rounded(class_factors(pd.concat(totals))), truth / "classes.csv")
+    _write_csv(pd.DataFrame(columns=["time", "id", "nox"]).astype({"time": "datetime64[s, UTC]"}), truth / "gross.csv")
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.round(dict.fromkeys(table.select_dtypes("float"), _TRUTH_DECIMALS))
+
+
+def _write_csv(table: pd.DataFrame, path: Path, *, append: bool = False) -> None:
+    if "time" in table:
+        # Several times faster than letting pandas format each stamp.
+        instants = table["time"].dt.tz_localize(None).to_numpy()
+        table = table.assign(time=np.datetime_as_string(instants, unit="s", timezone="UTC"))
+    table.to_csv(path, mode="a" if append else "w", header=not append, index=False, lineterminator="\n")
