@@ -54,7 +54,7 @@ def _on_slope(vehicles: Vehicles, step_s: float, start_m: float, end_m: float, s
 def exhaust_mg(trails: Trails, velocity_ms: Floats, step_s: float, cells: int, cell_m: float) -> Floats:
     """Mass emitted in each step, as (step, pollutant, cell), placed where the air has taken it by the step's end.
 
-    Placing it where it was emitted would misplace it by up to a step's travel, which is 80 m in fast air.
+    Placing it where it was emitted would misplace it by up to a step's travel, over 100 m in fast air.
     """
     air_ms = velocity_ms[trails.step]
     tail = (trails.start_m + air_ms * ((trails.step + 1) * step_s - trails.start_s)) / cell_m
