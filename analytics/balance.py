@@ -3,19 +3,6 @@
 from analytics.arrays import Floats
 
 
-def primary_no2_ppb(no2_ppb: Floats, o3_ppb: Floats) -> Floats:
-    """NO2 + O3, which titration (NO + O3 → NO2) leaves unchanged: only emitted NO2 adds to it.
-
-    Holds in the dark and by volume. Take the difference between two stations; the level alone means nothing.
-    """
-    return no2_ppb + o3_ppb
-
-
-def primary_no_ppb(no_ppb: Floats, o3_ppb: Floats) -> Floats:
-    """NO − O3, the counterpart of `primary_no2_ppb`: only emitted NO adds to it."""
-    return no_ppb - o3_ppb
-
-
 def emitted_mg_km(
     increment_ugm3: Floats, velocity_ms: Floats, area_m2: float, length_m: float, seconds: float
 ) -> Floats:

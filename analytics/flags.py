@@ -35,6 +35,15 @@ class Flag(IntEnum):
     SHARE_CONSTANT = 16, "The class shares do not vary, or only together"
     UNRESOLVED = 17, "The interval is wider than the value"
     TRACER_ASSUMED = 18, "The tracer's factor is assumed, whatever the fleet"
+    MISSING_CODE = 19, "The logger wrote its code for no value"
+    IMPOSSIBLE = 20, "The reading is outside the possible range"
+    STUCK = 21, "The instrument repeats one value"
+    SPIKE = 22, "An instrument spike"
+    CALIBRATION = 23, "The analyser was being calibrated, or not sampling"
+    COUNT_DOWN = 24, "The camera or counter was down"
+    TOO_COARSE = 25, "Readings of over five minutes cannot follow the air"
+    LEFT_OUT = 26, "The class emits nothing, and is left out of the count"
+    NOT_SEEN = 27, "No vehicle of the class was seen"
 
     @property
     def label(self) -> str:

@@ -5,6 +5,7 @@ from analytics.arrays import Floats
 GAS_CONSTANT_J_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
 STANDARD_PRESSURE_HPA = 1013.25
+CARBON_G_MOL = 12.011
 
 MOLAR_MASS_G_MOL = {
     "no": 30.006,

@@ -47,7 +47,8 @@ class MinuteSpread:
         self._minute = np.arange(touched.sum()) + np.repeat(first - (np.cumsum(touched) - touched), touched)
         opens = self._minute * MINUTE_MS
         overlap = np.minimum(end[self._reading], opens + MINUTE_MS) - np.maximum(begin[self._reading], opens)
-        self._weight = overlap / MINUTE_MS
+        self._weight = np.where(self._minute >= 0, overlap / MINUTE_MS, 0)
+        self._minute = self._minute.clip(0)
         self._minutes = minutes
 
     def total(self, values: Floats) -> Floats:

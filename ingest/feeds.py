@@ -8,22 +8,17 @@ import re
 from functools import lru_cache
 
 from analytics.gases import MOLAR_MASS_G_MOL
+from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.site import Site
+from ingest.fields import UNITS, WEATHER, concentration, is_status
 
 TOPIC_ROOT = "tunnelwatch"
 FLOW, VEHICLE, TRAFFIC = "flow", "vehicle", "traffic"
 STATION_PREFIX = "station/"
 
-PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
-UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}
-UNITS = (*PPB_PER_UNIT, *UGM3_PER_UNIT)
-MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none")
-
-_CONCENTRATION = re.compile(rf"([a-z][a-z0-9_]*)_({'|'.join(UNITS)})")
 _COUNT = re.compile(r"count(_[a-z0-9_]+)?")
 _PLAIN_FIELDS = {
-    STATION_PREFIX: ("temperature_c", "pressure_hpa"),
+    STATION_PREFIX: WEATHER,
     FLOW: ("velocity_ms",),
     TRAFFIC: ("count", "speed_kmh"),
 }
@@ -44,12 +39,6 @@ def file_stems(site: Site) -> dict[str, str]:
     }
 
 
-def concentration(field: str) -> tuple[str, str] | None:
-    """The quantity and unit of a field such as `no2_ppb`."""
-    match = _CONCENTRATION.fullmatch(field)
-    return (match[1], match[2]) if match else None
-
-
 def example_field(feed: str) -> str:
     return "no2_ppb" if feed.startswith(STATION_PREFIX) else _PLAIN_FIELDS[feed][0]
 
@@ -59,7 +48,9 @@ def is_reading(feed: str, field: str) -> bool:
     """Whether the feed's field is one that we read. One that seems meant to be, but is misnamed, is an error."""
     is_station = feed.startswith(STATION_PREFIX)
     plain = _PLAIN_FIELDS[STATION_PREFIX if is_station else feed]
-    if field in plain or (is_station and concentration(field)) or (feed == TRAFFIC and _COUNT.fullmatch(field)):
+    if field in plain or (is_station and (concentration(field) or is_status(field))):
+        return True
+    if feed == TRAFFIC and _COUNT.fullmatch(field):
         return True
     if close := difflib.get_close_matches(field, plain, n=1, cutoff=0.8):
         raise InputError(f"'{field}' is not a field. Name it '{close[0]}', with values in that unit.")

@@ -1,29 +1,13 @@
 """What the feeds say, once read. Times are milliseconds since 1970 UTC. Nothing here holds a plate."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, Ints
 from analytics.resampling import HOUR_MS
-
-
-class Kind(NamedTuple):
-    """What is known about a vehicle; an empty word is unknown."""
-
-    fuel: str = ""
-    weight_class: str = ""
-    category: str = ""
-    standard: str = ""
-
-    def encode(self) -> str:
-        return "\t".join(self)
-
-    @classmethod
-    def decode(cls, text: str) -> Self:
-        return cls(*text.split("\t"))
 
 
 class Reading(NamedTuple):

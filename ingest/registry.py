@@ -8,32 +8,12 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
+from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.feeds import MISSING_WORDS
 from ingest.files.table import Table
-from ingest.records import Kind
-from ingest.site import Site
+from ingest.kinds import Kind, kind_word
 
-WORDS = {
-    "fuel": ("gasoline", "diesel", "electric", "hybrid", "cng", "lng", "lpg", "hydrogen", "other"),
-    "weight_class": ("light", "medium", "heavy"),
-}
-_UNKNOWN_WORDS = (*MISSING_WORDS, "unknown")
-_SYNONYMS = {"petrol": "gasoline"}
 _IGNORED_IN_PLATES = "[\\s\u00a0\u3000\u2010-\u2015\u2212\uff0d-]"
-
-
-def kind_word(column: str, text: str) -> str:
-    """The word as we keep it. A fuel or weight that we do not know would land in the wrong class, so it is an error."""
-    word = " ".join(text.lower().split())
-    if word in _UNKNOWN_WORDS:
-        return ""
-    if column not in WORDS:
-        return word
-    word = _SYNONYMS.get(word, word)
-    if word not in WORDS[column]:
-        raise InputError(f"is not a known {column}. Use one of {', '.join(WORDS[column])}, or leave it empty.")
-    return word
 
 
 def kinds_in(table: Table) -> tuple[Ints, list[Kind]]:

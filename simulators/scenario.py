@@ -120,6 +120,8 @@ class Sensor(Settings, frozen=True):
 class Noise(Settings, frozen=True):
     scale: float
     sensors: dict[str, Sensor]
+    flow_wander_sd: float
+    flow_wander_min: float
 
 
 class Camera(Settings, frozen=True):

@@ -16,7 +16,7 @@ from simulators.physics import HOUR_S, Floats
 from simulators.physics.air import SPECIES, density_kg_m3, molar_density_mol_m3, units_per_mg_m3
 from simulators.physics.airflow import Airflow
 from simulators.physics.chemistry import titration_rate_per_ppb_s
-from simulators.physics.outdoors import Outdoors
+from simulators.physics.outdoors import Outdoors, Wander
 from simulators.physics.traffic import Road, Vehicles
 from simulators.physics.trails import cut_trails, exhaust_mg
 from simulators.physics.transport import Tube
@@ -40,7 +40,8 @@ class Simulation:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         scenario.check()
         self.scenario = scenario
-        traffic_rng, weather_rng, camera_rng, self._noise_rng = np.random.default_rng(seed).spawn(4)
+        traffic_rng, weather_rng, camera_rng, self._noise_rng, flow_rng = np.random.default_rng(seed).spawn(5)
+        self._flow_wander = Wander(scenario.noise.flow_wander_min, flow_rng)
         self._step_s = 60 / scenario.numerics.steps_per_minute
         self._road = Road(scenario, traffic_rng)
         self._outdoors = Outdoors(scenario, weather_rng)
@@ -96,7 +97,9 @@ class Simulation:
             instants = tube.sample(history, position_m)
             step_means = (instants[:-1] + instants[1:]) / 2
             feeds[station] = dict(zip(SPECIES, step_means.T, strict=True)) | weather
-        return vehicles, feeds | {"flow": {"velocity_ms": velocity_ms}}
+        wander = self._flow_wander.next_hour(np.linspace(0, 60, len(velocity_ms), endpoint=False))
+        path_ms = velocity_ms * (1 + self.scenario.noise.scale * self.scenario.noise.flow_wander_sd * wander)
+        return vehicles, feeds | {"flow": {"velocity_ms": path_ms}}
 
 
 def _join_hours(start: datetime, hours: list[Columns]) -> pd.DataFrame:

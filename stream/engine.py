@@ -6,17 +6,17 @@
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, Ints, mean_of_present
-from analytics.flags import Flag
+from analytics.flags import Flag, first_flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
-from ingest.feeds import file_stems
+from ingest.config.site import Site
+from ingest.feeds import FLOW, TRAFFIC, VEHICLE
 from ingest.records import Inputs
-from ingest.site import Site
-from ingest.splits import BUILT_IN_SPLITS
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
@@ -24,9 +24,11 @@ from stream.hours import Hours, results_frame
 from stream.methods.increments import Increments
 from stream.methods.outcome import Key, Outcome
 from stream.methods.oxidant_slope import oxidant_slopes
+from stream.methods.transit.segments import Transit
 from stream.windows import Windows
 
-HOURS_BEFORE, HOURS_AFTER = 6, 4
+HOURS_BEFORE, HOURS_AFTER = 7, 5
+_NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAFFIC}
 _LABELS = np.array([flag.label for flag in Flag])
 
 
@@ -50,22 +52,25 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     start_ms, end_ms = context_ms(int(hour[0]), int(hour[-1]))
     inputs = inputs.between(start_ms, end_ms)
     minutes = Minutes(site, inputs, start_ms // HOUR_MS, (end_ms - start_ms) // HOUR_MS)
-    windows = Windows(start_ms, HOURS_BEFORE * 60 + minutes_past, int(hour[-1] - hour[0]) + 1)
-    air, traffic = Air(site, minutes), Traffic(site, inputs, minutes)
-    wanted = hour - hour[0]
+    count = int(hour[-1] - hour[0]) + 1
+    windows = Windows(start_ms, HOURS_BEFORE * 60 + minutes_past, count, site.quality.min_valid_minutes)
+    air, traffic, wanted = Air(site, minutes), Traffic(site, inputs, minutes), hour - hour[0]
+    transit = Transit(site, minutes, air, traffic, windows, wanted)
+    increments = (each for name in site.segments for each in Increments(site, name, air, traffic, windows).outcomes())
 
-    evidence: dict[tuple[str, ...], Floats] = {}
+    evidence: dict[tuple[str, ...], Floats] = {("parcels", *key): rows for key, rows in transit.class_rows()}
     columns: list[dict[str, np.ndarray]] = []
-    for key, outcome in _outcomes(site, air, traffic, windows):
+    for key, outcome in chain(transit.outcomes(), increments, oxidant_slopes(site, air, windows)):
         heard = outcome.flag != Flag.NO_DATA
-        rows = np.column_stack([outcome.value, outcome.flag, outcome.terms])
+        rows = np.column_stack([outcome.value, outcome.flag, outcome.systematic, outcome.terms])
         evidence["value", *key] = np.where(heard[:, None], rows, np.nan)
-        columns.append(_result_columns(key, outcome, windows, wanted[heard[wanted]], int(hour[0])))
+        columns.append(_result_columns(key, outcome, wanted[heard[wanted]], int(hour[0])))
     vehicles = traffic.vehicles(windows)
-    for name, split in BUILT_IN_SPLITS.items():
-        evidence["mix", name] = np.column_stack([vehicles, traffic.shares(split, windows)])
-    for feed in file_stems(site):
-        evidence["reach", feed] = _reach(minutes, feed, windows)
+    for name in site.all_splits:
+        evidence["mix", name] = np.column_stack([vehicles, traffic.shares(name, windows)])
+    for feed, pace_ms in minutes.pace_ms.items():
+        evidence["reach", feed] = _reach(windows.cut(pace_ms), windows)
+    evidence.update(_minute_counts(minutes, air, traffic, windows))
 
     results = (
         [pd.DataFrame({name: np.concatenate([each[name] for each in columns]) for name in columns[0]})]
@@ -76,27 +81,33 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     return Hours(hour, results_frame(results), kept)
 
 
-def _outcomes(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Iterator[tuple[Key, Outcome]]:
-    for name in site.segments:
-        yield from Increments(site, name, air, traffic, windows).outcomes()
-    yield from oxidant_slopes(site, air, windows)
-
-
-def _result_columns(key: Key, outcome: Outcome, windows: Windows, rows: Ints, first_hour: int) -> dict[str, np.ndarray]:
+def _result_columns(key: Key, outcome: Outcome, rows: Ints, first_hour: int) -> dict[str, np.ndarray]:
     return {
         "hour": first_hour + rows,
         **{name: np.full(len(rows), text, object) for name, text in key._asdict().items()},
         "value": outcome.value[rows],
-        "low": np.full(len(rows), np.nan),
-        "high": np.full(len(rows), np.nan),
+        "low": (outcome.value - outcome.half_width)[rows],
+        "high": (outcome.value + outcome.half_width)[rows],
         "flag": _LABELS[outcome.flag[rows]].astype(object),
-        "final_ms": windows.end_ms[rows],
+        "minutes": outcome.minutes[rows],
+        "final_ms": outcome.final_ms[rows],
     }
 
 
-def _reach(minutes: Minutes, feed: str, windows: Windows) -> Floats:
-    paces = [minutes.pace_ms[feed, field] for field in minutes.fields(feed)] or [minutes.absent().value]
-    pace_ms = windows.cut(np.fmin.reduce(paces))
+def _reach(pace_ms: Floats, windows: Windows) -> Floats:
     covered = ~np.isnan(pace_ms)
     end_ms = windows.end_ms - covered[:, ::-1].argmax(axis=1) * MINUTE_MS
     return np.column_stack([np.where(covered.any(axis=1), end_ms, np.nan), mean_of_present(pace_ms)])
+
+
+def _minute_counts(
+    minutes: Minutes, air: Air, traffic: Traffic, windows: Windows
+) -> Iterator[tuple[tuple[str, ...], Floats]]:
+    flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
+    flags[FLOW, "velocity_ms"] = first_flag(air.velocity_ms.flag, air.not_forward)
+    flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
+    for source, flag in flags.items():
+        by_window = windows.cut(flag)
+        for each in {Flag(code) for code in np.unique(by_window)} - _NOTHING_RECEIVED:
+            count = (by_window == each).sum(axis=1, keepdims=True)
+            yield ("minutes", *source, each.label), np.where(count > 0, count, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, Ints
+from analytics.resampling import HOUR_MS
 
 RESULT_TYPES = {
     "hour": "int64",
@@ -18,8 +19,10 @@ RESULT_TYPES = {
     "low": "float64",
     "high": "float64",
     "flag": "str",
+    "minutes": "float64",  # the valid ones
     "final_ms": "float64",  # the value is final once the site's clock reaches this
 }
+VALUE, FLAG, SYSTEMATIC, TERMS = 0, 1, 2, slice(3, None)  # in the evidence of a value
 _DAYS_AT_ONCE = 31
 
 
@@ -29,7 +32,9 @@ class Hours:
 
     `evidence` has one row for each hour, NaN where the hour has none, under these keys:
 
-    - ("value", *Key): the value, its flag, and the terms of the campaign's estimate;
+    - ("value", *Key): the value, its flag, the systematic part of its interval, and the terms of the campaign's estimate;
+    - ("parcels", segment, quantity, split): the class regression's rows (see `Balance.class_rows`);
+    - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
     - ("mix", split): the vehicles, and each class's share of them;
     - ("reach", feed): the end of the last minute that the feed covered, and the length of its readings, in ms.
     """
@@ -44,6 +49,16 @@ class Hours:
     def traffic(self) -> pd.DataFrame:
         mix = self.evidence.get(("mix", "hddv"), np.full((len(self.hour), 2), np.nan))
         return pd.DataFrame({"hour": self.hour, "vehicles": mix[:, 0], "hddv_share": mix[:, 1]})
+
+    def minute_counts(self) -> pd.DataFrame:
+        """For each hour and field, the minutes that had each flag."""
+        parts = [
+            pd.DataFrame(
+                {"hour": self.hour, "feed": feed, "field": field, "flag": flag, "minutes": rows[:, 0]}
+            ).dropna()
+            for (feed, field, flag), rows in self.of_kind("minutes")
+        ]
+        return pd.concat(parts or [pd.DataFrame(columns=["hour", "feed", "field", "flag", "minutes"])])
 
 
 def results_frame(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -64,10 +79,20 @@ def join(parts: Sequence[Hours]) -> Hours:
     return Hours(hour, results_frame([part.results for part in parts]), evidence)
 
 
+def wall_ms(time_ms: Ints, zone: ZoneInfo) -> Ints:
+    """The same moments counted on the site's wall clock."""
+    wall = pd.DatetimeIndex(time_ms.astype("datetime64[ms]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return wall.to_numpy("datetime64[ms]").astype(np.int64)
+
+
 def local_hours(hour: Ints, zone: ZoneInfo) -> Ints:
     """The same hours counted on the site's wall clock: // 24 gives the day, % 24 the hour of the day."""
-    wall = pd.DatetimeIndex((hour * 3600).astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
-    return wall.to_numpy("datetime64[s]").astype(np.int64) // 3600
+    return wall_ms(hour * HOUR_MS, zone) // HOUR_MS
+
+
+def weekday(day: Ints) -> Ints:
+    """0 for Monday."""
+    return (day + 3) % 7  # 1970 began on a Thursday
 
 
 def in_whole_days(hour: Ints, zone: ZoneInfo) -> list[Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
-from ingest.site import Site
+from ingest.config.site import Site
 from stream.clock import EventClock
 from stream.engine import clock_hours, context_ms, rolling_hour
 from stream.hours import Hours, in_whole_days, local_hours
@@ -19,6 +19,7 @@ from stream.trackers.bundle import Totals, Trackers
 
 _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, not of an archive
 _OPEN_DAYS = 2
+_TRACK_EVERY_MS = 4_000  # totals move slowly, and cost more than the rolling hour
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,23 @@ class LiveSite:
         self._db, self._site = db, site
         self._clock = EventClock()
         self._settled, self._settled_before = Trackers(site), 0
+        self._untracked, self._tracked_ms = False, 0
         self._last: Snapshot | None = None
 
     def refresh(self, now_ms: int) -> Snapshot:
         """Compute what is out of date. Returns the same object as last time if nothing has changed."""
         last, self._last = self._last, None  # so that after a failure nothing is taken for current
         revised = self._compute_outdated()
-        totals = last.totals if last and not revised else self._track()
+        self._untracked |= revised
+        rested = not 0 <= now_ms - self._tracked_ms < _TRACK_EVERY_MS
+        totals = last.totals if last and not (self._untracked and rested) else self._track(now_ms)
         feeds = feed_logs(self._db, self._site.id)
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
         clock_ms = self._clock.now_ms(wall_ms)
         if last and not revised and clock_ms == last.clock_ms:
-            self._last = last if feeds == last.feeds else replace(last, feeds=feeds)
+            self._last = (
+                last if feeds == last.feeds and totals is last.totals else replace(last, feeds=feeds, totals=totals)
+            )
             return self._last
         results.save_wall_clock(self._db, self._site.id, wall_ms)
         paces = {feed: pace_ms for feed, (_, pace_ms) in self._clock.reach.items()}
@@ -78,7 +84,8 @@ class LiveSite:
             inputs = load_inputs(self._db, self._site.id, *context_ms(hour, hour))
         return rolling_hour(self._site, inputs, end_ms)
 
-    def _track(self) -> Totals:
+    def _track(self, now_ms: int) -> Totals:
+        self._untracked, self._tracked_ms = False, now_ms
         hour = results.all_hours(self._db, self._site.id, self._settled_before)
         day = local_hours(hour, self._site.zone) // 24
         settled = day <= day.max(initial=0) - _OPEN_DAYS

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from ingest.config.site import Site
 from ingest.feeds import VEHICLE
 from ingest.records import Inputs
-from ingest.site import Site
 from stream.clock import EventClock
 from stream.engine import clock_hours
 from stream.hours import Hours, in_whole_days, results_frame
@@ -20,6 +21,7 @@ class Record:
     fields: set[tuple[str, str]]  # (feed, field) of all that was ever received
     results: pd.DataFrame
     traffic: pd.DataFrame  # a row for each hour with any input
+    minute_counts: pd.DataFrame
     totals: Totals
     clock_ms: int | None
 
@@ -27,13 +29,16 @@ class Record:
 def assemble(site: Site, fields: set[tuple[str, str]], runs: Iterable[Hours], wall_ms: int | None = None) -> Record:
     """`runs` come in order and in whole days."""
     trackers, clock, results = Trackers(site), EventClock(), []
-    traffic = [pd.DataFrame(columns=["hour", "vehicles", "hddv_share"], dtype=float).astype({"hour": "int64"})]
+    nothing = Hours(np.zeros(0, np.int64), results_frame([]), {})
+    traffic, counts = [nothing.traffic()], [nothing.minute_counts()]
     for hours in runs:
         trackers.learn(hours)
         clock.learn(hours)
         results.append(hours.results)
         traffic.append(hours.traffic())
-    return Record(site, fields, results_frame(results), pd.concat(traffic), trackers.totals(), clock.now_ms(wall_ms))
+        counts.append(hours.minute_counts())
+    tables = (results_frame(results), pd.concat(traffic), pd.concat(counts))
+    return Record(site, fields, *tables, trackers.totals(), clock.now_ms(wall_ms))
 
 
 def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object] = lambda done, total: None) -> Record:

@@ -11,7 +11,6 @@ from analytics.flags import Flag, Flags, commonest_fault
 from analytics.resampling import MINUTE_MS
 from stream.grid.channel import Channel
 
-MIN_VALID_MINUTES = 45  # 75 %, as in Directive 2008/50/EC
 T = TypeVar("T", bound=np.generic)
 
 
@@ -22,6 +21,7 @@ class Windows:
     grid_start_ms: int
     offset: int
     count: int
+    min_valid_minutes: int
 
     @property
     def end_ms(self) -> Floats:
@@ -33,16 +33,20 @@ class Windows:
 
     def verdict(self, flag: Flags) -> Flags:
         """OK for a window with enough valid minutes, else the reason that cost it the most."""
-        minutes = self.cut(flag)
-        return np.where(
-            (minutes == Flag.OK).sum(axis=1) >= MIN_VALID_MINUTES, np.uint8(Flag.OK), commonest_fault(minutes)
-        )
+        enough = self.valid_minutes(flag) >= self.min_valid_minutes
+        return np.where(enough, np.uint8(Flag.OK), commonest_fault(self.cut(flag)))
+
+    def valid_minutes(self, flag: Flags) -> Floats:
+        return np.asarray((self.cut(flag) == Flag.OK).sum(axis=1), float)
 
     def silent(self, *channels: Channel) -> NDArray[np.bool_]:
         """The windows in which one of the channels received nothing at all."""
         absent = np.array([self.cut(each.flag) == Flag.LOW_CAPTURE for each in channels])
         return np.asarray(absent.all(axis=2).any(axis=0))
 
+    def valid(self, by_minute: Floats, flag: Flags) -> Floats:
+        """As `cut`, with NaN for the minutes that `flag` marks."""
+        return self.cut(np.where(flag == Flag.OK, by_minute, np.nan))
+
     def mean(self, by_minute: Floats, flag: Flags) -> Floats:
-        """The mean over the minutes that `flag` lets stand."""
-        return mean_of_present(self.cut(np.where(flag == Flag.OK, by_minute, np.nan)))
+        return mean_of_present(self.valid(by_minute, flag))

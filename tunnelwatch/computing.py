@@ -15,7 +15,7 @@ import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from ingest.site import Site
+from ingest.config.site import Site
 from stream.live import LiveSite, Snapshot
 from stream.store.database import connect
 from tunnelwatch.screen.board import Board

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 import amqtt.broker
 import pandas as pd
 
+from ingest.config.site import Site
 from ingest.feeds import file_stems
 from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
-from ingest.site import Site
 from simulators.campaign import write_site
 from simulators.publisher import publish_tables
 from simulators.scenario import load_scenario

@@ -12,12 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+from ingest.config.site import Site, load_site
 from ingest.errors import InputError
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.messages import Decoder
 from ingest.mqtt.subscriber import CommitError, Subscriber
 from ingest.registry import Registry
-from ingest.site import Site, load_site
 from stream.store import intake
 from stream.store.database import claimed, connect, session_name
 from tunnelwatch.computing import compute

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ingest.config.site import Site, load_site
 from ingest.errors import InputError
 from ingest.feeds import TRAFFIC, VEHICLE, example_field, file_stems, is_reading
+from ingest.fields import is_status, status_code
 from ingest.files.table import Table
-from ingest.records import Inputs, Kind, Passage, Series, tidy_passages
+from ingest.kinds import Kind
+from ingest.records import Inputs, Passage, Series, tidy_passages
 from ingest.registry import Registry, kinds_in
-from ingest.site import Site, load_site
 
 SITE_FILE = "site.toml"
 _SUFFIXES = (".csv", ".csv.gz")
@@ -74,7 +76,11 @@ class Campaign:
                 passages = file.rows[["time_ms", "id", "speed_kmh"]].assign(kind=registry.identify_all(file.table))
             else:
                 for field in file.rows.columns[1:]:
-                    given = file.rows[["time_ms", field]].dropna().drop_duplicates("time_ms").sort_values("time_ms")
+                    given = file.rows[["time_ms", field]]
+                    if is_status(field):
+                        codes = {word: status_code(word) for word in given[field].unique()}
+                        given = given.assign(**{field: given[field].map(codes).astype(float)})
+                    given = given.dropna().drop_duplicates("time_ms").sort_values("time_ms")
                     if len(given):
                         series[feed, field] = Series(given["time_ms"].to_numpy(), given[field].to_numpy())
         on_tables(len(self.paths), len(self.paths))
@@ -89,7 +95,10 @@ class Campaign:
             raise table.header_error(str(error)) from error
         if not fields:
             raise table.header_error(f"no column holds a reading. Name them like '{example_field(feed)}'.")
-        return {field: table.numbers(field) for field in fields}
+        return {
+            field: table.text(field).replace("", None).array if is_status(field) else table.numbers(field)
+            for field in fields
+        }
 
     @staticmethod
     def _camera_fields(table: Table) -> dict[str, object]:

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from analytics.arrays import Bools, Floats, Ints
 from ingest.errors import InputError
-from ingest.feeds import MISSING_WORDS
+from ingest.fields import MISSING_WORDS
 from ingest.files.text import read_utf8
 from ingest.stamps import StampError, parse_stamps
 

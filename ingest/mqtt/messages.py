@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from ingest.config.site import Site
 from ingest.errors import InputError, suggest
-from ingest.feeds import MISSING_WORDS, TOPIC_ROOT, VEHICLE, example_field, file_stems, is_reading
-from ingest.records import Delivery, Kind, Passage, Reading, Rejection
-from ingest.registry import Registry, kind_word
-from ingest.site import Site
+from ingest.feeds import TOPIC_ROOT, VEHICLE, example_field, file_stems, is_reading
+from ingest.fields import MISSING_WORDS, is_status, status_code
+from ingest.kinds import Kind, kind_word
+from ingest.records import Delivery, Passage, Reading, Rejection
+from ingest.registry import Registry
 from ingest.stamps import StampError, parse_stamp
 
 UNKNOWN_FEED = "unknown"
@@ -77,7 +79,11 @@ def _stamped(row: object, site: Site, now_ms: int) -> tuple[int, dict[str, Any]]
 
 
 def _readings(feed: str, time_ms: int, fields: dict[str, Any]) -> list[Reading]:
-    numbers = {name: _number(name, value) for name, value in fields.items() if is_reading(feed, name)}
+    numbers = {
+        name: status_code(value) if is_status(name) else _number(name, value)
+        for name, value in fields.items()
+        if is_reading(feed, name)
+    }
     if not numbers:
         raise InputError(f"no field holds a reading. Name them like '{example_field(feed)}'.")
     return [Reading(name, time_ms, value) for name, value in numbers.items() if value is not None]

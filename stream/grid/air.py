@@ -3,15 +3,16 @@
 import numpy as np
 
 from analytics.arrays import Floats, bridge_gaps, mean_of_present
-from analytics.balance import primary_no2_ppb, primary_no_ppb
 from analytics.flags import Flag, first_flag, flag_where
-from analytics.gases import STANDARD_PRESSURE_HPA, molar_volume_l
-from ingest.feeds import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, concentration, station_feed
-from ingest.site import Site
+from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
+from ingest.config.site import Site
+from ingest.feeds import FLOW, station_feed
+from ingest.fields import PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 
-MIN_VELOCITY_MS = 0.1
+APPARENT_NO2 = "no2_apparent"
+_WEIGHED_AS = {"nox_mass_sum": "nox", APPARENT_NO2: "no2"}
 _WEATHER_HOLDS_MINUTES = 120
 
 
@@ -23,35 +24,62 @@ class Air:
         fixed = site.molar_volume_l
         self._litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
         self._measured = {name: self._station(name) for name in site.stations}
+        self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
         self.not_forward = first_flag(
-            flag_where(self.velocity_ms.value <= -MIN_VELOCITY_MS, Flag.REVERSED_AIR),
-            flag_where(self.velocity_ms.value < MIN_VELOCITY_MS, Flag.STILL_AIR),
+            flag_where(self.velocity_ms.value <= -site.quality.min_velocity_ms, Flag.REVERSED_AIR),
+            flag_where(self.velocity_ms.value < site.quality.min_velocity_ms, Flag.STILL_AIR),
         )
 
     def pollutants(self, *stations: str) -> list[str]:
         """The emitted quantities that all these stations measure."""
         shared = set.intersection(*(set(self._measured[name]) for name in stations)) - {"o3"}
-        return sorted(shared | {"nox_mass_sum"} if {"no", "no2"} <= shared else shared)
+        derived = {"nox_mass_sum": {"no", "no2"}, "fuel": {"co2"}}
+        return sorted(shared | {name for name, needs in derived.items() if needs <= shared})
 
     def measured(self, station: str, quantity: str) -> Channel:
         return self._measured[station].get(quantity) or self._minutes.absent()
 
     def conserved(self, station: str, quantity: str) -> Channel:
-        """A level that only emissions change along the tube: NO and NO2 are rid of titration by ozone."""
-        if quantity == "nox_mass_sum":  # as the ppb of NO2 that would weigh the same
-            no_to_no2 = self.ugm3_per_unit("no") / self.ugm3_per_unit("no2")
-            return self.conserved(station, "no") * no_to_no2 + self.conserved(station, "no2")
-        level = self.measured(station, quantity)
-        if quantity not in ("no", "no2"):
-            return level
-        ozone = self.measured(station, "o3").absent_as(Flag.NO_OZONE)
-        corrected = (primary_no_ppb if quantity == "no" else primary_no2_ppb)(level.value, ozone.value)
-        return Channel(corrected, first_flag(level.flag, ozone.flag))
+        """A level that only emissions change along the tube. Take the difference between two stations.
+
+        Titration (NO + O3 → NO2) leaves NO2 + O3 and NO − O3 unchanged, by volume and in the dark.
+        """
+        if (station, quantity) not in self._conserved:
+            self._conserved[station, quantity] = self._derive(station, quantity)
+        return self._conserved[station, quantity]
+
+    def _derive(self, station: str, quantity: str) -> Channel:
+        match quantity:
+            case "no":
+                return self.measured(station, "no") - self.measured(station, "o3").absent_as(Flag.NO_OZONE)
+            case "no2":
+                return self.measured(station, "no2") + self.measured(station, "o3").absent_as(Flag.NO_OZONE)
+            case "nox_mass_sum":  # as the ppb of NO2 that would weigh the same
+                no_to_no2 = self.ugm3_per_unit("no") / self.ugm3_per_unit("no2")
+                return self.conserved(station, "no") * no_to_no2 + self.conserved(station, "no2")
+            case "fuel":  # as ppb of carbon
+                return self.measured(station, "co2")
+        return self.measured(station, "no2" if quantity == APPARENT_NO2 else quantity)
+
+    def rise(self, start: str, end: str, quantity: str) -> Channel:
+        """In µg/m³."""
+        return (self.conserved(end, quantity) - self.conserved(start, quantity)) * self.ugm3_per_unit(quantity)
+
+    def pace_ms(self, station: str, quantity: str) -> Floats:
+        """For each minute, the length of the station's readings of the quantity."""
+        analyser = analyser_of(_WEIGHED_AS.get(quantity, quantity)) if quantity != "fuel" else "co2"
+        paces = [
+            pace
+            for (feed, field), pace in self._minutes.field_pace_ms.items()
+            if feed == station_feed(station) and (found := concentration(field)) and analyser_of(found[0]) == analyser
+        ]
+        return np.asarray(np.fmax.reduce([self._minutes.absent().value, *paces]))
 
     def ugm3_per_unit(self, quantity: str) -> Floats:
         """From the grid's unit to mass, at the tunnel's temperature and pressure."""
-        molar_mass = self._site.molar_mass("nox" if quantity == "nox_mass_sum" else quantity)
+        fuel_g_mol = CARBON_G_MOL / self._site.fuel_carbon_share
+        molar_mass = fuel_g_mol if quantity == "fuel" else self._site.molar_mass(_WEIGHED_AS.get(quantity, quantity))
         return molar_mass / self._litres_per_mole if molar_mass else np.ones(self._minutes.count)
 
     def _weather(self, field: str, assumed: float) -> Floats:
@@ -61,9 +89,9 @@ class Air:
 
     def _station(self, name: str) -> dict[str, Channel]:
         levels: dict[str, Channel] = {}
-        for field in self._minutes.fields(station_feed(name)):
+        for field, channel in self._minutes.channels[station_feed(name)].items():
             if found := concentration(field):
-                level = self._in_grid_units(self._minutes.channel(station_feed(name), field), *found)
+                level = self._in_grid_units(channel, *found)
                 levels[found[0]] = levels.get(found[0], self._minutes.absent()).otherwise(level)
         if (ozone := self._site.stations[name].assume_o3_ppb) is not None:
             assumed = Channel.of(np.full(self._minutes.count, ozone))

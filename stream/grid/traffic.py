@@ -3,12 +3,14 @@
 import numpy as np
 
 from analytics.arrays import Floats, Ints, divide, mean_of_present
-from analytics.flags import Flag
+from analytics.flags import Flag, flag_where
+from analytics.quality import counting_outages
 from analytics.resampling import MINUTE_MS
+from ingest.config.site import Site
+from ingest.config.splits import classify
 from ingest.feeds import TRAFFIC
-from ingest.records import Inputs, Kind
-from ingest.site import Site
-from ingest.splits import Split, classify
+from ingest.kinds import Kind
+from ingest.records import Inputs
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 from stream.windows import Windows
@@ -18,40 +20,53 @@ _ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour
 
 class Traffic:
     def __init__(self, site: Site, inputs: Inputs, minutes: Minutes) -> None:
-        self._minutes = minutes
-        self._minute: Ints = (inputs.passages["time_ms"].to_numpy() - minutes.start_ms) // MINUTE_MS
+        self._site, self._minutes, self.passages = site, minutes, inputs.passages
+        self.seen_at: Floats = (inputs.passages["time_ms"].to_numpy() - minutes.start_ms) / MINUTE_MS
         kinds = inputs.passages["kind"].cat
-        self._kinds, self._kind = [Kind.decode(text) for text in kinds.categories], kinds.codes.to_numpy()
-        camera = Channel.of(np.bincount(self._minute, minlength=minutes.count).astype(float))
-        self._counter = minutes.channel(TRAFFIC, "count").absent_as(Flag.NO_COUNT)
+        self.places: dict[str, Ints] = {
+            name: np.array([classify(split, Kind.decode(each)) for each in kinds.categories], np.int64)[
+                kinds.codes.to_numpy()
+            ]
+            for name, split in site.all_splits.items()
+        }  # by split: each passage's class, as `classify` numbers them
+        speed_kmh = inputs.passages["speed_kmh"].to_numpy()
+        self.speed_kmh: Floats = np.where((speed_kmh > 0) & (speed_kmh <= 250), speed_kmh, np.nan)
+        self.seen_per_minute = np.bincount(self.seen_at.astype(np.int64), minlength=minutes.count) + 0.0
+        self.camera = self._believed(Channel.of(self.seen_per_minute))
+        self.counter = self._believed(minutes.channel(TRAFFIC, "count").absent_as(Flag.NO_COUNT))
         # A camera beside a counter may watch one lane only, so it never stands in when the counter is down.
-        counted = np.zeros(minutes.count, bool)
+        self.by_counter = np.zeros(minutes.count, bool)
         if site.count_from == "counter" and inputs.counter_since_ms is not None:
-            counted[max(0, (inputs.counter_since_ms - minutes.start_ms) // MINUTE_MS // 60 * 60) :] = True
+            self.by_counter[max(0, (inputs.counter_since_ms - minutes.start_ms) // MINUTE_MS // 60 * 60) :] = True
         self.per_minute = Channel(
-            np.where(counted, self._counter.value, camera.value), np.where(counted, self._counter.flag, camera.flag)
+            np.where(self.by_counter, self.counter.value, self.camera.value),
+            np.where(self.by_counter, self.counter.flag, self.camera.flag),
+            self.camera.stated,
         )
 
+    def _believed(self, count: Channel) -> Channel:
+        down = counting_outages(count.value, self._site.quality.outage_vehicles)
+        # In an hour without one vehicle, a closed road and a dead sensor look the same.
+        empty = np.repeat((count.value.reshape(-1, 60) == 0).all(axis=1), 60)
+        return count.dropping(np.where(empty, np.uint8(Flag.NO_TRAFFIC), flag_where(down, Flag.COUNT_DOWN)))
+
     def vehicles(self, windows: Windows) -> Floats:
-        """Vehicles in each window, scaled up over minutes with no count; NaN if none was counted."""
+        """Vehicles in each window, scaled up over minutes with no count; NaN if too few were counted."""
         count = 60 * mean_of_present(windows.cut(self.per_minute.value))
         return np.where((windows.verdict(self.per_minute.flag) == Flag.OK) & (count > 0), count, np.nan)
 
-    def shares(self, split: Split, windows: Windows) -> Floats:
+    def shares(self, split: str, windows: Windows) -> Floats:
         """Each class's share of the identified vehicles, by window: from the camera, or else from the counter."""
-        columns = len(split) + 1
-        place = np.array([classify(split, kind) for kind in self._kinds], np.int64)[self._kind]
-        by_minute = np.bincount(self._minute * columns + place, minlength=self._minutes.count * columns)
-        seen = windows.cut(by_minute.reshape(-1, columns)).sum(axis=1)
-        identified = seen[:, :-1].sum(axis=1)
-        enough = identified >= np.minimum(_ENOUGH_IDENTIFIED, seen.sum(axis=1) / 2)
-        camera = divide(seen[:, :-1], np.where(enough, identified, 0)[:, None])
+        columns = len(self._site.all_splits[split]) + 1
+        cell = self.seen_at.astype(np.int64) * columns + self.places[split]
+        seen = windows.cut(np.bincount(cell, minlength=self._minutes.count * columns).reshape(-1, columns)).sum(axis=1)
+        camera = mix_of(seen + 0.0)
         return np.where(np.isnan(camera), self._counter_shares(split, windows), camera)
 
-    def _counter_shares(self, split: Split, windows: Windows) -> Floats:
-        total = windows.cut(self._counter.value)
+    def _counter_shares(self, split: str, windows: Windows) -> Floats:
+        total = windows.cut(self.counter.value)
         columns = []
-        for name in split:
+        for name in self._site.all_splits[split]:
             count = windows.cut(self._minutes.channel(TRAFFIC, f"count_{name}").value)
             both = ~np.isnan(count + total)
             columns.append(divide(np.where(both, count, 0).sum(axis=1), np.where(both, total, 0).sum(axis=1)))
@@ -60,3 +75,10 @@ class Traffic:
         rest = np.where(unknown.sum(axis=1) == 1, 1 - np.nansum(shares, axis=1), np.nan)
         shares = np.where(unknown, rest[:, None], shares)
         return divide(shares, np.where((shares >= 0).all(axis=1), shares.sum(axis=1), 0)[:, None])
+
+
+def mix_of(seen: Floats) -> Floats:
+    """Class shares from counts by class, the unidentified last; NaN if too few were identified."""
+    identified = seen[..., :-1].sum(axis=-1, keepdims=True)
+    enough = identified >= np.minimum(_ENOUGH_IDENTIFIED, seen.sum(axis=-1, keepdims=True) / 2)
+    return divide(seen[..., :-1], np.where(enough, identified, 0))

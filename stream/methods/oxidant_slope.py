@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analytics.arrays import divide
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.oxidant import slopes
-from ingest.site import Site
+from analytics.scatter import MIN_READINGS, readings
+from ingest.config.site import Site
 from stream.grid.air import Air
 from stream.methods.outcome import Key, Outcome
 from stream.windows import Windows
 
 METHOD = "oxidant_slope"
-_MIN_READINGS = 10
 
 
 def oxidant_slopes(site: Site, air: Air, windows: Windows) -> Iterator[tuple[Key, Outcome]]:
@@ -30,16 +31,22 @@ def _slope(air: Air, stations: list[str], windows: Windows) -> Outcome:
     minutes = first_flag(oxidant.flag, nox.flag)
     flag = first_flag(flag_where(windows.silent(*oxidants), Flag.NO_DATA), windows.verdict(minutes))
     point = np.column_stack([np.ones(windows.count), *(windows.mean(each.value, minutes) for each in (nox, oxidant))])
-    x, y = (windows.cut(each.dropping(minutes).value) for each in (nox, oxidant))
-    slope = slopes(x, y)
-    readings = 1 + (abs(np.diff(x, axis=1)) > 1e-6).sum(axis=1)  # a long reading fills its minutes with one value
+    x, y = (windows.valid(each.value, minutes) for each in (nox, oxidant))
+    slope, half_width = slopes(x, y)
     hourly_flag = first_flag(
         flag,
-        flag_where(readings < _MIN_READINGS, Flag.TOO_FEW_READINGS),
+        flag_where(readings(x) < MIN_READINGS, Flag.TOO_FEW_READINGS),
         flag_where(np.isnan(slope), Flag.NARROW_RANGE),
     )
+    # An offset does not move a slope; a gain does.
+    gains = np.hypot(
+        *(
+            divide(windows.mean(each[0].stated, minutes), windows.mean(each[0].value, minutes))
+            for each in (oxidants, noxes)
+        )
+    )
+    value = np.where(hourly_flag == Flag.OK, slope, np.nan)
+    terms = np.where((flag == Flag.OK)[:, None], point, np.nan)
     return Outcome(
-        np.where(hourly_flag == Flag.OK, slope, np.nan),
-        hourly_flag,
-        np.where((flag == Flag.OK)[:, None], point, np.nan),
+        value, hourly_flag, half_width, abs(value) * gains, windows.valid_minutes(minutes), windows.end_ms, terms
     )

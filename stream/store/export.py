@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ingest.site import Site
+from ingest.config.site import Site
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.record import Record, assemble

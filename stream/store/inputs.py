@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from ingest.config.site import Site
 from ingest.feeds import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Series, tidy_passages
-from ingest.site import Site
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import msgspec
 
 from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
 from ingest.feeds import TRAFFIC
 from ingest.records import Delivery
-from ingest.site import Site
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.store.database import insert_many, transaction
 from stream.store.inputs import counter_since_ms

@@ -35,7 +35,9 @@ def save_hours(db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[
     evidence = [(site, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
     with transaction(db, write=True):
         db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
-        db.executemany("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", [(site, *row) for row in results])
+        db.executemany(
+            "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", [(site, *row) for row in results]
+        )
         db.executemany("INSERT OR REPLACE INTO evidence VALUES (?, ?, ?)", evidence)
         db.executemany(
             "UPDATE hours SET computed = ?, vehicles = ?, hddv_share = ? WHERE site = ? AND hour = ?", traffic

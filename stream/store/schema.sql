@@ -75,6 +75,7 @@ CREATE TABLE results (
     low REAL,
     high REAL,
     flag TEXT NOT NULL,
+    minutes REAL,
     final_ms REAL NOT NULL,
     PRIMARY KEY (site, hour, segment, quantity, method)
 ) WITHOUT ROWID;

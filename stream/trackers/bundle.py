@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ingest.site import Site
-from ingest.splits import BUILT_IN_SPLITS
+from ingest.config.site import Site
 from stream.hours import Hours, local_hours
+from stream.methods.outcome import Key
 from stream.trackers.campaign import CampaignFigures
 from stream.trackers.classes import ClassFactors
+from stream.trackers.drift import Drift
+from stream.trackers.offsets import Offsets
+from stream.trackers.regressions import class_rows
 from stream.trackers.shares import TrafficShares
 
 
@@ -16,22 +19,36 @@ from stream.trackers.shares import TrafficShares
 class Totals:
     summary: pd.DataFrame
     classes: pd.DataFrame
+    classes_recent: pd.DataFrame
     fleet: pd.DataFrame
+    profiles: pd.DataFrame
+    offsets: pd.DataFrame
+    drift: pd.DataFrame
 
 
 class Trackers:
     """Feed it days in order, each whole and once. It cannot unlearn: to revise a day, go on from an earlier copy."""
 
     def __init__(self, site: Site) -> None:
-        self._zone = site.zone
-        self._campaign = CampaignFigures()
-        self._classes = ClassFactors(BUILT_IN_SPLITS)
-        self._shares = TrafficShares(BUILT_IN_SPLITS)
+        self._zone, self._splits = site.zone, site.all_splits
+        self._campaign, self._shares = CampaignFigures(), TrafficShares(self._splits)
+        self._classes, self._recent = ClassFactors(self._splits), ClassFactors(self._splits, site.recent_half_life_days)
+        self._offsets, self._drift = Offsets(site), Drift()
 
     def learn(self, hours: Hours) -> None:
         local_hour = local_hours(hours.hour, self._zone)
-        for tracker in (self._campaign, self._classes, self._shares):
-            tracker.learn(hours, local_hour)
+        self._campaign.learn(hours, local_hour)
+        self._shares.learn(hours, local_hour)
+        for rows in class_rows(hours, self._splits):
+            for tracker in (self._classes, self._recent, self._offsets):
+                tracker.learn(rows, local_hour // 24)
+            self._drift.learn(rows, hours.hour, local_hour // 24)
 
     def totals(self) -> Totals:
-        return Totals(self._campaign.table(), self._classes.table(), self._shares.table())
+        offsets = self._offsets.table()
+        detected = {Key(*row) for row in offsets.loc[offsets["detected"].astype(bool), list(Key._fields)].to_numpy()}
+        classes, recent = (
+            each.table(self._campaign.relative_doubt, detected) for each in (self._classes, self._recent)
+        )
+        summary, profiles = self._campaign.summary(), self._campaign.profiles()
+        return Totals(summary, classes, recent, self._shares.table(), profiles, offsets, self._drift.table())

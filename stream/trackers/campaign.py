@@ -1,7 +1,7 @@
-"""One figure for each result over all its hours."""
+"""One figure for each result over all its hours, and its daily and weekly profile."""
 
 from collections import Counter
-from dataclasses import astuple
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,40 +12,61 @@ from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import LeastSquares
 from analytics.estimators.ratio import RatioOfSums
 from analytics.flags import Flag
-from stream.hours import Hours
+from ingest.config.instruments import Weekday
+from stream.hours import FLAG, SYSTEMATIC, TERMS, VALUE, Hours, weekday
 from stream.methods import oxidant_slope
 from stream.methods.outcome import Key
 
 _MIN_HOURS_FOR_SLOPE = 3
 _MIN_INDEPENDENCE = 0.01
-_DISAGREEMENT = 0.05  # in f_no2
+_PROFILE_BINS = [*(("hour", f"{hour:02}") for hour in range(24)), *(("weekday", day) for day in get_args(Weekday))]
 
 
 class _Figure:
     def __init__(self, key: Key) -> None:
-        self.estimator = LeastSquares(2) if key.method == oxidant_slope.METHOD else RatioOfSums()
+        is_slope = key.method == oxidant_slope.METHOD
+        self.estimator = LeastSquares(2) if is_slope else RatioOfSums(1 + len(_PROFILE_BINS))
         self.hourly = stats.Var()
         self.faults: Counter[int] = Counter()
+        self.hours = 0
+        self._systematic = np.zeros(2)  # its weighted sum, and the weights
 
-    def learn(self, rows: Floats, day: Ints) -> None:
-        value, flag = rows[:, 0], rows[:, 1]
-        self.estimator.update(rows[:, 2:], day)
-        if len(present := value[~np.isnan(value)]):
-            self.hourly.update_many(present)
+    def learn(self, rows: Floats, day: Ints, member: Floats) -> None:
+        value, flag, terms = rows[:, VALUE], rows[:, FLAG], rows[:, TERMS]
+        if isinstance(self.estimator, RatioOfSums):
+            self.estimator.update(terms, day, member)
+        else:
+            self.estimator.update(terms, day)
+        if (valued := ~np.isnan(value)).any():
+            self.hourly.update_many(value[valued])
+            self._systematic += [terms[valued, 0] @ np.nan_to_num(rows[valued, SYSTEMATIC]), terms[valued, 0].sum()]
         self.faults.update(flag[flag > Flag.OK].astype(int).tolist())
+        self.hours += int((~np.isnan(terms[:, 0])).sum())
+
+    @property
+    def systematic(self) -> float:
+        """Half the 95 % interval of the errors that no number of hours averages out."""
+        return float(self._systematic[0] / self._systematic[1]) if self._systematic[1] else 0.0
 
     def estimate(self) -> Estimate | Flag:
-        if not self.estimator.hours:
+        if not self.hours:
             return Flag(max(sorted(self.faults), key=self.faults.__getitem__))
         if isinstance(self.estimator, RatioOfSums):
-            # With no hour whose divisor was worth dividing by, their sum is not either.
-            ratio = self.estimator.estimate()
-            return ratio if self.hourly.n and not np.isnan(ratio.value) else Flag.SMALL_INCREMENT
-        if self.estimator.hours < _MIN_HOURS_FOR_SLOPE:
+            return self.ratio(0)
+        if self.hours < _MIN_HOURS_FOR_SLOPE:
             return Flag.TOO_FEW_HOURS
         if self.estimator.independence() < _MIN_INDEPENDENCE:
             return Flag.NARROW_RANGE
-        return self.estimator.fit().coefficient(1)
+        return self._widened(self.estimator.fit().coefficient(1))
+
+    def ratio(self, group: int) -> Estimate | Flag:
+        assert isinstance(self.estimator, RatioOfSums)
+        ratio = self.estimator.estimate(group)
+        # With no hour whose divisor was worth dividing by, their sum is not either.
+        return self._widened(ratio) if self.hourly.n and not np.isnan(ratio.value) else Flag.SMALL_INCREMENT
+
+    def _widened(self, found: Estimate) -> Estimate:
+        return Estimate.around(found.value, float(np.hypot(found.high - found.value, self.systematic)))
 
 
 class CampaignFigures:
@@ -53,40 +74,41 @@ class CampaignFigures:
         self._figures: dict[Key, _Figure] = {}
 
     def learn(self, hours: Hours, local_hour: Ints) -> None:
+        day = local_hour // 24
+        member = np.column_stack([np.ones(len(day)), np.eye(24)[local_hour % 24], np.eye(7)[weekday(day)]])
         for parts, rows in hours.of_kind("value"):
             key = Key(*parts)
             if key not in self._figures:
                 self._figures[key] = _Figure(key)
-            self._figures[key].learn(rows, local_hour // 24)
+            self._figures[key].learn(rows, day, member)
 
-    def table(self) -> pd.DataFrame:
-        found = {key: figure.estimate() for key, figure in self._figures.items()}
+    def relative_doubt(self, key: Key) -> float:
+        """The systematic error as a share of the campaign's figure."""
+        found = self._figures[key].estimate() if key in self._figures else None
+        return abs(self._figures[key].systematic / found.value) if isinstance(found, Estimate) and found.value else 0.0
+
+    def summary(self) -> pd.DataFrame:
         rows = []
         for key, figure in self._figures.items():
-            estimate, flag = estimate_and_flag(found[key])
             hourly = figure.hourly
             mean = hourly.mean.get() if hourly.n else np.nan
             sd = np.sqrt(abs(hourly.get())) if hourly.n > 1 else np.nan  # rounding can take a zero variance below zero
-            note = _disagreement(key, found)
-            rows.append((*key, *astuple(estimate), key.unit, flag.label, figure.estimator.hours, mean, sd, note))
+            rows.append((*key, *_cells(figure.estimate(), key), figure.hours, mean, sd))
+        return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "unit", "flag", "hours", "mean", "sd"])
+
+    def profiles(self) -> pd.DataFrame:
+        rows = [
+            (*key, *name, *_cells(figure.ratio(group), key), figure.estimator.hours[group])
+            for key, figure in self._figures.items()
+            if isinstance(figure.estimator, RatioOfSums)
+            for group, name in enumerate(_PROFILE_BINS, 1)
+            if figure.estimator.hours[group]
+        ]
         return pd.DataFrame(
-            rows, columns=[*Key._fields, "value", "low", "high", "unit", "flag", "hours", "mean", "sd", "note"]
+            rows, columns=[*Key._fields, "cycle", "bin", "value", "low", "high", "unit", "flag", "hours"]
         )
 
 
-def estimate_and_flag(found: Estimate | Flag) -> tuple[Estimate, Flag]:
-    return (Estimate(), found) if isinstance(found, Flag) else (found, Flag.OK)
-
-
-def _disagreement(key: Key, found: dict[Key, Estimate | Flag]) -> str:
-    ratio, slope = (found.get(Key(key.segment, "f_no2", method)) for method in ("pierson", oxidant_slope.METHOD))
-    if key.quantity != "f_no2" or not isinstance(ratio, Estimate) or not isinstance(slope, Estimate):
-        return ""
-    if isinstance(found.get(Key(key.segment, "nox", "pierson")), Estimate):
-        return ""  # in slow tunnel air the two differ by nature: the slope follows the trucks, which vary most
-    if abs(ratio.value - slope.value) < _DISAGREEMENT or (ratio.low <= slope.high and slope.low <= ratio.high):
-        return ""
-    return (
-        f"The ratio of increments ({ratio.value:.3f}) and the oxidant slope ({slope.value:.3f}) disagree. An offset "
-        "between the analysers, or different background air, spoils the ratio but not the slope."
-    )
+def _cells(found: Estimate | Flag, key: Key) -> tuple[object, ...]:
+    estimate, flag = (Estimate(), found) if isinstance(found, Flag) else (found, Flag.OK)
+    return estimate.value, estimate.low, estimate.high, key.unit, flag.label

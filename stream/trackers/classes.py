@@ -1,18 +1,17 @@
 """Class factors: a regression for each result and each split of the fleet."""
 
-from dataclasses import astuple
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats, Ints
-from analytics.classes import ClassFactor, split_fleet
-from analytics.estimators.intervals import Estimate
+from analytics.arrays import Ints
+from analytics.classes import ClassFactor, Known, split_fleet
 from analytics.estimators.least_squares import LeastSquares
 from analytics.flags import Flag
-from ingest.splits import Split
-from stream.hours import Hours
-from stream.methods.outcome import FRACTIONS, Key
+from ingest.config.splits import Split
+from stream.methods.outcome import Key
+from stream.trackers.regressions import ClassRows
 
 COLUMNS = [
     *("segment", "split", "class", "quantity", "method", "value", "low", "high", "unit", "flag"),
@@ -21,60 +20,55 @@ COLUMNS = [
 
 
 class _Regression:
-    def __init__(self, classes: int) -> None:
-        self.fit = LeastSquares(classes)
-        self.vehicles = np.zeros(classes)
+    def __init__(self, rows: ClassRows, half_life_days: float) -> None:
+        self.fit = LeastSquares(rows.terms.shape[-1] - 1, half_life_days)
+        self.vehicles = np.zeros(rows.vehicles.shape[1])
         self.valued = False
 
-    def learn(self, value: Floats, mix: Floats, day: Ints) -> None:
-        terms = np.column_stack([mix[:, 1:], value])
-        used = ~np.isnan(terms).any(axis=1) & ~np.isnan(mix[:, 0])
-        self.fit.update(terms[used], day[used])
-        self.vehicles += mix[used, 0] @ mix[used, 1:]
-        self.valued |= bool((~np.isnan(value)).any())
-
-    def split(self, method: str) -> list[ClassFactor] | Flag:
-        if self.valued and not self.fit.hours:
-            return Flag.NO_FLEET_MIX
-        found = split_fleet(self.fit, self.vehicles)
-        # The tracer's factor really moves with the fleet, so its fixed value would bend the line.
-        return Flag.TRACER_ASSUMED if method == "tracer" and found is not Flag.SHARE_CONSTANT else found
+    def learn(self, rows: ClassRows, day: Ints) -> None:
+        self.valued |= rows.valued
+        if (used := ~np.isnan(rows.vehicles[:, 0])).any():
+            weight, kept = self.fit.weights(day[used])
+            self.vehicles = kept * self.vehicles + weight @ rows.vehicles[used]
+            self.fit.update(rows.terms, day)
 
 
 class ClassFactors:
-    def __init__(self, splits: dict[str, Split]) -> None:
-        self._splits = splits
+    def __init__(self, splits: dict[str, Split], half_life_days: float = np.inf) -> None:
+        self._splits, self._half_life_days = splits, half_life_days
         self._regressions: dict[tuple[Key, str], _Regression] = {}
 
-    def learn(self, hours: Hours, local_hour: Ints) -> None:
-        for parts, rows in hours.of_kind("value"):
-            if (key := Key(*parts)).quantity in FRACTIONS:
-                continue
-            for name, split in self._splits.items():
-                if (key, name) not in self._regressions:
-                    self._regressions[key, name] = _Regression(len(split))
-                mix = hours.evidence.get(("mix", name), np.full((len(rows), len(split) + 1), np.nan))
-                self._regressions[key, name].learn(rows[:, 0], mix, local_hour // 24)
+    def learn(self, rows: ClassRows, day: Ints) -> None:
+        if (rows.key, rows.split) not in self._regressions:
+            self._regressions[rows.key, rows.split] = _Regression(rows, self._half_life_days)
+        self._regressions[rows.key, rows.split].learn(rows, day)
 
-    def table(self) -> pd.DataFrame:
+    def table(self, relative_doubt: Callable[[Key], float], with_offset: set[Key]) -> pd.DataFrame:
         rows = []
         for (key, split), regression in self._regressions.items():
-            found, hours = regression.split(key.method), regression.fit.hours
-            for place, name in enumerate(self._splits[split]):
-                own, flag = (
-                    (ClassFactor(Estimate(), Estimate()), found) if isinstance(found, Flag) else (found[place], Flag.OK)
-                )
-                traffic_share = regression.vehicles[place] / regression.vehicles.sum() if hours else np.nan
+            hours, counted = regression.fit.hours, [name for name, each in self._splits[split].items() if each.emits]
+            found = dict(zip(counted, self._split(key, split, relative_doubt(key), key in with_offset), strict=True))
+            shares = dict(zip(counted, regression.vehicles / regression.vehicles.sum(), strict=True)) if hours else {}
+            for name in self._splits[split]:
+                own = found.get(name, ClassFactor(Flag.LEFT_OUT))
+                factor, emitted = (vars(each).values() for each in (own.factor, own.emission_share))
                 names = (key.segment, split, name, key.quantity, key.method)
-                rows.append(
-                    (
-                        *names,
-                        *astuple(own.factor),
-                        key.unit,
-                        flag.label,
-                        *astuple(own.emission_share),
-                        traffic_share,
-                        hours,
-                    )
-                )
+                rows.append((*names, *factor, key.unit, own.flag.label, *emitted, shares.get(name, np.nan), hours))
         return pd.DataFrame(rows, columns=COLUMNS)
+
+    def _split(self, key: Key, split: str, relative_doubt: float, with_offset: bool) -> list[ClassFactor]:
+        regression, counted = (
+            self._regressions[key, split],
+            [each for each in self._splits[split].values() if each.emits],
+        )
+        if regression.valued and not regression.fit.hours:
+            return [ClassFactor(Flag.NO_FLEET_MIX)] * len(counted)
+        factor = np.array([each.fixed_mg_km.get(key.quantity, np.nan) for each in counted])
+        known = Known(factor, np.nan_to_num(factor) * [each.fixed_percent / 100 for each in counted])
+        found = split_fleet(
+            regression.fit, regression.vehicles, known, relative_doubt=relative_doubt, with_offset=with_offset
+        )
+        if key.method == "tracer" and found[0].flag is not Flag.SHARE_CONSTANT:
+            # The tracer's factor really moves with the fleet, so its fixed value would bend the line.
+            return [ClassFactor(Flag.TRACER_ASSUMED)] * len(counted)
+        return found

@@ -7,7 +7,7 @@ import pandas as pd
 from river import stats
 
 from analytics.arrays import Ints
-from ingest.splits import Split
+from ingest.config.splits import Split
 from stream.hours import Hours
 
 ALL_DAY = "all"

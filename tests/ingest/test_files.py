@@ -5,7 +5,7 @@ import pytest
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
-from ingest.records import Kind
+from ingest.kinds import Kind
 from tests.support import steady
 
 HOUR_MS = 3_600_000

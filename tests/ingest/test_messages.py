@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ingest.kinds import Kind
 from ingest.mqtt.messages import Decoder
-from ingest.records import Kind, Passage, Reading
+from ingest.records import Passage, Reading
 from tests.support import steady
 from tunnelwatch.monitor import load_sites
 

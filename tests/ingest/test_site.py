@@ -1,7 +1,7 @@
 import pytest
 
+from ingest.config.site import load_site
 from ingest.errors import InputError
-from ingest.site import load_site
 from tests.support import steady
 
 GOOD = steady.SITE.format(settings="", tables="")

@@ -16,13 +16,15 @@ class Desk:
         self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites)
         intake.register(db, self.site)
         self._live = LiveSite(db, self.site)
+        self._now_ms = int(time.time() * 1000)
 
     def receive(self, messages, now_ms=None):
         now_ms = now_ms or int(time.time() * 1000)
         intake.commit(self.db, [self._decoder.decode(*message, now_ms) for message in messages], now_ms)
 
     def refresh(self, now_ms=None):
-        return self._live.refresh(now_ms or int(time.time() * 1000))
+        self._now_ms = now_ms or self._now_ms + 60_000
+        return self._live.refresh(self._now_ms)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
-from tunnelwatch.results.names import quantity_label
+from tunnelwatch.results.names import METHODS_BEST_FIRST, quantity_label
 
 if TYPE_CHECKING:
     from tunnelwatch.results.tables import Results
@@ -41,16 +41,22 @@ def show_results(results: "Results", files: list[Path]) -> None:
         console.print(_fleet_table(f"{site} · {segment}", rows))
         split = classes[(classes["site"] == site) & (classes["segment"] == segment)]
         if split["value"].notna().any():
-            console.print(_class_table(split.drop_duplicates(["quantity", "class"])))
+            best = split.dropna(subset="value").iloc[0]["method"]
+            console.print(_class_table(split[split["method"] == best]))
     if len(results.summary):
-        console.print("Factors are mg/km per vehicle and fractions by volume, ± their 95 % interval.", style="dim")
+        console.print(
+            "Factors are mg/km per vehicle, or g per kg of fuel; fractions are by volume; ± is the 95 % interval.",
+            style="dim",
+        )
     for note in results.notes:
         console.print(f"Note: {note}", style="yellow", soft_wrap=True)
     console.print(f"Wrote {', '.join(path.name for path in files)} to {files[0].parent}", soft_wrap=True)
 
 
 def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
-    methods = list(summary["method"].unique())
+    if (summary.dropna(subset="value")["method"] == "transit").any():
+        summary = summary[summary["method"] != "oxidant_slope"]  # the method for sites with no air flow
+    methods = [each for each in METHODS_BEST_FIRST if (summary["method"] == each).any()]
     table = _table("Fleet", [*methods, "hours"], title)
     for quantity, rows in summary.groupby("quantity", sort=False):
         by_method = {row["method"]: _figure(row) for row in rows.to_dict("records")}

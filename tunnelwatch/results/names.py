@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ingest.site import Site
+from ingest.config.site import Site
+from stream.methods.outcome import PER_FUEL
 
 QUANTITY_LABELS = {
     "nox": "NOx (as NO₂)",
@@ -13,22 +14,27 @@ QUANTITY_LABELS = {
     "co2": "CO₂",
     "pm25": "PM2.5",
     "pm10": "PM10",
+    "fuel": "Fuel",
     "f_no2": "Primary NO₂ fraction",
     "f_no2_apparent": "Apparent NO₂ fraction",
 }
-METHODS_BEST_FIRST = ("pierson", "tracer", "oxidant_slope")
+METHODS_BEST_FIRST = ("transit", "pierson", "tracer", "oxidant_slope")
 
 
 def quantity_label(quantity: str) -> str:
+    if quantity.endswith(PER_FUEL):
+        return f"{quantity_label(quantity.removesuffix(PER_FUEL))} per kg of fuel"
     return QUANTITY_LABELS.get(quantity, quantity.upper() if len(quantity) <= 4 else quantity)
 
 
 def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
-    """Segments as in the site file; familiar quantities, then others by name, then the fractions."""
-    quantities = sorted(
-        {*QUANTITY_LABELS, *table["quantity"]},
-        key=lambda name: (name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name),
-    )
+    """Segments as in the site file; familiar quantities, then others by name, then the fractions and ratios."""
+
+    def place(quantity: str) -> tuple[object, ...]:
+        name = quantity.removesuffix(PER_FUEL)
+        return name != quantity, name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name
+
+    quantities = sorted(set(table["quantity"]), key=place)
     orders = {"segment": [*site.segments, *site.lone_stations], "quantity": quantities, "method": METHODS_BEST_FIRST}
     return table.sort_values(
         list(orders),

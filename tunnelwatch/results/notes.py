@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from ingest.feeds import FLOW, PPB_PER_UNIT, TRAFFIC, VEHICLE, concentration, station_feed
-from ingest.site import Segment, Site
+from ingest.config.site import Segment, Site
+from ingest.feeds import FLOW, TRAFFIC, VEHICLE, station_feed
+from ingest.fields import PPB_PER_UNIT, concentration
+from stream.methods.transit.passing import ASSUMED_SPEED_KMH
+from stream.trackers.bundle import Totals
+from tunnelwatch.results.cautions import cautions
 
 _NITROGEN_OXIDES = {"no", "no2", "nox"}
 Fields = set[tuple[str, str]]
 
 
-def notes_on(site: Site, fields: Fields, summary: pd.DataFrame) -> list[str]:
+def notes_on(site: Site, fields: Fields, totals: Totals) -> list[str]:
     if not fields:
         return ["No data has arrived."]
     notes = [note for name in site.stations for note in _on_station(site, name, fields)]
@@ -20,7 +22,10 @@ def notes_on(site: Site, fields: Fields, summary: pd.DataFrame) -> list[str]:
         notes += _on_weather(site, fields) + _on_fleet(site, fields)
     else:
         notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
-    notes += [f"'{name}': {note}" for name, note in zip(summary["segment"], summary["note"], strict=True) if note]
+    notes += [f"'{segment}': {text}" for segment, _, text in cautions(site, totals)]
+    if len(totals.drift):
+        changed = ", ".join(sorted(set(totals.drift["class"] + " " + totals.drift["quantity"])))
+        notes.append(f"These class factors have drifted: {changed}. See drift.csv, and classes_recent.csv for today's.")
     return list(dict.fromkeys(notes))
 
 
@@ -43,6 +48,10 @@ def _on_station(site: Site, name: str, fields: Fields) -> Iterator[str]:
             f"No primary NO, NO₂ or f_no2 from station '{name}': they take its o3_ppb, "
             "or assume_o3_ppb = 0 if it lies deep enough for all ozone to be gone."
         )
+    station = site.stations[name]
+    for field in (*(each.field for each in station.corrections), *station.uncertainty):
+        if measured and (station_feed(name), field) not in fields:
+            yield f"The site file adjusts '{field}' at '{name}', which sends no such field: check its name and unit."
     for quantity, unit in measured.items():
         if unit in PPB_PER_UNIT and site.molar_mass(quantity) is None:
             yield f"No factor for '{quantity}': add {quantity} = its molar mass under [molar_mass_g_mol]."
@@ -58,7 +67,12 @@ def _on_segment(site: Site, name: str, segment: Segment, fields: Fields) -> Iter
     }
     if lacking := [need for need, met in needs.items() if not met]:
         instead = "" if segment.tracer else " Without air flow, a tracer of known factor can stand in."
-        yield f"No pierson factors for '{name}': they take {', '.join(lacking)}.{instead}"
+        yield f"No transit or pierson factors for '{name}': they take {', '.join(lacking)}.{instead}"
+    else:
+        if site.vehicle_speed_kmh is None:
+            yield f"Where the feeds give no speed, transit assumes {ASSUMED_SPEED_KMH:g} km/h: set vehicle_speed_kmh."
+        if site.camera_position_m is None:
+            yield "Transit assumes that vehicles are counted halfway along each segment: set camera_position_m."
     if segment.tracer and segment.tracer.pollutant not in start & end:
         yield f"No tracer factors for '{name}': both its stations must measure '{segment.tracer.pollutant}'."
     if start and end and start != end:

@@ -11,16 +11,18 @@ import pandas as pd
 from analytics.arrays import Ints
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.site import Site
 from stream.methods.outcome import Key
 from stream.record import Record
+from tunnelwatch.results.capture import dropped_minutes, quality_table
+from tunnelwatch.results.cautions import with_notes
 from tunnelwatch.results.names import in_reading_order
 from tunnelwatch.results.notes import notes_on
 
 HOURLY_COLUMNS = [
     *("time", "site", "segment", "quantity", "method", "value", "low", "high", "unit", "flag"),
-    *("vehicles", "hddv_share", "status"),
+    *("vehicles", "hddv_share", "status", "minutes"),
 ]
 _LONGEST_LISTED_GAP_HOURS = 31 * 24  # so that one stray stamp does not add years of empty rows
 _KEY = list(Key._fields)
@@ -33,17 +35,19 @@ class Results:
     hourly: pd.DataFrame
     summary: pd.DataFrame
     classes: pd.DataFrame
+    classes_recent: pd.DataFrame
     fleet: pd.DataFrame
+    profiles: pd.DataFrame
+    quality: pd.DataFrame
+    offsets: pd.DataFrame
+    drift: pd.DataFrame
     notes: tuple[str, ...]
     rejected: pd.DataFrame | None = None  # from a store only
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, and the notes as text. Returns the files."""
         out = Path(folder)
-        tables = {
-            each.name: table for each in fields(self) if isinstance(table := getattr(self, each.name), pd.DataFrame)
-        }
-        texts = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+        texts = {f"{name}.csv": as_csv(table) for name, table in self._tables().items()}
         texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
         try:
             out.mkdir(parents=True, exist_ok=True)
@@ -59,7 +63,13 @@ class Results:
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()
-        return f"<Results of {hours} hours: .hourly, .summary, .classes, .fleet, and {len(self.notes)} .notes>"
+        tables = ", ".join(f".{name}" for name in self._tables())
+        return f"<Results of {hours} hours: {tables}, and {len(self.notes)} .notes>"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            each.name: table for each in fields(self) if isinstance(table := getattr(self, each.name), pd.DataFrame)
+        }
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -79,19 +89,29 @@ def utc(time_ms: Ints) -> pd.DatetimeIndex:
 
 
 def results_of(records: Sequence[Record]) -> Results:
-    def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-
-    return Results(
-        hourly=stacked([hourly_table(r.site, r.totals.summary, r.results, r.traffic, r.clock_ms) for r in records]),
-        summary=stacked([site_table(r.site, r.totals.summary) for r in records]),
-        classes=stacked([site_table(r.site, r.totals.classes) for r in records]),
-        fleet=stacked([site_table(r.site, r.totals.fleet) for r in records]),
-        notes=tuple(f"{r.site.id}: {note}" for r in records for note in notes_on(r.site, r.fields, r.totals.summary)),
+    by_site = [_tables_of(record) for record in records]
+    tables = {
+        name: pd.concat([each[name] for each in by_site if len(each[name])] or [first], ignore_index=True)
+        for name, first in by_site[0].items()
+    }
+    notes = tuple(
+        f"{each.site.id}: {note}" for each in records for note in notes_on(each.site, each.fields, each.totals)
     )
+    return Results(**tables, notes=notes + tuple(dropped_minutes(tables["quality"])))
+
+
+def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
+    site, totals = record.site, record.totals
+    listed = _listed_hours(record.traffic["hour"].to_numpy(), record.clock_ms)
+    tables = vars(totals) | {"summary": with_notes(site, totals), "quality": quality_table(record, listed)}
+    hourly = hourly_table(site, totals.summary, record.results, record.traffic, record.clock_ms)
+    return {"hourly": hourly, **{name: site_table(site, table) for name, table in tables.items()}}
 
 
 def site_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:
+    if "hour" in table:
+        timed = table.assign(time=utc(table["hour"].to_numpy("int64") * HOUR_MS), site=site.id)
+        return timed[["time", "site", *table.columns.drop("hour")]]
     ordered = in_reading_order(site, table) if "quantity" in table else table
     return ordered.assign(site=site.id)[["site", *table.columns]]
 
@@ -108,6 +128,7 @@ def hourly_table(
         time=utc(table["hour"].to_numpy() * HOUR_MS),
         site=site.id,
         flag=table["flag"].fillna(Flag.NO_DATA.label),
+        minutes=table["minutes"].fillna(0),
         status=np.where(final_ms <= (clock_ms or 0), "final", "provisional"),
     )[HOURLY_COLUMNS]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ingest.site import Site
+from ingest.config.site import Site
 from stream.live import Snapshot
 
 

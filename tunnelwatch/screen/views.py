@@ -45,6 +45,7 @@ class Result(BaseModel):
     method: str
     unit: str
     rolling: Figure
+    provisional: bool  # the rolling value, until its air has left
     campaign: Figure
 
 
@@ -119,7 +120,7 @@ def site_now(snapshot: Snapshot, now_ms: int) -> SiteNow:
         results=_results(snapshot),
         classes=[ClassResult(name=row["class"], **row) for row in _rows(in_reading_order(site, totals.classes))],
         feeds=feeds,
-        notes=notes_on(site, snapshot.fields, totals.summary),
+        notes=notes_on(site, snapshot.fields, totals),
         flags={flag.label: flag.meaning for flag in Flag},
     )
 
@@ -145,11 +146,14 @@ def _results(snapshot: Snapshot) -> list[Result]:
         return Key(*(row[name] for name in Key._fields))
 
     rolling = {key_of(row): Figure(**row) for row in _rows(snapshot.rolling.results)} if snapshot.rolling else {}
+    waiting = snapshot.rolling.results.query(f"final_ms > {snapshot.clock_ms}") if snapshot.rolling else pd.DataFrame()
+    provisional = {key_of(row) for row in _rows(waiting)}
     silent = Figure(value=None, low=None, high=None, flag=Flag.NO_DATA.label)
     return [
         Result(
             label=quantity_label(row["quantity"]),
             rolling=rolling.get(key_of(row), silent),
+            provisional=key_of(row) in provisional,
             campaign=Figure(**row),
             **row,
         )

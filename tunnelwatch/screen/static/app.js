@@ -5,7 +5,7 @@ import { fetchJson, listen } from "./link.js";
 import { drawClasses, drawFeeds, drawTiles } from "./panels.js";
 
 const PERIODS = [["1", "24 h"], ["3", "3 days"], ["14", "14 days"], ["90", "90 days"]];
-const WITHOUT_TILE = ["nox_mass_sum", "f_no2_apparent"];
+const WITHOUT_TILE = /^(nox_mass_sum|f_no2_apparent|fuel|.*_per_fuel)$/;
 const REFRESH_MS = 15000; // a feed falls silent without any event
 
 const view = new URLSearchParams(location.hash.slice(1)); // in the address, so that a reload keeps it
@@ -66,9 +66,9 @@ function draw() {
   if (!site) return;
   const results = site.results.filter((result) => result.segment === segment);
   const methodsOf = (quantity) => results.filter((result) => result.quantity === quantity);
-  const best = (methods) => methods.find((result) => result.campaign.value != null) ?? methods[0];
+  const best = (methods) => methods.find((result) => result.rolling.value != null && result.method !== "oxidant_slope") ?? methods.find((result) => result.campaign.value != null) ?? methods[0];
   const headlines = [...new Set(results.map((result) => result.quantity))].map((quantity) => best(methodsOf(quantity)));
-  const tiled = headlines.filter((result) => !WITHOUT_TILE.includes(result.quantity));
+  const tiled = headlines.filter((result) => !WITHOUT_TILE.test(result.quantity));
   const chosen = tiled.find((result) => result.quantity === view.get("quantity")) ?? tiled[0];
   const lines = (wanted, name) => wanted.filter(Boolean).flatMap((result) => {
     const trace = history.traces.find((each) => each.quantity === result.quantity && each.method === result.method);

@@ -13,7 +13,7 @@ export function drawTiles(node, site, headlines, chosen, choose) {
     const range = low == null ? "" : ` · ${number(from, shown)} to ${number(to, shown)}`;
     return element("button",
       { class: "tile", "data-quantity": result.quantity, "aria-pressed": result.quantity === chosen, onclick: () => choose(result.quantity) },
-      ...tileParts(result.label, number(shown), value == null ? site.flags[flag] : unit + range, `all hours: ${withMargin(result.campaign, scale)}`));
+      ...tileParts(result.label, number(shown), value == null ? site.flags[flag] : unit + range, result.method + (result.provisional && value != null ? ", provisional" : ""), `all hours: ${withMargin(result.campaign, scale)}`));
   });
   const vehicles = site.vehicles == null ? "No vehicle count" : `of ${number(site.vehicles, 100)} vehicles`;
   fill(node, ...tiles, element("div", { class: "tile", "data-quantity": "hddv_share" },

@@ -8,25 +8,15 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from analytics.gases import MOLAR_MASS_G_MOL
+from ingest.config.instruments import Feed, Position, Quality, Station, Uncertainty
+from ingest.config.settings import SettingError, Settings, Text, read_settings
+from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_split
 from ingest.errors import suggest
-from ingest.settings import SettingError, Settings, Text, read_settings
 
-Position = Annotated[float, Meta(ge=-1e5, le=1e5, description="metres from the entrance, as a plain number")]
 Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
-Interval = Annotated[float, Meta(gt=0, le=3600, description="the seconds that one reading lasts, at most 3600")]
 
 _NAME = re.compile(r"\w[\w.-]*")
 _FILES_OF_OTHER_FEEDS = ("flow", "vehicles", "traffic")
-
-
-class Station(Settings, frozen=True):
-    position_m: Position | None = None
-    interval_s: Interval | None = None
-    assume_o3_ppb: Annotated[float, Meta(ge=0, le=500, description="ozone in ppb, 0 or more")] | None = None
-
-
-class Feed(Settings, frozen=True):
-    interval_s: Interval | None = None
 
 
 class Tracer(Settings, frozen=True):
@@ -58,6 +48,12 @@ class Site(Settings, frozen=True):
     segments: dict[str, Segment] = {}
     flow: Feed = Feed()
     traffic: Feed = Feed()
+    dispersion_m: Annotated[float, Meta(ge=0.1, le=200, description="a length in metres, from 0.1 to 200")] = 10.0
+    fuel_carbon_share: Annotated[float, Meta(ge=0.3, le=1, description="carbon's share of the fuel's mass")] = 0.86
+    recent_half_life_days: Annotated[float, Meta(ge=1, le=3650, description="days, 1 or more")] = 7.0
+    splits: dict[str, dict[str, VehicleClass]] = {}
+    quality: Quality = field(default_factory=Quality)
+    uncertainty: Uncertainty = Uncertainty()
 
     def __post_init__(self) -> None:
         _check_name("id", self.id)
@@ -71,6 +67,17 @@ class Site(Settings, frozen=True):
         for name, segment in self.segments.items():
             _check_name(f"segments.{name}", name)
             self._check_segment(name, segment)
+        for name, feed in (("flow", self.flow), ("traffic", self.traffic)):
+            for place, each in enumerate(feed.corrections, 1):
+                if not (each.field == "velocity_ms" if name == "flow" else each.field.startswith("count")):
+                    raise SettingError(
+                        f"{name}.corrections[{place}].field",
+                        "correct velocity_ms under flow, and counts under traffic.",
+                    )
+        for name, split in self.splits.items():
+            check_split(name, split)
+            for label in (name, *split):
+                _check_name(f"splits.{name}", label)
 
     def _check_segment(self, name: str, segment: Segment) -> None:
         for key, station in (("from", segment.start), ("to", segment.end)):
@@ -97,6 +104,10 @@ class Site(Settings, frozen=True):
     def lone_stations(self) -> list[str]:
         paired = {name for segment in self.segments.values() for name in (segment.start, segment.end)}
         return [name for name in self.stations if name not in paired]
+
+    @property
+    def all_splits(self) -> dict[str, Split]:
+        return BUILT_IN_SPLITS | self.splits
 
     @property
     def zone(self) -> zoneinfo.ZoneInfo:

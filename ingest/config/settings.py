@@ -1,6 +1,7 @@
 """TOML into typed settings, with errors that name the key and what it should hold."""
 
 import tomllib
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
@@ -24,6 +25,7 @@ class SettingError(Exception):
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"key '{key}': {problem}")
+        self.key, self.problem = key, problem
 
 
 def read_settings(path: Path, kind: type[S]) -> S:
@@ -45,7 +47,11 @@ def _table(given: dict[str, object], kind: type[S], prefix: str) -> S:
     for key, field in fields.items():
         if field.required and key not in given:
             raise SettingError(prefix + key, f"it is missing. Add it: {_wanted(field.type)}.")
-    return kind(**{fields[key].name: _value(value, fields[key].type, prefix + key) for key, value in given.items()})
+    values = {fields[key].name: _value(value, fields[key].type, prefix + key) for key, value in given.items()}
+    try:
+        return kind(**values)
+    except SettingError as error:
+        raise SettingError(prefix + error.key, error.problem) from error
 
 
 def _value(given: object, hint: Any, key: str) -> object:
@@ -56,6 +62,8 @@ def _value(given: object, hint: Any, key: str) -> object:
         return {name: _value(each, get_args(hint)[1], f"{key}.{name}") for name, each in given.items()}
     if isinstance(given, list) and get_origin(hint) is tuple:
         return tuple(_value(each, get_args(hint)[0], f"{key}[{place}]") for place, each in enumerate(given, 1))
+    if type(given) is date:
+        given = datetime.combine(given, time())
     try:
         return msgspec.convert(given, hint)
     except msgspec.ValidationError as error:

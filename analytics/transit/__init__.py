@@ -1,0 +1,1 @@
+"""The `transit` method: follow the air from one station to the next."""

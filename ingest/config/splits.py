@@ -1,0 +1,72 @@
+"""Ways of dividing the fleet into classes, by what the registry says of each vehicle."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from ingest.config.instruments import Percent
+from ingest.config.settings import SettingError, Settings, Text
+from ingest.errors import InputError
+from ingest.kinds import Kind, kind_word
+
+
+class VehicleClass(Settings, frozen=True):
+    """A vehicle belongs if it has one of the listed words in every column that lists any."""
+
+    fuel: tuple[Text, ...] = ()
+    weight_class: tuple[Text, ...] = ()
+    category: tuple[Text, ...] = ()
+    standard: tuple[Text, ...] = ()
+    emits: Annotated[bool, Meta(description="true or false")] = True
+    fixed_mg_km: dict[str, Annotated[float, Meta(ge=0, le=1e9, description="a factor in mg/km, 0 or more")]] = {}
+    fixed_percent: Percent = 0.0
+
+    def __post_init__(self) -> None:
+        for column in Kind._fields:
+            for word in getattr(self, column):
+                try:
+                    kind_word(column, word)
+                except InputError as error:
+                    raise SettingError(column, f"'{word}' {error}") from error
+
+    @property
+    def rules(self) -> dict[str, set[str]]:
+        listed = {column: getattr(self, column) for column in Kind._fields}
+        return {column: {kind_word(column, word) for word in words} for column, words in listed.items() if words}
+
+
+Split = dict[str, VehicleClass]
+
+BUILT_IN_SPLITS: dict[str, Split] = {
+    "hddv": {"hddv": VehicleClass(fuel=("diesel",), weight_class=("heavy",)), "non_hddv": VehicleClass()},
+    "weight": {"hdv": VehicleClass(weight_class=("heavy",)), "ldv": VehicleClass()},
+    "fuel": {"dv": VehicleClass(fuel=("diesel",)), "gv": VehicleClass()},
+}
+
+
+def classify(split: Split, kind: Kind) -> int:
+    """The place of the first class that takes the vehicle; one past the last if it is unidentified.
+
+    It is unidentified unless every column that the split uses is known. Placing vehicles on partial knowledge
+    would favour the classes that are easier to rule in.
+    """
+    rules = [each.rules for each in split.values()]
+    if all(getattr(kind, column) for rule in rules for column in rule):
+        for place, rule in enumerate(rules):
+            if all(getattr(kind, column) in words for column, words in rule.items()):
+                return place
+    return len(split)
+
+
+def check_split(name: str, split: Split) -> None:
+    key = f"splits.{name}"
+    if name in BUILT_IN_SPLITS:
+        raise SettingError(key, "a built-in split has this name. Choose another.")
+    if sum(each.emits for each in split.values()) < 2:
+        raise SettingError(key, f"it needs two classes that emit, each under a heading such as [{key}.diesel].")
+    *named, (last, rest) = split.items()
+    if rest.rules:
+        raise SettingError(f"{key}.{last}", f"no class takes the other vehicles. End with an empty [{key}.others].")
+    for label, each in named:
+        if not each.rules:
+            raise SettingError(f"{key}.{label}", "it takes every vehicle. Give it a column's words, or put it last.")

@@ -1,0 +1,38 @@
+"""The names of measured fields."""
+
+import re
+import zlib
+
+PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
+UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}
+UNITS = (*PPB_PER_UNIT, *UGM3_PER_UNIT)
+WEATHER = ("temperature_c", "pressure_hpa")
+MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none")
+
+_CONCENTRATION = re.compile(rf"([a-z][a-z0-9_]*)_({'|'.join(UNITS)})")
+_STATUS = re.compile(r"(?:[a-z][a-z0-9_]*_)?status")
+
+
+def concentration(field: str) -> tuple[str, str] | None:
+    """The quantity and unit of a field such as `no2_ppb`."""
+    match = _CONCENTRATION.fullmatch(field)
+    return (match[1], match[2]) if match else None
+
+
+def analyser_of(quantity: str) -> str:
+    """Quantities that one instrument measures share its faults."""
+    if quantity in ("no", "no2"):
+        return "nox"
+    return "pm" if re.fullmatch(r"pm\d+", quantity) else quantity
+
+
+def is_status(field: str) -> bool:
+    return bool(_STATUS.fullmatch(field))
+
+
+def status_code(status: object) -> float | None:
+    """A status as a number, so that it is stored like a reading: itself if it is a whole number, else a checksum."""
+    word = str(status).strip().lower().removesuffix(".0")
+    if word in MISSING_WORDS:
+        return None
+    return float(word) if word.isdecimal() and len(word) < 16 else -1.0 - zlib.crc32(word.encode(errors="replace"))

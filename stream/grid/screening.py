@@ -1,0 +1,90 @@
+"""Quality control of single readings, and their correction."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from analytics.arrays import Bools, Floats, Ints
+from analytics.flags import Flag, Flags, first_flag, flag_where
+from analytics.quality import stuck
+from ingest.config.instruments import Feed, Period
+from ingest.config.site import Site
+from ingest.feeds import FLOW, station_feed
+from ingest.fields import PPB_PER_UNIT, UGM3_PER_UNIT, concentration
+
+_LITRES_PER_MOLE = 24.0  # near enough for a threshold
+# Gases in ppb, the rest in µg/m³. Small negative readings are noise around zero, and are kept.
+_POSSIBLE = {
+    "no": (-50, 1e5),
+    "no2": (-50, 2e4),
+    "nox": (-50, 1e5),
+    "o3": (-20, 1e3),
+    "co": (-2e3, 2e6),
+    "co2": (2.5e5, 3e7),
+    "temperature_c": (-60, 70),
+    "pressure_hpa": (400, 1200),
+    "velocity_ms": (-30, 30),
+    "speed_kmh": (0, 250),
+    "count": (0, 5e4),
+}
+_POSSIBLE_OTHERWISE = (-50, 1e5)
+_CLEAN_AIR = 5.0  # a clean station's analyser may rest below this
+
+
+def grid_units_per_unit(site: Site, field: str) -> float:
+    """Roughly, from the field's unit to ppb for a gas and to µg/m³ otherwise."""
+    if not (found := concentration(field)):
+        return 1.0
+    quantity, unit = found
+    molar_mass = site.molar_mass(quantity)
+    return PPB_PER_UNIT.get(unit) or UGM3_PER_UNIT[unit] * (_LITRES_PER_MOLE / molar_mass if molar_mass else 1)
+
+
+def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> Flags:
+    """Judged as the logger wrote them, before any correction."""
+    quality, found = site.quality, concentration(field)
+    quantity = found[0] if found else "count" if field.startswith("count") else field
+    scale = grid_units_per_unit(site, field)
+    low, high = (bound / scale for bound in _POSSIBLE.get(quantity, _POSSIBLE_OTHERWISE))
+    if stated := quality.range.get(field):
+        low, high = low if stated.min is None else stated.min, high if stated.max is None else stated.max
+    fault = first_flag(
+        flag_where(np.isin(value, quality.missing_codes), Flag.MISSING_CODE),
+        flag_where((value < low) | (value > high), Flag.IMPOSSIBLE),
+    )
+    if (found or feed == FLOW) and field not in quality.may_be_steady and (sound := fault == Flag.OK).any():
+        steady = _may_be_steady(site, feed, quantity, value[sound] * scale)
+        used_up = steady if quantity == "o3" else False  # by NO, deep in the tube
+        fault[sound] = flag_where(
+            stuck(time_ms[sound], value[sound], quality.stuck_minutes, steady) & ~np.asarray(used_up), Flag.STUCK
+        )
+    return fault
+
+
+def _may_be_steady(site: Site, feed: str, quantity: str, level: Floats) -> Bools:
+    if feed == FLOW:
+        return np.asarray(
+            abs(level * 10 - np.round(level * 10)) < 1e-9
+        )  # fans can hold a coarse flowmeter on one value
+    if quantity == "o3":
+        return level <= _CLEAN_AIR
+    downstream = feed in {station_feed(segment.end) for segment in site.segments.values()}
+    return (level > 0) & (level <= _CLEAN_AIR) & (not downstream)
+
+
+def corrected(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints, value: Floats) -> tuple[Ints, Floats]:
+    """The readings after every correction whose period holds their stamp, in the site file's order."""
+    stamped_ms = time_ms
+    for each in (each for each in settings.corrections if each.field == field):
+        applies = within(each, zone, stamped_ms)
+        value = np.where(applies, each.gain * value + each.offset, value)
+        time_ms = time_ms - applies * round(each.delay_s * 1000)
+    return time_ms, value
+
+
+def within(period: Period, zone: ZoneInfo, time_ms: Ints) -> Bools:
+    def as_ms(moment: datetime | None, otherwise: float) -> float:
+        return 1000 * moment.replace(tzinfo=moment.tzinfo or zone).timestamp() if moment else otherwise
+
+    return (time_ms >= as_ms(period.start, -np.inf)) & (time_ms < as_ms(period.until, np.inf))

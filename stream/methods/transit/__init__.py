@@ -1,0 +1,1 @@
+"""The `transit` method on the minute grid."""

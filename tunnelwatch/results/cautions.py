@@ -1,0 +1,64 @@
+"""Cross-checks that cast doubt on a figure which could be computed."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ingest.config.site import Site
+from stream.trackers.bundle import Totals
+from tunnelwatch.results.names import quantity_label
+
+_DISAGREEMENT = 0.05  # in f_no2
+_FUEL_G_KM = {"ldv": (20, 150), "hdv": (100, 700)}  # from a thrifty downhill to a laden uphill
+Caution = tuple[str, str, str]  # segment, quantity, text
+
+
+def with_notes(site: Site, totals: Totals) -> pd.DataFrame:
+    """The summary, with each caution in the `note` of the rows that it concerns."""
+    notes = {(segment, quantity): text for segment, quantity, text in cautions(site, totals)}
+    keys = zip(totals.summary["segment"], totals.summary["quantity"], strict=True)
+    return totals.summary.assign(note=[notes.get(key, "") for key in keys])
+
+
+def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
+    figures = totals.summary.dropna(subset="value").set_index(["segment", "quantity", "method"]).to_dict("index")
+    for name in site.segments:
+        ratio, slope = (figures.get((name, "f_no2", method)) for method in ("pierson", "oxidant_slope"))
+        # In slow tunnel air the two differ by nature: the slope follows the trucks, which vary most.
+        if ratio and slope and (name, "nox", "pierson") not in figures:
+            apart = not (ratio["low"] <= slope["high"] and slope["low"] <= ratio["high"])
+            if apart and abs(ratio["value"] - slope["value"]) >= _DISAGREEMENT:
+                yield name, "f_no2", (
+                    f"The ratio of increments ({ratio['value']:.3f}) and the oxidant slope ({slope['value']:.3f}) disagree. "
+                    "An offset between the analysers, or different background air, spoils the ratio but not the slope."
+                )  # fmt: skip
+        if fuel := figures.get((name, "fuel", "transit")) or figures.get((name, "fuel", "pierson")):
+            yield from _on_fuel(name, fuel["value"] / 1000, totals.fleet)
+    yield from _on_offsets(site, totals.offsets)
+
+
+def _on_fuel(segment: str, fuel_g_km: float, fleet: pd.DataFrame) -> Iterator[Caution]:
+    heavy = fleet.loc[
+        (fleet["class"] == "hdv") & (fleet["split"] == "weight") & (fleet["hour_of_day"] == "all"), "share"
+    ]
+    shares = (float(heavy.iloc[0]),) * 2 if len(heavy) else (0.0, 0.5)
+    low, high = (
+        share * _FUEL_G_KM["hdv"][end] + (1 - share) * _FUEL_G_KM["ldv"][end] for end, share in enumerate(shares)
+    )
+    if not low <= fuel_g_km <= high:
+        yield segment, "fuel", (
+            f"The carbon balance gives {fuel_g_km:.0f} g of fuel per km, where this fleet burns {low:.0f} to {high:.0f}. "
+            "Check the flowmeter, area_m2, the vehicle count and the CO₂ analysers: every factor per km depends on the first three."
+        )  # fmt: skip
+
+
+def _on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
+    for row in offsets[offsets["detected"].astype(bool) & ~offsets["quantity"].isin(["fuel", "nox_mass_sum"])].to_dict(
+        "records"
+    ):
+        segment = site.segments[row["segment"]]
+        yield row["segment"], row["quantity"], (
+            f"There is an offset in {quantity_label(row['quantity'])}: whatever the traffic, '{segment.end}' reads "
+            f"{abs(row['value']):,.1f} µg/m³ {'above' if row['value'] > 0 else 'below'} '{segment.start}', in a mean increment of "
+            f"{row['mean_increment']:,.1f}. Fleet factors include it. Compare the analysers, and add a correction to the site file."
+        )  # fmt: skip
