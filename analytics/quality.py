@@ -10,7 +10,7 @@ ALWAYS_STUCK_MINUTES = 120
 _NEIGHBOURS, _NEIGHBOURS_WITHIN_MS = 10, 30 * MINUTE_MS
 _SPIKE_SHARE_OF_LEVEL = 0.25
 _SHORTEST_OUTAGE_MINUTES, _CERTAIN_OUTAGE_MINUTES = 3, 60
-_COLLAPSE_SHARE, _COLLAPSE_FROM_PER_MINUTE = 0.2, 8.0
+_DIP_SHARE, _DIP_FROM_PER_MINUTE, _DIP_MINUTES, _LONGEST_DIP_MINUTES = 0.2, 8.0, 5, 50
 
 
 def stuck(time_ms: Ints, value: Floats, minutes: float, may_be_steady: Bools) -> Bools:
@@ -66,11 +66,10 @@ def counting_outages(per_minute: Floats, expected_vehicles: float) -> Bools:
     """The minutes in which a camera or counter saw too few vehicles to be believed.
 
     These are silences in which the quieter of the half hours on either side would have brought `expected_vehicles`,
-    all silences of an hour, and falls to under a fifth of busy traffic within the last hour.
+    all silences of an hour, and dips of busy traffic to under a fifth that are over within the hour.
     """
-    edges = np.flatnonzero(np.diff(per_minute == 0, prepend=False, append=False))
     down = np.zeros(len(per_minute), bool)
-    for start, end in edges.reshape(-1, 2)[np.diff(edges)[::2] >= _SHORTEST_OUTAGE_MINUTES]:
+    for start, end in _runs(per_minute == 0, _SHORTEST_OUTAGE_MINUTES):
         sides = (per_minute[max(start - 30, 0) : start], per_minute[end : end + 30])
         rate = np.fmin(*(mean_of_present(side) for side in sides))
         down[start:end] = end - start >= _CERTAIN_OUTAGE_MINUTES or rate * (end - start) >= expected_vehicles
@@ -80,6 +79,14 @@ def counting_outages(per_minute: Floats, expected_vehicles: float) -> Bools:
 
     counted, known = np.nan_to_num(per_minute), ~np.isnan(per_minute) + 0.0
     busy = trailing(trailing(counted, 20).mean(axis=1), 60).max(axis=1)
-    recent = divide(trailing(counted, 5).sum(axis=1), trailing(known, 5).sum(axis=1))
-    collapsed = (busy >= _COLLAPSE_FROM_PER_MINUTE) & (recent < _COLLAPSE_SHARE * busy)
-    return np.asarray(down | trailing(collapsed[::-1] + 0.0, 5).any(axis=1)[::-1])
+    recent = divide(trailing(counted, _DIP_MINUTES).sum(axis=1), trailing(known, _DIP_MINUTES).sum(axis=1))
+    for start, end in _runs((busy >= _DIP_FROM_PER_MINUTE) & (recent < _DIP_SHARE * busy), 1):
+        if end - start <= _LONGEST_DIP_MINUTES:
+            down[max(start + 1 - _DIP_MINUTES, 0) : end] = True
+    return down
+
+
+def _runs(marked: Bools, shortest: int) -> Ints:
+    """The start and end of each run of marks."""
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return runs[runs[:, 1] - runs[:, 0] >= shortest]

@@ -11,6 +11,7 @@ from analytics.arrays import Floats, Ints, divide
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
 _JITTER = 1.5  # a gap up to this many intervals is an unsteady clock, not a missing reading
+_ENOUGH_GAPS = 5
 _HOURS_CONSULTED = range(-3, 2)
 
 
@@ -22,7 +23,9 @@ def pace_ms(time_ms: Ints, first_hour: int, hours: int) -> Floats:
     counts = np.bincount(hour, minlength=hours)
     ordered = np.sort(hour * 2 * HOUR_MS + gap) % (2 * HOUR_MS)
     median = np.full(hours, np.inf)
-    median[counts > 0] = ordered[(np.cumsum(counts) - counts + counts // 2)[counts > 0]]
+    # In an hour of few gaps the longest stands for it, so that a stray reading does not set the pace.
+    middle = np.cumsum(counts) - np.where(counts < _ENOUGH_GAPS, 1, counts - counts // 2)
+    median[counts > 0] = ordered[middle[counts > 0]]
     margin = len(_HOURS_CONSULTED)
     padded = np.pad(median, margin, constant_values=np.inf)
     pace: Floats = np.min([padded[margin + shift :][:hours] for shift in _HOURS_CONSULTED], axis=0)
@@ -57,8 +60,8 @@ class MinuteSpread:
             float
         )
 
-    def mean(self, values: Floats) -> Floats:
-        """Each minute's time-weighted mean; NaN unless readings that are not NaN cover half of it."""
+    def mean(self, values: Floats, cover: float = 0.5) -> Floats:
+        """Each minute's time-weighted mean; NaN unless readings that are not NaN `cover` enough of it."""
         present = ~np.isnan(values)
         covered = self.total(present.astype(float))
-        return divide(self.total(np.where(present, values, 0)), np.where(covered > 0.5 - 1e-9, covered, 0))
+        return divide(self.total(np.where(present, values, 0)), np.where(covered > cover - 1e-9, covered, 0))

@@ -41,4 +41,4 @@ def independent_minutes(residuals: Floats) -> Floats:
 
 def half_width_95(known_error: Floats, deviation: Floats) -> Floats:
     """Half of an interval that holds 95 % of a normal error whose mean is `known_error`."""
-    return np.maximum(1.96 * deviation, abs(known_error) + 1.645 * deviation)
+    return np.asarray(np.maximum(1.96 * deviation, abs(known_error) + 1.645 * deviation))

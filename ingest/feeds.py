@@ -39,23 +39,35 @@ def file_stems(site: Site) -> dict[str, str]:
     }
 
 
-def example_field(feed: str) -> str:
-    return "no2_ppb" if feed.startswith(STATION_PREFIX) else _PLAIN_FIELDS[feed][0]
+@lru_cache(maxsize=1024)
+def reading_fields(feed: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of a row's fields that we read."""
+    if feed == TRAFFIC and "lane" in names:
+        raise InputError("counts by 'lane' would be taken for repeats. Give one row with the sum of all lanes.")
+    if not (found := tuple(name for name in names if _is_reading(feed, name))):
+        example = "no2_ppb" if feed.startswith(STATION_PREFIX) else _PLAIN_FIELDS[feed][0]
+        raise InputError(f"no field holds a reading. Name them like '{example}'.")
+    return found
 
 
-@lru_cache(maxsize=4096)
-def is_reading(feed: str, field: str) -> bool:
-    """Whether the feed's field is one that we read. One that seems meant to be, but is misnamed, is an error."""
+@lru_cache(maxsize=1024)
+def misnamed(feed: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    """A message for each field that seems meant as a reading which the row otherwise lacks."""
     is_station = feed.startswith(STATION_PREFIX)
-    plain = _PLAIN_FIELDS[STATION_PREFIX if is_station else feed]
-    if field in plain or (is_station and (concentration(field) or is_status(field))):
-        return True
-    if feed == TRAFFIC and _COUNT.fullmatch(field):
-        return True
-    if close := difflib.get_close_matches(field, plain, n=1, cutoff=0.8):
-        raise InputError(f"'{field}' is not a field. Name it '{close[0]}', with values in that unit.")
-    quantity, *rest = re.split(r"[^a-z0-9µμ]+", field.replace("pm2.5", "pm25"), maxsplit=1)
-    unit = "".join(rest)
-    if is_station and quantity in _FAMILIAR_QUANTITIES and (not unit or difflib.get_close_matches(unit, UNITS, 1, 0.5)):
-        raise InputError(f"'{field}' has no unit that we know. Name it {quantity}_<unit>, with {', '.join(UNITS)}.")
-    return False
+    lacking = [each for each in _PLAIN_FIELDS[STATION_PREFIX if is_station else feed] if each not in names]
+    measured = {found[0] for name in names if (found := concentration(name))}
+    problems = []
+    for name in (each for each in names if not _is_reading(feed, each)):
+        quantity, *rest = re.split(r"[^a-z0-9µμ]+", name.replace("pm2.5", "pm25"), maxsplit=1)
+        unit_like = not rest or difflib.get_close_matches(rest[0], UNITS, 1, 0.5)
+        if close := difflib.get_close_matches(name, lacking, n=1, cutoff=0.8):
+            problems.append(f"'{name}' is not a field. Name it '{close[0]}', with values in that unit.")
+        elif is_station and quantity in _FAMILIAR_QUANTITIES and quantity not in measured and unit_like:
+            problems.append(f"'{name}' has no unit that we know. Name it {quantity}_<unit>, with {', '.join(UNITS)}.")
+    return tuple(problems)
+
+
+def _is_reading(feed: str, field: str) -> bool:
+    if feed.startswith(STATION_PREFIX):
+        return field in WEATHER or bool(concentration(field)) or is_status(field)
+    return field in _PLAIN_FIELDS[feed] or (feed == TRAFFIC and bool(_COUNT.fullmatch(field)))

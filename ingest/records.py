@@ -19,6 +19,7 @@ class Reading(NamedTuple):
 class Passage(NamedTuple):
     time_ms: int
     id: str
+    lane: str  # a camera may number each lane apart
     kind: str
     speed_kmh: float | None
 
@@ -49,14 +50,16 @@ class Series:
 
 def tidy_passages(passages: pd.DataFrame) -> pd.DataFrame:
     """Sort by time, with one row for each event: of several reports, the fullest, whatever their order."""
-    passages = passages.astype({"time_ms": "int64", "id": "str", "kind": "category", "speed_kmh": "float64"})
+    passages = passages.astype(
+        {"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"}
+    )
     passages = passages.sort_values("time_ms", kind="stable", ignore_index=True)
     crowded = passages[passages["time_ms"].duplicated(keep=False)]
-    repeated = crowded[crowded.duplicated(["time_ms", "id"], keep=False)].astype({"kind": "str"})
+    repeated = crowded[crowded.duplicated(["time_ms", "id", "lane"], keep=False)].astype({"kind": "str"})
     ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
         ["size", "kind", "speed_kmh"], na_position="first"
     )
-    return passages.drop(ranked.index[ranked.duplicated(["time_ms", "id"], keep="last")]).reset_index(drop=True)
+    return passages.drop(ranked.index[ranked.duplicated(["time_ms", "id", "lane"], keep="last")]).reset_index(drop=True)
 
 
 @dataclass(frozen=True)

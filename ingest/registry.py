@@ -1,6 +1,5 @@
 """Where a plate becomes a kind of vehicle. Nothing downstream sees the plate."""
 
-import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,8 +11,7 @@ from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.files.table import Table
 from ingest.kinds import Kind, kind_word
-
-_IGNORED_IN_PLATES = "[\\s\u00a0\u3000\u2010-\u2015\u2212\uff0d-]"
+from ingest.privacy import PLATE_PUNCTUATION, plain_plate
 
 
 def kinds_in(table: Table) -> tuple[Ints, list[Kind]]:
@@ -33,7 +31,7 @@ def kinds_in(table: Table) -> tuple[Ints, list[Kind]]:
 
 
 class Registry:
-    """Plates match whatever their case, spaces and dashes. The registry outranks what the camera reports."""
+    """Plates match whatever their case, spaces, dots and dashes. The registry outranks what the camera reports."""
 
     def __init__(self, path: Path | None = None) -> None:
         self._plates = pd.Index([], dtype="str")
@@ -64,7 +62,7 @@ class Registry:
 
     def identify(self, plate: str, reported: Kind) -> str:
         try:
-            row = self._plates.get_loc((plate if plate.isalnum() else re.sub(_IGNORED_IN_PLATES, "", plate)).upper())
+            row = self._plates.get_loc(plain_plate(plate))
         except KeyError:
             return reported.encode()
         return _merged(self._kinds[int(self._places[row])], reported)
@@ -86,7 +84,7 @@ def _distinct(kinds: list[Kind]) -> tuple[Ints, list[Kind]]:
 
 
 def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
-    return plates.str.replace(_IGNORED_IN_PLATES, "", regex=True).str.upper()
+    return plates.str.replace(PLATE_PUNCTUATION, "", regex=True).str.upper()
 
 
 @lru_cache(maxsize=4096)

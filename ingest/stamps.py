@@ -81,6 +81,9 @@ def parse_stamps(texts: "pd.Series[str]", zone: ZoneInfo, now_ms: int) -> Ints:
 
 
 def _to_utc(wall_ms: Ints, zone: ZoneInfo) -> tuple[Ints, Bools]:
+    if wall_ms[0] > wall_ms[-1]:  # newest first
+        time_ms, unsettled = _to_utc(wall_ms[::-1], zone)
+        return time_ms[::-1], unsettled[::-1]
     wall = pd.DatetimeIndex(wall_ms.astype("datetime64[ms]"))
     one, other = (
         wall.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").to_numpy("int64")

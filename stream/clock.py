@@ -1,11 +1,14 @@
 """A site's own time: the minute up to which its feeds have reported."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from analytics.resampling import MINUTE_MS
 from stream.hours import Hours
 
 GRACE_MS = 5 * MINUTE_MS
+_STRAY_MS = 180 * MINUTE_MS
 
 
 def patience_ms(pace_ms: float) -> float:
@@ -23,14 +26,19 @@ class EventClock:
             if end_ms >= self.reach.get(feed, (0, 0))[0]:
                 self.reach[feed] = (end_ms, pace_ms)
 
-    def now_ms(self, wall_ms: int | None) -> int | None:
+    def now_ms(self, wall_ms: int | None, latest_ms: Mapping[str, int] = {}) -> int | None:
         """Wait for the slowest feed that is not silent.
 
         `wall_ms` is given for a site that reports in real time. Its clock then runs on when every feed is silent,
-        and a device whose own clock is ahead cannot drag it along.
+        and a device whose own clock is ahead cannot drag it along. `latest_ms` is each feed's last stamp to arrive: a
+        feed that has gone back by hours had sent a stray one.
         """
         if not self.reach:
             return None
-        lead_ms = wall_ms or max(end_ms for end_ms, _ in self.reach.values())
-        awaited = [end_ms for end_ms, pace_ms in self.reach.values() if lead_ms - end_ms <= patience_ms(pace_ms)]
+        reach = [
+            (latest_ms[feed] + MINUTE_MS if end_ms - latest_ms.get(feed, end_ms) > _STRAY_MS else end_ms, pace_ms)
+            for feed, (end_ms, pace_ms) in self.reach.items()
+        ]
+        lead_ms = wall_ms or max(end_ms for end_ms, _ in reach)
+        awaited = [end_ms for end_ms, pace_ms in reach if lead_ms - end_ms <= patience_ms(pace_ms)]
         return int(min(lead_ms, *awaited) if awaited else lead_ms - GRACE_MS) // MINUTE_MS * MINUTE_MS

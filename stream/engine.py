@@ -2,7 +2,7 @@
 
 - No I/O and no clock: a result is a function of the site and its inputs.
 - A window depends on no input from more than HOURS_BEFORE before it or HOURS_AFTER after it. So a few hours
-  give the same numbers as a month, and new data revises only the hours within that reach.
+  give the same numbers as a week, and new data revises only the hours within that reach.
 """
 
 from collections.abc import Iterator
@@ -10,8 +10,9 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
-from analytics.arrays import Floats, Ints, mean_of_present
+from analytics.arrays import Floats, Ints, divide, mean_of_present
 from analytics.flags import Flag, first_flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
@@ -20,7 +21,7 @@ from ingest.records import Inputs
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
-from stream.hours import Hours, results_frame
+from stream.hours import CAMERA, Hours, results_frame
 from stream.methods.increments import Increments
 from stream.methods.outcome import Key, Outcome
 from stream.methods.oxidant_slope import oxidant_slopes
@@ -29,6 +30,7 @@ from stream.windows import Windows
 
 HOURS_BEFORE, HOURS_AFTER = 7, 5
 _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAFFIC}
+_BLAS = ThreadpoolController()
 _LABELS = np.array([flag.label for flag in Flag])
 
 
@@ -55,7 +57,8 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     count = int(hour[-1] - hour[0]) + 1
     windows = Windows(start_ms, HOURS_BEFORE * 60 + minutes_past, count, site.quality.min_valid_minutes)
     air, traffic, wanted = Air(site, minutes), Traffic(site, inputs, minutes), hour - hour[0]
-    transit = Transit(site, minutes, air, traffic, windows, wanted)
+    with _BLAS.limit(limits=1):  # the matrices are small, and threads only get in one another's way
+        transit = Transit(site, minutes, air, traffic, windows, wanted)
     increments = (each for name in site.segments for each in Increments(site, name, air, traffic, windows).outcomes())
 
     evidence: dict[tuple[str, ...], Floats] = {("parcels", *key): rows for key, rows in transit.class_rows()}
@@ -68,6 +71,9 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     vehicles = traffic.vehicles(windows)
     for name in site.all_splits:
         evidence["mix", name] = np.column_stack([vehicles, traffic.shares(name, windows)])
+    seen = traffic.seen("hddv", windows)
+    identified = divide(seen[:, :-1].sum(axis=1), seen.sum(axis=1))
+    evidence["mix", CAMERA] = np.column_stack([vehicles, identified, 1 - identified])
     for feed, pace_ms in minutes.pace_ms.items():
         evidence["reach", feed] = _reach(windows.cut(pace_ms), windows)
     evidence.update(_minute_counts(minutes, air, traffic, windows))

@@ -22,8 +22,9 @@ RESULT_TYPES = {
     "minutes": "float64",  # the valid ones
     "final_ms": "float64",  # the value is final once the site's clock reaches this
 }
+CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
 VALUE, FLAG, SYSTEMATIC, TERMS = 0, 1, 2, slice(3, None)  # in the evidence of a value
-_DAYS_AT_ONCE = 31
+_DAYS_AT_ONCE = 7
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Hours:
 
     `evidence` has one row for each hour, NaN where the hour has none, under these keys:
 
-    - ("value", *Key): the value, its flag, the systematic part of its interval, and the terms of the campaign's estimate;
+    - ("value", *Key): the value, its flag, its interval's systematic part, and its terms in the campaign's estimate;
     - ("parcels", segment, quantity, split): the class regression's rows (see `Balance.class_rows`);
     - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
     - ("mix", split): the vehicles, and each class's share of them;
@@ -96,6 +97,6 @@ def weekday(day: Ints) -> Ints:
 
 
 def in_whole_days(hour: Ints, zone: ZoneInfo) -> list[Ints]:
-    """Sorted hours in runs of at most a month, none of which splits a local day."""
-    month = local_hours(hour, zone) // 24 // _DAYS_AT_ONCE
-    return np.split(hour, np.flatnonzero(np.diff(month)) + 1) if len(hour) else []
+    """Sorted hours in runs of at most a week, none of which splits a local day."""
+    week = local_hours(hour, zone) // 24 // _DAYS_AT_ONCE
+    return np.split(hour, np.flatnonzero(np.diff(week)) + 1) if len(hour) else []

@@ -31,7 +31,7 @@ class Snapshot:
     rolling: Hours | None
     totals: Totals
     feeds: dict[str, FeedLog]
-    pace_ms: dict[str, float]
+    reach: dict[str, tuple[float, float]]  # as in `EventClock`
 
 
 class LiveSite:
@@ -53,17 +53,18 @@ class LiveSite:
         totals = last.totals if last and not (self._untracked and rested) else self._track(now_ms)
         feeds = feed_logs(self._db, self._site.id)
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
-        clock_ms = self._clock.now_ms(wall_ms)
+        clock_ms = self._clock.now_ms(wall_ms, {feed: log.latest_ms for feed, log in feeds.items() if log.latest_ms})
         if last and not revised and clock_ms == last.clock_ms:
             self._last = (
                 last if feeds == last.feeds and totals is last.totals else replace(last, feeds=feeds, totals=totals)
             )
             return self._last
         results.save_wall_clock(self._db, self._site.id, wall_ms)
-        paces = {feed: pace_ms for feed, (_, pace_ms) in self._clock.reach.items()}
         fields = received_fields(self._db, self._site.id)
         rolling = self._rolling(clock_ms) if clock_ms else None
-        self._last = Snapshot(self._site, fields, clock_ms, wall_ms is not None, rolling, totals, feeds, paces)
+        self._last = Snapshot(
+            self._site, fields, clock_ms, wall_ms is not None, rolling, totals, feeds, dict(self._clock.reach)
+        )
         return self._last
 
     def _compute_outdated(self) -> bool:

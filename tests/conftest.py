@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import settings
 
+from simulators.campaign import write_campaign
+from simulators.scenario import load_scenario
 from tests.support.servers import Mosquitto, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
@@ -32,3 +34,11 @@ def run_monitor(tmp_path, mosquitto, started):
         return started(Service(tmp_path, "run", *site_files, "--broker", mosquitto.url, "--data", tmp_path / "data"))
 
     return run
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """Four days of the simulated Tianjin tunnel."""
+    folder = tmp_path_factory.mktemp("simulated")
+    write_campaign(load_scenario("tianjin"), folder, days=4, seed=5)
+    return folder

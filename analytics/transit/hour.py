@@ -42,9 +42,8 @@ class HourOfAir:
         self._parcels_in_hour = 60 // parcel_minutes
 
         def share_in_hour(outlet_minute: Floats) -> Floats:
-            return ((outlet_minute - start) / crossing).clip(0, 1) - ((outlet_minute - start - 60) / crossing).clip(
-                0, 1
-            )
+            since_start: Floats = (outlet_minute - start) / crossing
+            return np.asarray(since_start.clip(0, 1) - (since_start - 60 / crossing).clip(0, 1))
 
         self._in_hour = share_in_hour(fleet.minute)
         self._misplaced = (share_in_hour(fleet.minute + fleet.timing) - share_in_hour(fleet.minute - fleet.timing)) / 2
@@ -115,7 +114,7 @@ class HourOfAir:
         return np.array([mass, (belief * from_noise).sum(axis=0), sharing])
 
     def regression_weights(self, parcels: Parcels) -> Floats:
-        """One over each parcel's expected error. It goes by the vehicles alone: by the air, it would hide high emitters."""
+        """One over each parcel's expected error, by its vehicles alone: by its air, high emitters would be hidden."""
         expected = np.diag(self._fleet.covariance(parcels.trails[0])) + TRUCK_SCATTER**2
         return np.asarray(parcels.in_hour / np.sqrt(expected))
 

@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Ints
+from analytics.resampling import HOUR_MS
 from ingest.config.site import Site, load_site
 from ingest.errors import InputError
-from ingest.feeds import TRAFFIC, VEHICLE, example_field, file_stems, is_reading
-from ingest.fields import is_status, status_code
+from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE, file_stems, misnamed, reading_fields
+from ingest.fields import MISSING_WORDS, is_status, status_code
 from ingest.files.table import Table
 from ingest.kinds import Kind
+from ingest.privacy import without_plate
 from ingest.records import Inputs, Passage, Series, tidy_passages
 from ingest.registry import Registry, kinds_in
 
@@ -58,12 +61,21 @@ class Campaign:
     def read(self, feed: str) -> FeedFile:
         table = Table(self.paths[feed], private=feed == VEHICLE)
         time_ms = table.times_ms(self.site.zone)
-        fields = self._camera_fields(table) if feed == VEHICLE else self._readings(feed, table)
+        fields = self._camera_fields(table, time_ms) if feed == VEHICLE else self._readings(feed, table)
         rows = pd.DataFrame({"time_ms": time_ms, **fields})
         if unread := [heading for heading in table.headings if heading not in (*rows, "time")]:
             self.notes.append(f"{table.path.name}: these columns were not read: {', '.join(unread)}.")
         if feed != VEHICLE:
             _refuse_two_values(rows, table)
+            settings = {FLOW: self.site.flow, TRAFFIC: self.site.traffic}.get(feed) or self.site.stations[
+                feed.removeprefix(STATION_PREFIX)
+            ]
+            gaps = np.diff(np.unique(time_ms))
+            if len(gaps) and not settings.interval_s and gaps.min() > (1.5 if feed == TRAFFIC else 23) * HOUR_MS:
+                raise table.header_error(
+                    f"its rows are {gaps.min() / HOUR_MS:g} hours apart, and a reading may last one at most. "
+                    "If each does, set the feed's interval_s in the site file."
+                )
         return FeedFile(rows, table)
 
     def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
@@ -73,7 +85,7 @@ class Campaign:
             on_tables(done, len(self.paths))
             file = self.read(feed)
             if feed == VEHICLE:
-                passages = file.rows[["time_ms", "id", "speed_kmh"]].assign(kind=registry.identify_all(file.table))
+                passages = _passages(file, registry)
             else:
                 for field in file.rows.columns[1:]:
                     given = file.rows[["time_ms", field]]
@@ -89,26 +101,40 @@ class Campaign:
 
     @staticmethod
     def _readings(feed: str, table: Table) -> dict[str, object]:
+        if problems := misnamed(feed, tuple(table.headings)):
+            raise table.header_error(problems[0])
         try:
-            fields = [heading for heading in table.headings if heading != "time" and is_reading(feed, heading)]
+            fields = reading_fields(feed, tuple(table.headings))
         except InputError as error:
             raise table.header_error(str(error)) from error
-        if not fields:
-            raise table.header_error(f"no column holds a reading. Name them like '{example_field(feed)}'.")
         return {
             field: table.text(field).replace("", None).array if is_status(field) else table.numbers(field)
             for field in fields
         }
 
     @staticmethod
-    def _camera_fields(table: Table) -> dict[str, object]:
+    def _camera_fields(table: Table, time_ms: Ints) -> dict[str, object]:
         kinds_in(table)  # refuses unknown words here, so that publishing does too
         fields: dict[str, object] = {name: table.text(name).array for name in _CAMERA_TEXT if name in table.headings}
         if "id" in fields:
-            table.refuse((table.text("id") == "").to_numpy(), "id", "is empty. Give each event the camera's number.")
+            table.refuse(
+                table.text("id").str.lower().isin(MISSING_WORDS).to_numpy(),
+                "id",
+                "is empty. Give each event the camera's number.",
+            )
         else:
-            fields["id"] = pd.array(np.char.add("line-", table.lines().astype(str)), dtype="str")
+            # Its place among the vehicles of its stamp: the same when the file has grown and is published again.
+            fields["id"] = pd.Series(time_ms).groupby(time_ms).cumcount().astype("str").array
         return {**fields, "speed_kmh": table.numbers("speed_kmh")}
+
+
+def _passages(file: FeedFile, registry: Registry) -> pd.DataFrame:
+    passages = file.rows[["time_ms", "id", "speed_kmh"]].assign(
+        lane=file.table.text("lane").array, kind=registry.identify_all(file.table)
+    )
+    if "plate" in file.rows and (worded := ~passages["id"].str.isdecimal()).any():
+        passages.loc[worded, "id"] = list(map(without_plate, file.rows["id"][worded], file.rows["plate"][worded]))
+    return passages
 
 
 def _refuse_two_values(rows: pd.DataFrame, table: Table) -> None:

@@ -59,7 +59,12 @@ class Air:
                 no_to_no2 = self.ugm3_per_unit("no") / self.ugm3_per_unit("no2")
                 return self.conserved(station, "no") * no_to_no2 + self.conserved(station, "no2")
             case "fuel":  # as ppb of carbon
-                return self.measured(station, "co2")
+                # CO holds about 1 % of it, and counts when all stations have it: at one only, its background would.
+                paired = [each for each in self._site.stations if each not in self._site.lone_stations]
+                everywhere = ~np.isnan([self.measured(each, "co").value for each in paired]).any(axis=0)
+                return self.measured(station, "co2") + Channel.of(
+                    np.where(everywhere, self.measured(station, "co").value, 0)
+                )
         return self.measured(station, "no2" if quantity == APPARENT_NO2 else quantity)
 
     def rise(self, start: str, end: str, quantity: str) -> Channel:

@@ -41,4 +41,4 @@ class Channel:
         return self + other * -1
 
     def __mul__(self, factor: Floats | float) -> "Channel":
-        return Channel(self.value * factor, self.flag, self.stated * abs(factor))
+        return Channel(self.value * factor, self.flag, self.stated * np.abs(factor))

@@ -19,7 +19,7 @@ class Minutes:
     """`hours` whole hours from `first_hour`, which counts from 1970. The inputs must lie within them."""
 
     def __init__(self, site: Site, inputs: Inputs, first_hour: int, hours: int) -> None:
-        self._site, self._first_hour = site, first_hour
+        self._site, self._first_hour, self._counter_since_ms = site, first_hour, inputs.counter_since_ms
         self.start_ms, self.count = first_hour * HOUR_MS, hours * 60
         self.channels: dict[str, dict[str, Channel]] = {}
         self.pace_ms: dict[str, Floats] = {}  # by feed: for each minute, the length of its shortest readings
@@ -50,18 +50,22 @@ class Minutes:
                 time_ms, np.full(len(pace), settings.interval_s * 1000) if settings.interval_s else pace
             )
             if is_status(field):
-                off = ~np.isin(series.value[first], [status_code(each) for each in self._site.quality.ok_status])
+                off = ~np.isin(
+                    series.value[first], np.array([status_code(each) for each in self._site.quality.ok_status], float)
+                )
                 not_sampling[field] = self._spread(time_ms, interval_ms).total((off | (reports > 1)) + 0.0) > 0.1
                 continue
             fault = first_flag(
                 flag_where(reports > 1, Flag.CONFLICT), faults(self._site, feed, field, time_ms, series.value[first])
             )
             time_ms, value = corrected(settings, self._site.zone, field, time_ms, series.value[first])
-            if feed == TRAFFIC and field.startswith("count"):
-                value = value * MINUTE_MS / interval_ms
+            # A count is divided by its interval, so a doubtful one must void it: a minute has to be nearly covered.
+            if is_count := feed == TRAFFIC and field.startswith("count"):
+                lone = np.isinf(pace) & (time_ms != self._counter_since_ms) & (not settings.interval_s)
+                value = np.where(lone, np.nan, value * MINUTE_MS / interval_ms)
             spread = self._spread(time_ms, interval_ms)
             stated = settings.uncertainty.get(field) if isinstance(settings, Station) else None
-            channels[field] = _channel(spread, value, fault, stated or StatedUncertainty())
+            channels[field] = _channel(spread, value, fault, stated or StatedUncertainty(), 0.9 if is_count else 0.5)
             self.field_pace_ms[feed, field] = spread.mean(interval_ms.astype(float))
             self.pace_ms[feed] = np.fmin(self.pace_ms[feed], self.field_pace_ms[feed, field])
         if isinstance(settings, Station):
@@ -73,8 +77,8 @@ class Minutes:
         return MinuteSpread(time_ms, interval_ms, self.start_ms, self.count)
 
 
-def _channel(spread: MinuteSpread, value: Floats, fault: Flags, stated: StatedUncertainty) -> Channel:
-    mean = spread.mean(np.where(fault == Flag.OK, value, np.nan))
+def _channel(spread: MinuteSpread, value: Floats, fault: Flags, stated: StatedUncertainty, cover: float) -> Channel:
+    mean = spread.mean(np.where(fault == Flag.OK, value, np.nan), cover)
     flag = flag_where(np.isnan(mean), Flag.LOW_CAPTURE)
     for each in np.unique(fault[fault != Flag.OK]):
         flag[np.isnan(mean) & (spread.total((fault == each) + 0.0) > 0)] = each

@@ -29,7 +29,7 @@ _POSSIBLE = {
     "count": (0, 5e4),
 }
 _POSSIBLE_OTHERWISE = (-50, 1e5)
-_CLEAN_AIR = 5.0  # a clean station's analyser may rest below this
+_CLEAN_AIR = 5.0  # outside a tube, or at its entrance, an analyser may rest at or below this
 
 
 def grid_units_per_unit(site: Site, field: str) -> float:
@@ -55,10 +55,10 @@ def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> F
     )
     if (found or feed == FLOW) and field not in quality.may_be_steady and (sound := fault == Flag.OK).any():
         steady = _may_be_steady(site, feed, quantity, value[sound] * scale)
-        used_up = steady if quantity == "o3" else False  # by NO, deep in the tube
-        fault[sound] = flag_where(
-            stuck(time_ms[sound], value[sound], quality.stuck_minutes, steady) & ~np.asarray(used_up), Flag.STUCK
-        )
+        frozen = stuck(time_ms[sound], value[sound], quality.stuck_minutes, steady)
+        # Ozone that NO has used up rests at zero, and air that does not move forward has a flag of its own.
+        frozen &= ~steady if quantity == "o3" else value[sound] >= quality.min_velocity_ms if feed == FLOW else True
+        fault[sound] = flag_where(frozen, Flag.STUCK)
     return fault
 
 
@@ -69,8 +69,8 @@ def _may_be_steady(site: Site, feed: str, quantity: str, level: Floats) -> Bools
         )  # fans can hold a coarse flowmeter on one value
     if quantity == "o3":
         return level <= _CLEAN_AIR
-    downstream = feed in {station_feed(segment.end) for segment in site.segments.values()}
-    return (level > 0) & (level <= _CLEAN_AIR) & (not downstream)
+    in_exhaust = site.area_m2 and feed in {station_feed(segment.end) for segment in site.segments.values()}
+    return (level > 0) & (level <= _CLEAN_AIR) & (not in_exhaust)
 
 
 def corrected(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints, value: Floats) -> tuple[Ints, Floats]:

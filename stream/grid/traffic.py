@@ -57,11 +57,15 @@ class Traffic:
 
     def shares(self, split: str, windows: Windows) -> Floats:
         """Each class's share of the identified vehicles, by window: from the camera, or else from the counter."""
+        camera = mix_of(self.seen(split, windows))
+        return np.where(np.isnan(camera), self._counter_shares(split, windows), camera)
+
+    def seen(self, split: str, windows: Windows) -> Floats:
+        """The camera's vehicles by window and class, the unidentified last."""
         columns = len(self._site.all_splits[split]) + 1
         cell = self.seen_at.astype(np.int64) * columns + self.places[split]
-        seen = windows.cut(np.bincount(cell, minlength=self._minutes.count * columns).reshape(-1, columns)).sum(axis=1)
-        camera = mix_of(seen + 0.0)
-        return np.where(np.isnan(camera), self._counter_shares(split, windows), camera)
+        by_minute = np.bincount(cell, minlength=self._minutes.count * columns).reshape(-1, columns)
+        return np.asarray(windows.cut(by_minute).sum(axis=1), float)
 
     def _counter_shares(self, split: str, windows: Windows) -> Floats:
         total = windows.cut(self.counter.value)

@@ -88,9 +88,12 @@ class Increments:
         quotient = divide(top, bottom)
         random = self._error_ugm3({ratio.over: 1.0, ratio.under: -quotient}, minutes)
         systematic = np.sqrt(top_stated**2 + (quotient * bottom_stated) ** 2 + (top * stated_percent / 100) ** 2)
+        flow = np.nan_to_num(
+            self._windows.mean(self._air.velocity_ms.value, minutes), nan=1
+        )  # weighs the campaign's sums
         return Outcome.ratio(
-            (ratio.scale * top, bottom),
-            (ratio.scale * random, ratio.scale * systematic),
+            (flow * ratio.scale * top, flow * bottom),
+            (flow * ratio.scale * random, flow * ratio.scale * systematic),
             self._verdict(ratio.over, minutes),
             self._windows.valid_minutes(minutes),
             self._windows.end_ms,

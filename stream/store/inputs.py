@@ -37,7 +37,7 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
             series[feed, field] = Series(table["time_ms"], table["value"])
     passages = db.execute(
-        "SELECT time_ms, id, kind, speed_kmh FROM passages WHERE site = ? AND time_ms >= ? AND time_ms < ?",
+        "SELECT time_ms, id, lane, kind, speed_kmh FROM passages WHERE site = ? AND time_ms >= ? AND time_ms < ?",
         (site, start_ms, end_ms),
     ).fetchall()
     return Inputs(

@@ -28,9 +28,10 @@ CREATE TABLE passages (
     site TEXT NOT NULL,
     time_ms INTEGER NOT NULL,
     id TEXT NOT NULL,
+    lane TEXT NOT NULL,
     kind TEXT NOT NULL,      -- fuel, weight class, category and standard, separated by tabs
     speed_kmh REAL,
-    PRIMARY KEY (site, time_ms, id)
+    PRIMARY KEY (site, time_ms, id, lane)
 ) WITHOUT ROWID;
 
 CREATE TABLE feeds (

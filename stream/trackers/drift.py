@@ -1,10 +1,11 @@
 """Lasting changes in a class factor, by river's ADWIN over a stream of short fits."""
 
 from collections import deque
+from math import isnan
+from statistics import fmean, median
 
 import numpy as np
 import pandas as pd
-from river import drift
 
 from analytics.arrays import Floats, Ints
 from analytics.estimators.intervals import day_starts
@@ -17,29 +18,33 @@ _MIN_INDEPENDENCE = 0.1
 _MIN_VEHICLES = 2  # of each class, for an hour to be fitted alone
 _SCALE_FROM = 12  # fits
 _SCALE = 100  # ADWIN's bound has a term made for values from 0 to 1, which this makes negligible
-_FURTHEST = 4  # times the usual value: one gross emitter is no drift
+_FURTHEST = 6  # times the usual value: one gross emitter is no drift
 _CHANGE_THAT_MATTERS = 0.15
 
 
 class _Stream:
     def __init__(self, fits_a_day: int) -> None:
+        from river import drift  # takes over a second, and only the process that computes needs it
+
         # Nothing shorter than a day is compared, or the daily cycle would be drift.
         self._detector = drift.ADWIN(clock=1, min_window_length=max(fits_a_day, 5))
+        self._unit = 0.0
         self._first: list[float] = []
         self._latest: deque[float] = deque(maxlen=max(2 * fits_a_day, 5))
 
     def update(self, factor: float) -> tuple[float, float] | None:
         """The factor before and after, if it has now changed."""
-        if len(self._first) < _SCALE_FROM:
+        if not self._unit:
             self._first.append(abs(factor))
+            self._unit = median(self._first) / _SCALE if len(self._first) >= _SCALE_FROM else 0.0
             return None
-        unit = float(np.median(self._first)) / _SCALE or 1.0
-        before = self._detector.estimation * unit
-        self._latest.append(float(np.clip(factor, -_FURTHEST * _SCALE * unit, 2 * _FURTHEST * _SCALE * unit)))
-        self._detector.update(self._latest[-1] / unit)
-        after = float(np.mean(self._latest))
-        if self._detector.drift_detected and abs(after - before) > _CHANGE_THAT_MATTERS * abs(before):
-            return before, after
+        before = self._detector.estimation
+        self._latest.append(min(max(factor / self._unit, -_FURTHEST * _SCALE), _FURTHEST * _SCALE))
+        self._detector.update(self._latest[-1])
+        if self._detector.drift_detected and abs((after := fmean(self._latest)) - before) > _CHANGE_THAT_MATTERS * abs(
+            before
+        ):
+            return before * self._unit, after * self._unit
         return None
 
 
@@ -61,7 +66,7 @@ class Drift:
             if (rows.key, name) not in self._streams:
                 self._streams[rows.key, name] = _Stream(24 if by_hour else 1)
             for at, factor in zip(hour[used][starts].tolist(), column.tolist(), strict=True):
-                if factor == factor and (change := self._streams[rows.key, name].update(factor)):
+                if not isnan(factor) and (change := self._streams[rows.key, name].update(factor)):
                     self._found.append((at, rows.key.segment, name, *rows.key[1:], *change, rows.key.unit))
 
     def table(self) -> pd.DataFrame:

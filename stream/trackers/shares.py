@@ -8,14 +8,14 @@ from river import stats
 
 from analytics.arrays import Ints
 from ingest.config.splits import Split
-from stream.hours import Hours
+from stream.hours import CAMERA, Hours
 
 ALL_DAY = "all"
 
 
 class TrafficShares:
     def __init__(self, splits: dict[str, Split]) -> None:
-        self._splits = splits
+        self._splits = {name: list(split) for name, split in splits.items()} | {CAMERA: ["identified", "unidentified"]}
         self._means: dict[tuple[str, str, str], stats.Mean] = defaultdict(stats.Mean)
 
     def learn(self, hours: Hours, local_hour: Ints) -> None:

@@ -3,15 +3,16 @@ import re
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from scipy import optimize, stats
 
-from analytics.classes import split_fleet
+from analytics.classes import Known, split_fleet
 from analytics.estimators.least_squares import LeastSquares
 from analytics.estimators.ratio import RatioOfSums
 from analytics.flags import Flag
 from tests.support.servers import shared
 
 DAY = np.arange(336) // 24
+NOTHING_KNOWN = Known(np.full(2, np.nan), np.zeros(2))
 
 
 def hours_of_two_classes(seed=1, noise=10.0):
@@ -88,15 +89,43 @@ def test_emission_shares_are_those_of_the_tianjin_paper():
     # Song et al. 2018: PM2.5 factors of 285.23 and 3.80 at 5.69 % of the mileage make 81.92 % of the emissions.
     terms = hours_of_two_classes()
     terms[:, 2] = terms[:, :2] @ [285.23, 3.80]
-    hddv, others = split_fleet(fitted(terms), np.array([5.69, 94.31]))
+    hddv, others = split_fleet(fitted(terms), np.array([5.69, 94.31]), NOTHING_KNOWN)
     assert (hddv.factor.value, others.factor.value) == pytest.approx((285.23, 3.80))
     assert hddv.emission_share.value == pytest.approx(0.8192, abs=1e-4)
 
 
 def test_a_split_that_the_data_cannot_support_is_withheld():
-    mix = np.array([3.0, 97.0])
+    def flags(terms):
+        return {each.flag for each in split_fleet(fitted(terms), np.array([3.0, 97.0]), NOTHING_KNOWN)}
+
     constant = hours_of_two_classes()
     constant[:, :2] = 0.03, 0.97
-    assert split_fleet(fitted(constant), mix) is Flag.SHARE_CONSTANT
-    assert split_fleet(fitted(hours_of_two_classes()[:5]), mix) is Flag.TOO_FEW_HOURS
-    assert split_fleet(fitted(hours_of_two_classes(noise=2000)), mix) is Flag.UNRESOLVED
+    assert flags(constant) == {Flag.SHARE_CONSTANT}
+    assert flags(hours_of_two_classes()[:5]) == {Flag.TOO_FEW_HOURS}
+    assert flags(hours_of_two_classes(noise=2000)) == {Flag.UNRESOLVED}
+
+
+def test_forgetting_equals_weighted_least_squares():
+    terms, regression = hours_of_two_classes(), LeastSquares(2, half_life_days=3)
+    for days in (DAY < 4, DAY == 6, DAY > 8):
+        regression.update(terms[days], DAY[days])
+    used = (DAY < 4) | (DAY == 6) | (DAY > 8)
+    wanted = sm.WLS(terms[used, 2], terms[used, :2], weights=0.5 ** ((13 - DAY[used]) / 3)).fit().params
+    assert regression.fit().coefficients == pytest.approx(wanted)
+
+
+def test_no_class_goes_below_zero():
+    terms = hours_of_two_classes()
+    terms[:, 2] -= 55
+    fit = fitted(terms).fit(non_negative=np.array([True, True]))
+    assert fit.coefficients == pytest.approx(optimize.nnls(terms[:, :2], terms[:, 2])[0])
+    assert fit.coefficients[1] == 0
+
+
+def test_a_fixed_class_frees_the_other_where_shares_never_vary_and_passes_its_doubt_on():
+    terms = np.tile([0.13, 0.87, 175.0], (48, 1))
+    buses, cars = split_fleet(
+        fitted(terms), np.array([13.0, 87.0]), Known(np.array([np.nan, 35.5]), np.array([0, 10.0]))
+    )
+    assert (buses.factor.value, cars.factor.value) == pytest.approx(((175 - 0.87 * 35.5) / 0.13, 35.5))
+    assert buses.factor.high - buses.factor.value == pytest.approx(10 * 0.87 / 0.13)

@@ -57,7 +57,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("2024-03-04T00:01:00Z", "1970-01-01T00:01:00Z", "line 3.*Set the device's clock"),
         ("00:02:00Z", "00:00:00Z", "line 4.*differs from line 2"),
         ("no_ppb", "no_pbb", "line 1: 'no_pbb' has no unit that we know"),
-        ("no_ppb", "humidity", "no column holds a reading"),
+        ("no_ppb", "humidity", "no field holds a reading"),
         ("time", "date", "no column 'time'"),
         (CLEAN, "", "the file is empty"),
     ],
@@ -68,15 +68,26 @@ def test_a_wrong_table_is_named_with_its_line(tmp_path, old, new, said):
 
 
 @pytest.mark.parametrize("step", ["1h", "1min"])
-def test_the_order_of_rows_settles_the_hour_that_autumn_repeats(tmp_path, step):
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_order_of_rows_settles_the_hour_that_autumn_repeats(tmp_path, step, direction):
     moments = pd.date_range("2024-10-26T22:00Z", "2024-10-27T04:00Z", freq=step)
-    rows = "".join(f"{each:%Y-%m-%d %H:%M},{place}\n" for place, each in enumerate(moments.tz_convert("Europe/Zurich")))
-    series = read(tmp_path, inlet="time,no_ppb\n" + rows).series["station/inlet", "no_ppb"]
-    assert series.time_ms.tolist() == [ms(each) for each in moments]
+    rows = [f"{each:%Y-%m-%d %H:%M},{place}\n" for place, each in enumerate(moments.tz_convert("Europe/Zurich"))]
+    series = read(tmp_path, inlet="time,no_ppb\n" + "".join(rows[::direction])).series["station/inlet", "no_ppb"]
+    assert (series.time_ms.tolist(), series.value.tolist()) == ([ms(each) for each in moments], list(range(len(rows))))
+
+
+def test_counts_of_over_an_hour_are_refused(tmp_path):
+    with pytest.raises(InputError, match="2 hours apart"):
+        read(tmp_path, traffic="time,count\n2024-03-04T00:00Z,1200\n2024-03-04T02:00Z,1200\n")
+
+
+@pytest.mark.parametrize("table", ["time,id,lane\n{0},1,1\n{0},1,2\n{0},1,2\n", "time,plate\n{0},\n{0},\n"])
+def test_vehicles_of_one_second_are_told_apart_by_lane_or_row(tmp_path, table):
+    assert len(read(tmp_path, vehicles=table.format("2024-03-04T00:00:00Z")).passages) == 2
 
 
 def test_plates_match_whatever_their_case_spaces_and_dashes_and_all_vehicles_count(tmp_path):
-    plates = ["truck-1", " Tr uck–1", "", "NOBODY", "car1"]
+    plates = ["truck-1", " Tr uck–·1", "", "NOBODY", "car1"]
     rows = "".join(f"2024-03-04T00:00:00Z,{place},{plate}\n" for place, plate in enumerate(plates))
     passages = read(tmp_path, vehicles="time,id,plate\n" + rows + "2024-03-04T00:00:00Z,4,\n").passages
     truck, car = Kind("diesel", "heavy"), Kind("gasoline", "light")

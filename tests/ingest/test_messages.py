@@ -48,7 +48,7 @@ def test_one_bad_row_costs_a_list_only_that_row(decode):
 )
 def test_a_plate_becomes_a_kind(decode, plate, extra, kind):
     delivery = decode("vehicle", {"time": STAMP, "id": 7, "plate": plate, **extra})
-    assert delivery.passages == [Passage(STAMP_MS, "7", kind.encode(), None)]
+    assert delivery.passages == [Passage(STAMP_MS, "7", "", kind.encode(), None)]
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,7 @@ def test_a_plate_becomes_a_kind(decode, plate, extra, kind):
         ("flow", {"time": STAMP, "velocity_ms": True}, "not a number"),
         ("flow", {"time": STAMP, "velocity": 1}, "Name it 'velocity_ms'"),
         ("station/inlte", {"time": STAMP, "no_ppb": 1}, "Did you mean 'station/inlet'?"),
+        ("traffic", {"time": STAMP, "lane": 1, "count": 5}, "sum of all lanes"),
         ("vehicle", {"time": STAMP, "plate": "A"}, "'id' is missing"),
     ],
 )
@@ -71,7 +72,22 @@ def test_a_bad_message_comes_back_with_its_reason(decode, feed, payload, said):
     assert delivery.readings == delivery.passages == []
 
 
-@pytest.mark.parametrize("feed", ["vehicle", "vehicles", "flow", "camera/SECRET77"])
+def test_a_wrong_or_extra_field_costs_only_itself(decode):
+    extra = decode("flow", {"time": STAMP, "velocity_ms": 1, "velocity_sd": 2})
+    assert (len(extra.readings), extra.rejections) == (1, [])
+    for wrong in ({"pm25_ugm3": "ERR"}, {"no2_pbb": 3}):
+        delivery = decode("station/inlet", {"time": STAMP, "no_ppb": 3, **wrong})
+        assert (delivery.readings, len(delivery.rejections)) == ([Reading("no_ppb", STAMP_MS, 3.0)], 1)
+    for wrong in ({"speed_kmh": "--"}, {"weight_class": "bus"}, {"plate": False}):
+        delivery = decode("vehicle", {"time": STAMP, "id": 1, **wrong})
+        assert (len(delivery.passages), len(delivery.rejections)) == (1, 1)
+
+
+def test_a_plate_is_taken_out_of_an_event_id(decode):
+    assert decode("vehicle", {"time": STAMP, "id": "0301_ab-15cde", "plate": "AB15 CDE"}).passages[0].id == "0301_*"
+
+
+@pytest.mark.parametrize("feed", ["vehicle/SECRET", "traffic", "vehicle", "vehicles", "flow", "camera/SECRET77"])
 @pytest.mark.parametrize(
     "payload",
     [
@@ -79,6 +95,8 @@ def test_a_bad_message_comes_back_with_its_reason(decode, feed, payload, said):
         [{"time": "SECRET77", "id": 1, "plate": "SECRET77"}],
         {"time": STAMP, "id": 1, "plate": "A", "fuel": "SECRET77"},
         b'{"plate": "SECRET77", ',
+        {"time": STAMP, "vrm": "SECRET77"},
+        b"2024-03-01T00:00Z,7,SECRET77",
     ],
 )
 def test_a_rejection_keeps_no_plate(decode, feed, payload):

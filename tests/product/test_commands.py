@@ -36,7 +36,7 @@ def test_any_feed_may_be_absent(tmp_path, kept):
     folder = steady.write(tmp_path / "in", {name: steady.tables(1)[name] for name in kept})
     done = cli("replay", folder, "--out", tmp_path / "out")
     assert (done.returncode, done.stderr) == (0, "")
-    assert "No pierson factors for 'whole'" in done.stdout
+    assert "No transit or pierson factors for 'whole'" in done.stdout
 
 
 def test_a_simulated_campaign_replays_to_its_truth(tmp_path):

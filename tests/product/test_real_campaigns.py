@@ -8,10 +8,22 @@ from tests.support.servers import shared
 from tests.support.steady import pick
 
 
-@pytest.mark.parametrize(("name", "slope"), [("marylebone-1999", 0.080), ("marylebone-2004", 0.1945)])
-def test_marylebone_road(name, slope):
-    summary = tunnelwatch.replay(shared(f"real/{name}")).summary
-    assert pick(summary, "f_no2", "oxidant_slope", segment="kerb")["value"][0] == pytest.approx(slope, rel=0.01)
+def test_marylebone_road_in_1999():
+    summary = tunnelwatch.replay(shared("real/marylebone-1999")).summary
+    assert pick(summary, "f_no2", "oxidant_slope", segment="kerb")["value"][0] == pytest.approx(0.080, rel=0.01)
+
+
+def test_marylebone_road_in_2004_with_and_without_the_days_on_which_its_analyser_read_zero(tmp_path):
+    folder = shared("real/marylebone-2004")
+    assert pick(tunnelwatch.replay(folder).summary, "f_no2", "oxidant_slope")["value"][0] == pytest.approx(
+        0.1945, rel=0.03
+    )
+    (tmp_path / "kerb.csv").symlink_to(folder / "kerb.csv")
+    unscreened = '\n[quality]\nmay_be_steady = ["nox_ppb", "no2_ppb", "o3_ppb"]'
+    (tmp_path / "site.toml").write_text((folder / "site.toml").read_text() + unscreened)
+    assert pick(tunnelwatch.replay(tmp_path).summary, "f_no2", "oxidant_slope")["value"][0] == pytest.approx(
+        0.1945, abs=1e-4
+    )
 
 
 def test_madrid_where_the_ratio_and_the_slope_disagree():

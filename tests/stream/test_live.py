@@ -47,7 +47,7 @@ def test_order_repeats_and_restarts_change_nothing(tmp_path, shuffled):
                 snapshot = monitor.refresh()
     replayed = tunnelwatch.replay(site_file.parent)
     assert_same_results(tunnelwatch.export(tmp_path / "data"), replayed)
-    for name in ("summary", "classes", "fleet"):
+    for name in ("profiles", "classes", "fleet"):
         pd.testing.assert_frame_equal(
             site_table(snapshot.site, getattr(snapshot.totals, name)), getattr(replayed, name)
         )
@@ -120,3 +120,11 @@ def test_a_store_takes_one_monitor_and_no_newer_format(tmp_path):
     sqlite3.connect(tmp_path / "data" / "tunnelwatch.sqlite").execute("PRAGMA user_version = 99").connection.close()
     with pytest.raises(tunnelwatch.InputError, match="Upgrade Tunnelwatch"):
         tunnelwatch.export(tmp_path / "data")
+
+
+def test_a_stray_stamp_does_not_hold_the_clock_of_an_archive(tmp_path):
+    messages = steady.messages(steady.tables(hours=2), rows_each=10)
+    stray = ("tunnelwatch/steady/flow", b'{"time": "2024-03-14T00:00:00Z", "velocity_ms": 2}')
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        monitor.receive([*messages[:50], stray, *messages[50:]])
+        assert monitor.refresh().clock_ms == START_MS + 120 * MINUTE_MS

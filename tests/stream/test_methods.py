@@ -6,20 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from tests.support import steady
-from tests.support.steady import LITRES, MG_KM_PER_UGM3, pick
-
-# NO rises by 75 ppb and NO2 by 25, while 14 ppb of ozone is used up: 89 and 11 ppb were emitted.
-NO, NO2 = 89 * 30.006 / LITRES * MG_KM_PER_UGM3, 11 * 46.005 / LITRES * MG_KM_PER_UGM3
-EXPECTED = {
-    "no": NO,
-    "no2": NO2,
-    "nox_mass_sum": NO + NO2,
-    "nox": 100 * 46.005 / LITRES * MG_KM_PER_UGM3,
-    "co": 500 * 28.010 / LITRES * MG_KM_PER_UGM3,
-    "pm25": 10 * MG_KM_PER_UGM3,
-    "f_no2": 0.11,
-    "f_no2_apparent": 0.25,
-}
+from tests.support.steady import EXPECTED, LITRES, MG_KM_PER_UGM3, pick
 
 
 def assert_expected(results, quantities=EXPECTED, hours=3):
@@ -176,7 +163,7 @@ def test_class_factors_equal_a_batch_fit_of_the_hourly_table(replayed):
     share, count = rng.uniform(0.005, 0.05, 960), rng.integers(200, 1200, 960)
     feeds["traffic"] = pd.DataFrame({"time": steady.stamps(960, 3600), "count": count, "count_hddv": count * share})
     feeds["outlet"]["pm25_ugm3"] = 30 + (4 + 280 * share + rng.normal(0, 1, 960)) * count / 720
-    results = replayed(feeds)
+    results = replayed(feeds, tables='[quality]\nmay_be_steady = ["pm25_ugm3"]')
     hours = pick(results.hourly, "pm25")
     alpha, beta = sm.OLS(hours["value"], sm.add_constant(hours["hddv_share"])).fit().params
     hddv, others = pick(results.classes, "pm25", split="hddv").to_dict("records")
@@ -196,3 +183,20 @@ def test_class_factors_equal_a_batch_fit_of_the_hourly_table(replayed):
 def test_each_split_counts_its_own_vehicles(replayed):
     fleet = replayed(steady.tables()).fleet.query("hour_of_day == 'all'").set_index("class")["share"]
     assert fleet[["hddv", "hdv", "dv", "gv"]].tolist() == pytest.approx([4 / 80, 5 / 80, 14 / 80, 66 / 80])
+
+
+def test_a_counter_that_changes_its_interval_never_gives_a_wrong_count(replayed):
+    feeds = steady.tables(hours=7)
+    time = steady.stamps(1, 30).append(steady.stamps(7, 60)[60:])
+    feeds["traffic"] = pd.DataFrame({"time": time, "count": [5] * 120 + [10] * 360})
+    vehicles = pick(replayed(feeds).hourly, "pm25")["vehicles"]
+    assert (set(vehicles.dropna()), vehicles[0], vehicles[6]) == ({600}, 600, 600)
+
+
+def test_unused_class_counts_and_a_registry_that_matches_nothing_are_noted(replayed):
+    feeds = steady.tables(hours=1)
+    feeds["vehicles"]["plate"] = "X" + feeds["vehicles"]["plate"]
+    feeds["traffic"] = pd.DataFrame({"time": steady.stamps(1, 60), "count": 10, "count_heavy": 1})
+    notes = " ".join(replayed(feeds).notes)
+    assert "100% of vehicles are unidentified" in notes
+    assert "'count_heavy' counts no class" in notes

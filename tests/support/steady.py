@@ -32,8 +32,20 @@ to = "outlet"
 WEATHER = {"temperature_c": 25.0, "pressure_hpa": 1013.25}
 INLET = {"no_ppb": 20.0, "no2_ppb": 40.0, "o3_ppb": 15.0, "co_ppm": 1.0, "pm25_ugm3": 30.0, **WEATHER}
 OUTLET = {"no_ppb": 95.0, "no2_ppb": 65.0, "o3_ppb": 1.0, "co_ppm": 1.5, "pm25_ugm3": 40.0, **WEATHER}
+# NO rises by 75 ppb and NO2 by 25, while 14 ppb of ozone is used up: 89 and 11 ppb were emitted.
+NO, NO2 = 89 * 30.006 / LITRES * MG_KM_PER_UGM3, 11 * 46.005 / LITRES * MG_KM_PER_UGM3
+EXPECTED = {
+    "no": NO,
+    "no2": NO2,
+    "nox_mass_sum": NO + NO2,
+    "nox": 100 * 46.005 / LITRES * MG_KM_PER_UGM3,
+    "co": 500 * 28.010 / LITRES * MG_KM_PER_UGM3,
+    "pm25": 10 * MG_KM_PER_UGM3,
+    "f_no2": 0.11,
+    "f_no2_apparent": 0.25,
+}
 REGISTRY = "plate,fuel,weight_class\nCAR1,gasoline,light\nVAN1,diesel,light\nTRUCK1,diesel,heavy\nBUS1,cng,heavy\n"
-TOPICS = {"inlet": "station/inlet", "outlet": "station/outlet", "vehicles": "vehicle"}
+TOPICS = {"inlet": "station/inlet", "middle": "station/middle", "outlet": "station/outlet", "vehicles": "vehicle"}
 
 
 def stamps(hours, every_s):
@@ -46,7 +58,7 @@ def tables(hours=3, every_s=60):
     fleet = ["TRUCK1"] * 4 + ["BUS1"] + ["VAN1"] * 10 + ["CAR1"] * 65 + [""] * 10 + ["FOREIGN9"] * 10
     plates = np.resize(np.random.default_rng(0).permutation(fleet), len(passing))
     # Real analysers never repeat a value for long. This flicker cancels over any two readings.
-    flicker = 0.01 * (-1) ** np.arange(len(time)) if every_s <= 60 else np.zeros(len(time))
+    flicker = 0.01 * (-1) ** np.arange(len(time)) if every_s < 3600 else np.zeros(len(time))
     return {
         "inlet": pd.DataFrame(
             {"time": time, **{name: level + flicker * (name not in WEATHER) for name, level in INLET.items()}}

@@ -59,9 +59,16 @@ def _serve(service: Coroutine[None, None, None]) -> None:
 
     async def until_stopped() -> None:
         task = asyncio.create_task(service)
+        asyncio.get_running_loop().set_exception_handler(_unless_cancelled)
         for stop in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop, task.cancel)
         with suppress(asyncio.CancelledError):
             await task
 
     asyncio.run(until_stopped())
+
+
+def _unless_cancelled(loop: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
+    """aiomqtt's callbacks raise when we stop while it is still connecting."""
+    if not isinstance(context.get("exception"), asyncio.CancelledError):
+        loop.default_exception_handler(context)

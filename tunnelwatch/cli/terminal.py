@@ -84,9 +84,10 @@ def _table(first: str, others: list[str], title: str | None = None) -> Table:
 
 
 def _figure(row: dict[Any, Any]) -> str:
-    """Three significant digits at least, and the interval to the same place."""
+    """Three significant digits at least, and enough for the interval to show."""
     if math.isnan(row["value"]):
         return f"({row['flag']})"
-    decimals = max(0, 2 - math.floor(math.log10(abs(row["value"]) or 1)))
     margin = row["high"] - row["value"]
+    decimals = max(0, 2 - math.floor(math.log10(abs(row["value"]) or 1)))
+    decimals += 0 < margin < 10**-decimals and decimals < 6
     return f"{row['value']:,.{decimals}f}" + ("" if math.isnan(margin) else f" ± {margin:,.{decimals}f}")

@@ -10,6 +10,18 @@ from tunnelwatch.results.names import quantity_label
 
 _DISAGREEMENT = 0.05  # in f_no2
 _FUEL_G_KM = {"ldv": (20, 150), "hdv": (100, 700)}  # from a thrifty downhill to a laden uphill
+_DISAGREE = (
+    "The ratio of increments ({ratio:.3f}) and the oxidant slope ({slope:.3f}) disagree. An offset between the "
+    "analysers, or different background air, spoils the ratio but not the slope."
+)
+_FUEL = (
+    "The carbon balance gives {found:.0f} g of fuel per km, where this fleet burns {low:.0f} to {high:.0f}. Check the "
+    "CO₂ analysers, and then the flowmeter, area_m2 and the vehicle count, on which every factor per km depends."
+)
+_OFFSET = (
+    "There is an offset in {label}: whatever the traffic, '{end}' reads {value:+,.1f} µg/m³ against '{start}', in "
+    "a mean increment of {mean_increment:,.1f}. Fleet factors include it. Compare the analysers, and add a correction."
+)
 Caution = tuple[str, str, str]  # segment, quantity, text
 
 
@@ -28,10 +40,7 @@ def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
         if ratio and slope and (name, "nox", "pierson") not in figures:
             apart = not (ratio["low"] <= slope["high"] and slope["low"] <= ratio["high"])
             if apart and abs(ratio["value"] - slope["value"]) >= _DISAGREEMENT:
-                yield name, "f_no2", (
-                    f"The ratio of increments ({ratio['value']:.3f}) and the oxidant slope ({slope['value']:.3f}) disagree. "
-                    "An offset between the analysers, or different background air, spoils the ratio but not the slope."
-                )  # fmt: skip
+                yield name, "f_no2", _DISAGREE.format(ratio=ratio["value"], slope=slope["value"])
         if fuel := figures.get((name, "fuel", "transit")) or figures.get((name, "fuel", "pierson")):
             yield from _on_fuel(name, fuel["value"] / 1000, totals.fleet)
     yield from _on_offsets(site, totals.offsets)
@@ -46,19 +55,16 @@ def _on_fuel(segment: str, fuel_g_km: float, fleet: pd.DataFrame) -> Iterator[Ca
         share * _FUEL_G_KM["hdv"][end] + (1 - share) * _FUEL_G_KM["ldv"][end] for end, share in enumerate(shares)
     )
     if not low <= fuel_g_km <= high:
-        yield segment, "fuel", (
-            f"The carbon balance gives {fuel_g_km:.0f} g of fuel per km, where this fleet burns {low:.0f} to {high:.0f}. "
-            "Check the flowmeter, area_m2, the vehicle count and the CO₂ analysers: every factor per km depends on the first three."
-        )  # fmt: skip
+        yield segment, "fuel", _FUEL.format(found=fuel_g_km, low=low, high=high)
 
 
 def _on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
     for row in offsets[offsets["detected"].astype(bool) & ~offsets["quantity"].isin(["fuel", "nox_mass_sum"])].to_dict(
         "records"
     ):
-        segment = site.segments[row["segment"]]
-        yield row["segment"], row["quantity"], (
-            f"There is an offset in {quantity_label(row['quantity'])}: whatever the traffic, '{segment.end}' reads "
-            f"{abs(row['value']):,.1f} µg/m³ {'above' if row['value'] > 0 else 'below'} '{segment.start}', in a mean increment of "
-            f"{row['mean_increment']:,.1f}. Fleet factors include it. Compare the analysers, and add a correction to the site file."
-        )  # fmt: skip
+        segment, label = site.segments[row["segment"]], quantity_label(row["quantity"])
+        yield (
+            row["segment"],
+            row["quantity"],
+            _OFFSET.format_map(row | {"label": label, "start": segment.start, "end": segment.end}),
+        )

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from ingest.config.site import Segment, Site
+from ingest.errors import suggest
 from ingest.feeds import FLOW, TRAFFIC, VEHICLE, station_feed
 from ingest.fields import PPB_PER_UNIT, concentration
+from stream.hours import CAMERA
 from stream.methods.transit.passing import ASSUMED_SPEED_KMH
 from stream.trackers.bundle import Totals
 from tunnelwatch.results.cautions import cautions
 
+_UNIDENTIFIED_THAT_MATTER = 0.25
 _NITROGEN_OXIDES = {"no", "no2", "nox"}
 Fields = set[tuple[str, str]]
 
@@ -19,7 +24,7 @@ def notes_on(site: Site, fields: Fields, totals: Totals) -> list[str]:
     notes = [note for name in site.stations for note in _on_station(site, name, fields)]
     notes += [note for name, segment in site.segments.items() for note in _on_segment(site, name, segment, fields)]
     if site.segments:
-        notes += _on_weather(site, fields) + _on_fleet(site, fields)
+        notes += _on_weather(site, fields) + _on_fleet(site, fields, totals.fleet)
     else:
         notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
     notes += [f"'{segment}': {text}" for segment, _, text in cautions(site, totals)]
@@ -103,9 +108,24 @@ def _on_weather(site: Site, fields: Fields) -> list[str]:
     ]
 
 
-def _on_fleet(site: Site, fields: Fields) -> list[str]:
-    if (VEHICLE, "id") in fields:
-        return [] if site.registry else ["With no registry, a vehicle's class is known only if the camera sends it."]
-    if any(feed == TRAFFIC and field.startswith("count_") for feed, field in fields):
-        return []
-    return ["No class factors: they take a plate camera and a registry, or counts by class such as count_hddv."]
+def _on_fleet(site: Site, fields: Fields, fleet: pd.DataFrame) -> list[str]:
+    classes = [f"count_{name}" for split in site.all_splits.values() for name in split]
+    counted = {field for feed, field in fields if feed == TRAFFIC and field.startswith("count_")}
+    notes = [
+        f"'{field}' counts no class of any split. {suggest(field, classes)}" for field in sorted(counted - set(classes))
+    ]
+    unidentified = fleet.loc[
+        (fleet["split"] == CAMERA) & (fleet["class"] == "unidentified") & (fleet["hour_of_day"] == "all"), "share"
+    ]
+    if len(unidentified) and unidentified.iloc[0] > _UNIDENTIFIED_THAT_MATTER:
+        mend = (
+            "Check how the camera and the registry write plates"
+            if site.registry
+            else "Name a registry in the site file"
+        )
+        notes.append(f"{unidentified.iloc[0]:.0%} of vehicles are unidentified, and taken to be like the rest. {mend}.")
+    if (VEHICLE, "id") not in fields and not counted & set(classes):
+        notes.append(
+            "No class factors: they take a plate camera and a registry, or counts by class such as count_hddv."
+        )
+    return notes

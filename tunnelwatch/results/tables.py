@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from analytics.arrays import Ints
+from analytics.arrays import Floats, Ints
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
@@ -79,9 +80,17 @@ def as_csv(table: pd.DataFrame) -> str:
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             stamps = np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
             cells[name] = np.where(column.isna(), "", stamps)
+        elif column.dtype == np.float64:
+            cells[name] = pa.array(_significant(column.to_numpy()), from_pandas=True).cast(pa.string()).to_numpy(False)
         elif isinstance(column.dtype, pd.StringDtype):
             cells[name] = column.str.replace(r"^(\s*[=+@-]|[\t\r])", r"'\1", regex=True)
-    return cells.to_csv(index=False, float_format="%.9g", lineterminator="\n")
+    return cells.to_csv(index=False, lineterminator="\n")
+
+
+def _significant(values: Floats, digits: int = 9) -> Floats:
+    """Rounded, so that the last bits of arithmetic done in another order do not show."""
+    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.maximum(abs(values), 1e-300))), 0, 15)
+    return np.asarray(np.round(values * scale) / scale + 0.0)
 
 
 def utc(time_ms: Ints) -> pd.DatetimeIndex:

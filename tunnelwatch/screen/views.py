@@ -179,8 +179,8 @@ def _feeds(snapshot: Snapshot, now_ms: int) -> list[Feed]:
 def _state(snapshot: Snapshot, feed: str, log: FeedLog, now_ms: int) -> Literal["ok", "silent", "waiting", "rejecting"]:
     if log.latest_ms is None or log.received_ms is None:
         return "rejecting" if log.rejected else "waiting"
-    pace_ms = _CAMERA_PACE_MS if feed == VEHICLE else snapshot.pace_ms.get(feed, MINUTE_MS)
-    behind_ms = max(now_ms - log.received_ms, (snapshot.clock_ms or 0) - log.latest_ms - pace_ms)
+    reach_ms, pace_ms = snapshot.reach.get(feed, (log.latest_ms, _CAMERA_PACE_MS if feed == VEHICLE else MINUTE_MS))
+    behind_ms = max(now_ms - log.received_ms, (snapshot.clock_ms or 0) - reach_ms)
     return "silent" if behind_ms > patience_ms(pace_ms) else "ok"
 
 

@@ -1,0 +1,1 @@
+"""Measurements of accuracy and speed, which take too long for the tests."""

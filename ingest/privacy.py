@@ -1,0 +1,37 @@
+"""Keeping plates out of what is stored."""
+
+import re
+
+from ingest.fields import UNITS
+from ingest.kinds import Kind
+
+PLATE_PUNCTUATION = "[\\s\u00a0\u3000\u2010-\u2015\u2212\uff0d\u00b7\u2022\u30fb.-]"
+KEPT_CHARACTERS = 4000
+_SHORTEST_PLATE = 4
+
+_STAMP = r'"\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[+-][\d:]+)?"'
+_CAMERA_NAME = rf'"(?:{"|".join(("time", "id", "plate", "lane", "speed_kmh", *Kind._fields))})"\s*:'
+_READING = rf'"(?:count\w*|\w+_(?:{"|".join(UNITS)}|ms|c|hpa|kmh))"\s*:\s*[-+\d.eE]*'
+_SAFE_FROM_CAMERAS = re.compile(rf"({_CAMERA_NAME}|{_STAMP})|\w")
+_SAFE_FROM_OTHERS = re.compile(rf"({_READING}|{_STAMP}|\b[a-z_]+\b)|\w")
+
+
+def plain_plate(plate: str) -> str:
+    return (plate if plate.isalnum() else re.sub(PLATE_PUNCTUATION, "", plate)).upper()
+
+
+def masked(text: str, *, from_camera: bool) -> str:
+    """The text's shape, with times and field names but nothing that could be a plate.
+
+    Readings and plain lower-case words stay too, unless it may come from a camera.
+    """
+    safe = _SAFE_FROM_CAMERAS if from_camera or "plate" in text.lower() else _SAFE_FROM_OTHERS
+    return safe.sub(lambda match: match[1] or "*", text[:KEPT_CHARACTERS])
+
+
+def without_plate(event_id: str, plate: str) -> str:
+    """Some cameras build their event ids from the plate."""
+    plain = plain_plate(plate)
+    if event_id.isdecimal() or len(plain) < _SHORTEST_PLATE or plain not in plain_plate(event_id):
+        return event_id
+    return re.sub(f"{PLATE_PUNCTUATION}*".join(map(re.escape, plain)), "*", event_id, flags=re.IGNORECASE)
