@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats
+from analytics.arrays import Bools, Floats, divide
 from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import Fit, LeastSquares
 from analytics.flags import Flag
@@ -30,6 +30,7 @@ class ClassFactor:
     flag: Flag
     factor: Estimate = _EMPTY
     emission_share: Estimate = _EMPTY
+    correlation: float = np.nan  # of its error with the other's, in a split of two
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,10 @@ def offset(regression: LeastSquares, classes: int) -> Estimate:
     return regression.fit(np.where(free, np.nan, 0)).coefficient(CONSTANT)
 
 
-def is_offset(found: Estimate, mean_excess: float) -> bool:
+def is_offset(found: Estimate, mean_excess: float, strictness: float = 1) -> bool:
     """Beyond doubt, and large enough to matter."""
-    return abs(found.value) > max(2 * (found.high - found.value), _OFFSET_THAT_MATTERS * abs(mean_excess - found.value))
+    least = max(2 * (found.high - found.value), _OFFSET_THAT_MATTERS * abs(mean_excess - found.value))
+    return abs(found.value) > strictness * least
 
 
 def split_fleet(
@@ -89,6 +91,10 @@ def _judged(fit: Fit, mix: Floats, absent: Bools, relative_doubt: Floats) -> lis
     resolved = np.array([each.high - each.value <= max(each.value, fleet) for each in factors]) & ~absent
     if fleet <= 0 or resolved.sum() < 2:
         resolved[:] = False
+    first, second, both = (fit.half_width(np.append(each, np.zeros(len(mix) - 2))) for each in ([1, 0], [0, 1], [1, 1]))
+    correlation = (
+        float(divide(both**2 - first**2 - second**2, 2 * first * second).clip(-1, 1)) if len(absent) == 2 else np.nan
+    )
     split = []
     for index, factor in enumerate(factors):
         if not resolved[index]:
@@ -103,6 +109,7 @@ def _judged(fit: Fit, mix: Floats, absent: Bools, relative_doubt: Floats) -> lis
                 Flag.OK,
                 Estimate(factor.value, max(factor.value - half_width, 0), factor.value + half_width),
                 Estimate(share, max(share - margin, 0), min(share + margin, 1)),
+                correlation,
             )
         )
     return split

@@ -54,11 +54,11 @@ def write_campaign(
             _write_csv(table, folder / f"{stem}.csv", append=day > 0)
         hourly = hourly_factors(period.truth).sort_values(["time", "segment"])
         _write_csv(_rounded(hourly), truth / "hourly.csv", append=day > 0)
+        _write_csv(period.gross, truth / "gross.csv", append=day > 0)
         totals.append(class_totals(period.truth))
         if progress:
             progress(day + 1)
     _write_csv(_rounded(class_factors(pd.concat(totals))), truth / "classes.csv")
-    _write_csv(pd.DataFrame(columns=["time", "id", "nox"]).astype({"time": "datetime64[s, UTC]"}), truth / "gross.csv")
 
 
 def _quoted(text: str) -> str:

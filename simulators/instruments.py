@@ -66,4 +66,4 @@ class PlateCamera:
 
         ids = self._events + np.arange(count)
         self._events += count
-        return {"time": passing_s[seen].astype(np.int64), "id": ids, "plate": plates}
+        return {"time": passing_s[seen].astype(np.int64), "id": ids, "plate": plates, "gross": vehicles.gross[seen]}

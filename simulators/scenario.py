@@ -136,6 +136,14 @@ class Numerics(Settings, frozen=True):
     spin_up_hours: int
 
 
+class GrossEmitters(Settings, frozen=True):
+    """In every so many hours, the first heavy diesel after half past emits `times` its type's mean, CO2 apart."""
+
+    first_hour: int
+    every_hours: int
+    times: float
+
+
 class Scenario(Settings, frozen=True):
     site_id: str
     timezone: str
@@ -153,6 +161,7 @@ class Scenario(Settings, frozen=True):
     noise: Noise
     camera: Camera
     numerics: Numerics
+    gross_emitters: GrossEmitters | None = None
 
     def check(self) -> None:
         """Raise ValueError where settings contradict each other.

@@ -34,6 +34,8 @@ class Period:
     """What the instruments recorded: one table for each station, `flow` and `vehicles`."""
     truth: pd.DataFrame
     """`vehicle_km` and `<pollutant>_mg` for each `time` (hour), `segment` and `vehicle_type`, with its `class`."""
+    gross: pd.DataFrame
+    """The camera's `time` and `id` of each gross emitter."""
 
 
 class Simulation:
@@ -66,7 +68,10 @@ class Simulation:
             logs.append(log | {"vehicles": self._camera.next_hour(vehicles)})
             truths.append(tally_hour(self.scenario, vehicles))
         tables = {name: _join_hours(start, [log[name] for log in logs]) for name in logs[0]}
-        return Period(start, self._now, tables, _join_hours(start, truths))
+        gross = tables["vehicles"].pop("gross")
+        return Period(
+            start, self._now, tables, _join_hours(start, truths), tables["vehicles"].loc[gross, ["time", "id"]]
+        )
 
     def _run_hour(self) -> tuple[Vehicles, dict[str, dict[str, Floats]]]:
         """The hour's vehicles, and each instrument's true values in each step."""

@@ -4,16 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from analytics.arrays import Floats
 from analytics.resampling import MINUTE_MS
+from ingest.feeds import VEHICLE
 from stream.hours import Hours
 
 GRACE_MS = 5 * MINUTE_MS
 _STRAY_MS = 180 * MINUTE_MS
 
 
-def patience_ms(pace_ms: float) -> float:
+def patience_ms(pace_ms: Floats | float) -> Floats:
     """How far a feed may trail before it counts as silent: its next reading, and a margin."""
-    return pace_ms + max(GRACE_MS, pace_ms / 2)
+    return np.asarray(pace_ms + np.maximum(GRACE_MS, pace_ms / 2))
 
 
 class EventClock:
@@ -21,10 +23,11 @@ class EventClock:
         self.reach: dict[str, tuple[float, float]] = {}  # by feed: how far it has reported, and its pace
 
     def learn(self, hours: Hours) -> None:
-        for (feed,), rows in hours.of_kind("reach"):
-            end_ms, pace_ms = rows[~np.isnan(rows[:, 0])][-1]
-            if end_ms >= self.reach.get(feed, (0, 0))[0]:
-                self.reach[feed] = (end_ms, pace_ms)
+        for (feed,), rows in hours.of_kind("heard"):
+            row, minute = (each[-1] for each in np.nonzero(~np.isnan(rows)))
+            end_ms = float(hours.hour[row] * 60 + minute + 1) * MINUTE_MS
+            if feed != VEHICLE and end_ms >= self.reach.get(feed, (0, 0))[0]:
+                self.reach[feed] = (end_ms, float(rows[row, minute]))
 
     def now_ms(self, wall_ms: int | None, latest_ms: Mapping[str, int] = {}) -> int | None:
         """Wait for the slowest feed that is not silent.
@@ -41,4 +44,4 @@ class EventClock:
         ]
         lead_ms = wall_ms or max(end_ms for end_ms, _ in reach)
         awaited = [end_ms for end_ms, pace_ms in reach if lead_ms - end_ms <= patience_ms(pace_ms)]
-        return int(min(lead_ms, *awaited) if awaited else lead_ms - GRACE_MS) // MINUTE_MS * MINUTE_MS
+        return int(min(lead_ms, *awaited) if awaited else lead_ms) // MINUTE_MS * MINUTE_MS

@@ -23,7 +23,9 @@ RESULT_TYPES = {
     "final_ms": "float64",  # the value is final once the site's clock reaches this
 }
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
-VALUE, FLAG, SYSTEMATIC, TERMS = 0, 1, 2, slice(3, None)  # in the evidence of a value
+# The columns of a value's evidence. TERMS are its row in the campaign's estimate.
+VALUE, FLAG, HALF_WIDTH, SYSTEMATIC, MINUTES, FINAL_MS = range(6)
+TERMS = slice(6, None)
 _DAYS_AT_ONCE = 7
 
 
@@ -33,11 +35,13 @@ class Hours:
 
     `evidence` has one row for each hour, NaN where the hour has none, under these keys:
 
-    - ("value", *Key): the value, its flag, its interval's systematic part, and its terms in the campaign's estimate;
+    - ("value", *Key): the columns from VALUE to TERMS;
     - ("parcels", segment, quantity, split): the class regression's rows (see `Balance.class_rows`);
     - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
     - ("mix", split): the vehicles, and each class's share of them;
-    - ("reach", feed): the end of the last minute that the feed covered, and the length of its readings, in ms.
+    - ("heard", feed): for each minute, the length in ms of the readings that cover it;
+    - ("level", station, field): the hour's mean, and that of its last minutes;
+    - ("limit", its place in the site file, station): for each minute, the running mean that it applies to.
     """
 
     hour: Ints
@@ -50,6 +54,15 @@ class Hours:
     def traffic(self) -> pd.DataFrame:
         mix = self.evidence.get(("mix", "hddv"), np.full((len(self.hour), 2), np.nan))
         return pd.DataFrame({"hour": self.hour, "vehicles": mix[:, 0], "hddv_share": mix[:, 1]})
+
+    def levels(self) -> pd.DataFrame:
+        parts = [
+            pd.DataFrame(
+                {"hour": self.hour, "station": station, "field": field, "value": rows[:, 0], "latest": rows[:, 1]}
+            )
+            for (station, field), rows in self.of_kind("level")
+        ]
+        return pd.concat(parts or [pd.DataFrame(columns=["hour", "station", "field", "value", "latest"])])
 
     def minute_counts(self) -> pd.DataFrame:
         """For each hour and field, the minutes that had each flag."""

@@ -3,21 +3,27 @@
 import copy
 import sqlite3
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from stream.alerts.alert import Alert, as_of
+from stream.alerts.instruments import SILENT
+from stream.alerts.suspects import with_suspects
 from stream.clock import EventClock
 from stream.engine import clock_hours, context_ms, rolling_hour
 from stream.hours import Hours, in_whole_days, local_hours
-from stream.store import results
+from stream.store import alerts, results
 from stream.store.database import transaction
 from stream.store.inputs import FeedLog, feed_logs, load_inputs, received_fields
 from stream.trackers.bundle import Totals, Trackers
 
 _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, not of an archive
+_BACKLOG_PAUSE_MS = 15_000
 _OPEN_DAYS = 2
 _TRACK_EVERY_MS = 4_000  # totals move slowly, and cost more than the rolling hour
 
@@ -29,6 +35,7 @@ class Snapshot:
     clock_ms: int | None
     real_time: bool
     rolling: Hours | None
+    last_hour: pd.DataFrame  # the results of the last clock hour that has ended
     totals: Totals
     feeds: dict[str, FeedLog]
     reach: dict[str, tuple[float, float]]  # as in `EventClock`
@@ -42,11 +49,19 @@ class LiveSite:
         self._clock = EventClock()
         self._settled, self._settled_before = Trackers(site), 0
         self._untracked, self._tracked_ms = False, 0
+        self._started_ms = 0
+        self._tracked_clock_ms: int | None = None
+        self._alerts: list[Alert] = []
+        self._recorded: list[Alert] | None = None
+        stored = [entry.alert for entry in alerts.entries(db, site.id) if not entry.withdrawn]
+        self._still_open = {each.rule for each in stored if each.cleared_ms is None}
+        self._suspects = {(each.time_ms, each.value): each.suspects for each in stored if each.suspects}
         self._last: Snapshot | None = None
 
     def refresh(self, now_ms: int) -> Snapshot:
         """Compute what is out of date. Returns the same object as last time if nothing has changed."""
         last, self._last = self._last, None  # so that after a failure nothing is taken for current
+        self._started_ms = self._started_ms or now_ms
         revised = self._compute_outdated()
         self._untracked |= revised
         rested = not 0 <= now_ms - self._tracked_ms < _TRACK_EVERY_MS
@@ -54,18 +69,52 @@ class LiveSite:
         feeds = feed_logs(self._db, self._site.id)
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
         clock_ms = self._clock.now_ms(wall_ms, {feed: log.latest_ms for feed, log in feeds.items() if log.latest_ms})
+        alerted = self._record_alerts(self._tracked_clock_ms if self._untracked else clock_ms, feeds, now_ms)
         if last and not revised and clock_ms == last.clock_ms:
-            self._last = (
-                last if feeds == last.feeds and totals is last.totals else replace(last, feeds=feeds, totals=totals)
-            )
+            changed = alerted or feeds != last.feeds or totals is not last.totals
+            self._last = replace(last, feeds=feeds, totals=totals) if changed else last
             return self._last
         results.save_wall_clock(self._db, self._site.id, wall_ms)
-        fields = received_fields(self._db, self._site.id)
-        rolling = self._rolling(clock_ms) if clock_ms else None
+        fields, rolling = received_fields(self._db, self._site.id), self._rolling(clock_ms) if clock_ms else None
+        ended = (clock_ms or 0) // HOUR_MS - 1
+        last_hour = results.load_results(self._db, self._site.id, ended, ended)
         self._last = Snapshot(
-            self._site, fields, clock_ms, wall_ms is not None, rolling, totals, feeds, dict(self._clock.reach)
+            self._site,
+            fields,
+            clock_ms,
+            wall_ms is not None,
+            rolling,
+            last_hour,
+            totals,
+            feeds,
+            dict(self._clock.reach),
         )
         return self._last
+
+    def _record_alerts(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
+        """`clock_ms` must be no later than the data that the trackers have seen."""
+        self._tracked_clock_ms = clock_ms
+
+        def catching_up(alert: Alert) -> bool:
+            """While a backlog drains, a feed is behind rather than silent."""
+            log = feeds.get(alert.rule.removeprefix(f"{SILENT} "))
+            heard_ms = max(self._started_ms, log.received_ms or 0) if log else 0
+            return (
+                alert.cleared_ms is None
+                and now_ms - heard_ms < _BACKLOG_PAUSE_MS
+                and alert.rule not in self._still_open
+            )
+
+        due = [each for each in as_of(self._alerts, clock_ms) if not catching_up(each)]
+        if due == self._recorded or clock_ms is None:
+            return False
+        known = [replace(each, suspects=self._suspects.get((each.time_ms, each.value), ())) for each in due]
+        with transaction(self._db):
+            named = with_suspects(self._site, known, partial(load_inputs, self._db, self._site.id))
+        self._suspects = {(each.time_ms, each.value): each.suspects for each in named if each.suspects}
+        changed = alerts.record(self._db, self._site.id, named, clock_ms)
+        self._recorded, self._still_open = due, {each.rule for each in due if each.cleared_ms is None}
+        return changed
 
     def _compute_outdated(self) -> bool:
         revisions = results.outdated_hours(self._db, self._site.id)
@@ -95,6 +144,7 @@ class LiveSite:
             self._settled_before = int(hour[~settled][0])
         trackers = copy.deepcopy(self._settled)
         self._teach(trackers, hour[~settled])
+        self._alerts = trackers.alerts()
         return trackers.totals()
 
     def _teach(self, trackers: Trackers, hour: Ints) -> None:

@@ -1,6 +1,6 @@
 """Everything known about a site, from files or from a store: the same engine and trackers either way."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,12 @@ import pandas as pd
 from ingest.config.site import Site
 from ingest.feeds import VEHICLE
 from ingest.records import Inputs
+from stream.alerts.alert import as_of
+from stream.alerts.suspects import with_suspects
 from stream.clock import EventClock
 from stream.engine import clock_hours
 from stream.hours import Hours, in_whole_days, results_frame
+from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
 
@@ -22,23 +25,37 @@ class Record:
     results: pd.DataFrame
     traffic: pd.DataFrame  # a row for each hour with any input
     minute_counts: pd.DataFrame
+    levels: pd.DataFrame
     totals: Totals
+    alerts: list[Entry]
     clock_ms: int | None
 
 
-def assemble(site: Site, fields: set[tuple[str, str]], runs: Iterable[Hours], wall_ms: int | None = None) -> Record:
-    """`runs` come in order and in whole days."""
-    trackers, clock, results = Trackers(site), EventClock(), []
-    nothing = Hours(np.zeros(0, np.int64), results_frame([]), {})
-    traffic, counts = [nothing.traffic()], [nothing.minute_counts()]
+def assemble(
+    site: Site,
+    fields: set[tuple[str, str]],
+    runs: Iterable[Hours],
+    inputs_between: Callable[[int, int], Inputs],
+    wall_ms: int | None = None,
+    stored: Sequence[Entry] = (),
+) -> Record:
+    """`runs` come in order and in whole days. `stored` are a monitor's alerts, which may have been acknowledged."""
+    trackers, clock = Trackers(site), EventClock()
+    parts = [_tables(Hours(np.zeros(0, np.int64), results_frame([]), {}))]
     for hours in runs:
         trackers.learn(hours)
         clock.learn(hours)
-        results.append(hours.results)
-        traffic.append(hours.traffic())
-        counts.append(hours.minute_counts())
-    tables = (results_frame(results), pd.concat(traffic), pd.concat(counts))
-    return Record(site, fields, *tables, trackers.totals(), clock.now_ms(wall_ms))
+        parts.append(_tables(hours))
+    results, traffic, counts, levels = (
+        pd.concat([each for each in tables if len(each)] or tables[:1]) for tables in zip(*parts, strict=True)
+    )
+    clock_ms = clock.now_ms(wall_ms)
+    alerts = matched(site.id, with_suspects(site, as_of(trackers.alerts(), clock_ms), inputs_between), stored)
+    return Record(site, fields, results, traffic, counts, levels, trackers.totals(), alerts, clock_ms)
+
+
+def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
+    return hours.results, hours.traffic(), hours.minute_counts(), hours.levels()
 
 
 def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object] = lambda done, total: None) -> Record:
@@ -50,4 +67,6 @@ def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object] = 
             yield clock_hours(site, inputs, run)
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
-    return assemble(site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs())
+    return assemble(
+        site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), inputs.between
+    )

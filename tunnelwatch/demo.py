@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import amqtt.broker
 import pandas as pd
+from msgspec.structs import replace
 
 from ingest.config.site import Site
 from ingest.feeds import file_stems
@@ -17,7 +18,7 @@ from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site
 from simulators.publisher import publish_tables
-from simulators.scenario import load_scenario
+from simulators.scenario import GrossEmitters, load_scenario
 from simulators.tunnel import Simulation
 from tunnelwatch.monitor import load_sites, monitor
 from tunnelwatch.screen.board import Board
@@ -25,20 +26,22 @@ from tunnelwatch.screen.board import Board
 log = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
-_HISTORY_HOURS = 3 * 24 + 8  # ends in a weekday's morning rush
+_HISTORY_HOURS = 2 * 24 + 10  # more would take longer to appear
+_GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 3 - 21, every_hours=21, times=16)  # one just before the present
 
 
 async def demo(listener: socket.socket, speed: float, seed: int) -> None:
     """Run until cancelled. Nothing is kept."""
-    simulation, board = Simulation(load_scenario("tianjin"), seed), Board(simulated=True)
+    simulation, board = Simulation(replace(load_scenario("tianjin"), gross_emitters=_GROSS), seed), Board("simulated")
     with TemporaryDirectory(prefix="tunnelwatch-demo-") as scratch:
         folder = Path(scratch)
         write_site(simulation, folder)
-        sites = load_sites([folder / SITE_FILE])
+        ((site, registry),) = load_sites([folder / SITE_FILE])
+        sites = [(replace(site, name="Wujinglu tunnel, Tianjin"), registry)]
         log.info("Simulating the Wujinglu tunnel in Tianjin at %g times real time. Ctrl-C stops it.", speed)
         async with _embedded_broker() as broker, asyncio.TaskGroup() as tasks:
-            tasks.create_task(monitor(sites, broker, folder / "store", listener, board))
-            tasks.create_task(_feed(simulation, sites[0][0], broker, board, speed))
+            tasks.create_task(monitor(sites, broker, folder / "store", listener, board=board))
+            tasks.create_task(_feed(simulation, site, broker, board, speed))
 
 
 @asynccontextmanager
@@ -64,11 +67,12 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
         tables = (await asyncio.to_thread(simulation.advance, hours)).tables
         return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
 
-    history = await advance(_HISTORY_HOURS)
     while board.problem():
         await board.change(0.1)
     async with broker.client() as client:
-        await publish_tables(client, site.id, history, 0)
+        # In two parts, so that the monitor computes the first while the second is simulated.
+        for hours in (_HISTORY_HOURS // 2, _HISTORY_HOURS - _HISTORY_HOURS // 2):
+            await publish_tables(client, site.id, await advance(hours), 0)
         while True:
             await publish_tables(client, site.id, await advance(1), speed)
 

@@ -1,4 +1,4 @@
-"""The live monitor: one task stores messages, one computes from the store, one serves the screen.
+"""The live monitor: tasks that store messages, compute from the store, serve the screen and send alerts.
 
 They share nothing but the store and the board, so slow computing never holds up an acknowledgement.
 """
@@ -8,6 +8,7 @@ import logging
 import socket
 import sqlite3
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
@@ -18,9 +19,10 @@ from ingest.mqtt.broker import Broker
 from ingest.mqtt.messages import Decoder
 from ingest.mqtt.subscriber import CommitError, Subscriber
 from ingest.registry import Registry
-from stream.store import intake
+from stream.store import intake, outbox
 from stream.store.database import claimed, connect, session_name
 from tunnelwatch.computing import compute
+from tunnelwatch.notifications import by_apprise, by_mqtt, deliver
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.server import serve
 
@@ -40,14 +42,22 @@ def load_sites(site_files: list[Path]) -> list[tuple[Site, Registry]]:
 
 
 async def monitor(
-    sites: list[tuple[Site, Registry]], broker: Broker, data: Path, listener: socket.socket, board: Board | None = None
+    sites: list[tuple[Site, Registry]],
+    broker: Broker,
+    data: Path,
+    listener: socket.socket,
+    notify: Sequence[str] = (),
+    board: Board | None = None,
 ) -> None:
     """Run until cancelled."""
     board = board or Board()
+    channels = by_mqtt(broker) | by_apprise(notify, [site for site, _ in sites])
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:
         for site, _ in sites:
             if outdated := intake.register(db, site):
                 log.info("%s: the site file has changed, so its %d hours are computed again", site.id, outdated)
+        if dropped := outbox.open_channels(db, channels):
+            log.warning("%d alerts were still waiting for a --notify address that is no longer given", dropped)
         door = _Door(Decoder(sites), db, writer)
         subscriber = Subscriber(broker, session_name(db), door.decoder.topics, door.commit)
         board.open([site for site, _ in sites], data, lambda: subscriber.problem)
@@ -55,6 +65,8 @@ async def monitor(
             tasks.create_task(subscriber.run())
             tasks.create_task(compute(list(board.sites.values()), data, board))
             tasks.create_task(serve(board, listener))
+            for name, send in channels.items():
+                tasks.create_task(deliver(data, name, send))
 
 
 class _Door:

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from analytics.gases import MOLAR_MASS_G_MOL
+from ingest.config.alerts import Alerts
 from ingest.config.instruments import Feed, Position, Quality, Station, Uncertainty
 from ingest.config.settings import SettingError, Settings, Text, read_settings
 from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_split
@@ -52,6 +53,7 @@ class Site(Settings, frozen=True):
     fuel_carbon_share: Annotated[float, Meta(ge=0.3, le=1, description="carbon's share of the fuel's mass")] = 0.86
     recent_half_life_days: Annotated[float, Meta(ge=1, le=3650, description="days, 1 or more")] = 7.0
     splits: dict[str, dict[str, VehicleClass]] = {}
+    alerts: Alerts = field(default_factory=Alerts)
     quality: Quality = field(default_factory=Quality)
     uncertainty: Uncertainty = Uncertainty()
 
@@ -78,6 +80,23 @@ class Site(Settings, frozen=True):
             check_split(name, split)
             for label in (name, *split):
                 _check_name(f"splits.{name}", label)
+        self._check_alerts()
+
+    def _check_alerts(self) -> None:
+        places = [*self.segments, *self.lone_stations]
+        named = [
+            (f"limits[{n}].stations", each, list(self.stations))
+            for n, limit in enumerate(self.alerts.limits, 1)
+            for each in limit.stations
+        ]
+        named += [
+            (f"thresholds[{n}].segment", each.segment, places)
+            for n, each in enumerate(self.alerts.thresholds, 1)
+            if each.segment
+        ]
+        for key, name, known in named:
+            if name not in known:
+                raise SettingError(f"alerts.{key}", f"the site has no '{name}'. {suggest(name, known)}")
 
     def _check_segment(self, name: str, segment: Segment) -> None:
         for key, station in (("from", segment.start), ("to", segment.end)):

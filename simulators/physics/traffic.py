@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple
+from numpy.typing import NDArray
 
 from simulators.physics import HOUR_S, Floats, Indices
 from simulators.scenario import POLLUTANTS, Scenario
@@ -18,6 +19,7 @@ class Vehicles(NamedTuple):
     speed_ms: Floats
     type_index: Indices
     emission_mg_km: Floats
+    gross: NDArray[np.bool_]
 
     def time_at_s(self, position_m: float) -> Floats:
         return self.entry_s + position_m / self.speed_ms
@@ -74,7 +76,11 @@ class Road:
                 for kind in fleet.types.values()
             ]
         )
-        self._unfinished = Vehicles(np.empty(0), np.empty(0), np.empty(0, np.int64), np.empty((0, len(POLLUTANTS))))
+        self._unfinished = Vehicles(
+            np.empty(0), np.empty(0), np.empty(0, np.int64), np.empty((0, len(POLLUTANTS))), np.empty(0, bool)
+        )
+        self._hour = -scenario.numerics.spin_up_hours
+        self._gross_due_s = np.inf
 
     def next_hour(self, hour_of_week: float) -> Vehicles:
         """Every vehicle that is on the road at some time in the hour."""
@@ -100,7 +106,20 @@ class Road:
         shared = np.sqrt(correlation) * self._rng.standard_normal((count, 1))
         own = np.sqrt(1 - correlation) * self._rng.standard_normal((count, len(POLLUTANTS)))
         emission_mg_km = self._mean_mg_km[type_index] * _lognormal(self._log_sd[type_index], shared + own)
-        return Vehicles(entry_s, speed_ms, type_index, emission_mg_km)
+        return self._with_gross_emitter(Vehicles(entry_s, speed_ms, type_index, emission_mg_km, np.zeros(count, bool)))
+
+    def _with_gross_emitter(self, vehicles: Vehicles) -> Vehicles:
+        plan, hour = self._scenario.gross_emitters, self._hour
+        self._hour += 1
+        self._gross_due_s -= HOUR_S
+        if plan and hour >= plan.first_hour and (hour - plan.first_hour) % plan.every_hours == 0:
+            self._gross_due_s = HOUR_S / 2
+        is_hddv = np.array([kind.is_hddv for kind in self._scenario.fleet.types.values()])[vehicles.type_index]
+        if plan and len(later := np.flatnonzero(is_hddv & (vehicles.entry_s >= self._gross_due_s))):
+            row, harmful = later[vehicles.entry_s[later].argmin()], np.array(POLLUTANTS) != "co2"
+            vehicles.emission_mg_km[row, harmful] = plan.times * self._mean_mg_km[vehicles.type_index[row], harmful]
+            vehicles.gross[row], self._gross_due_s = True, np.inf
+        return vehicles
 
 
 def _lognormal(log_sd: Floats | float, normal: Floats) -> Floats:

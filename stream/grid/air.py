@@ -67,6 +67,16 @@ class Air:
                 )
         return self.measured(station, "no2" if quantity == APPARENT_NO2 else quantity)
 
+    def usual_fields(self, station: str) -> list[str]:
+        """What the station measures, each in the unit in which it is commonly read."""
+        units = {name: "ugm3" if self._site.molar_mass(name) is None else "ppb" for name in self._measured[station]}
+        return [f"{name}_{'ppm' if name in ('co', 'co2') else unit}" for name, unit in units.items()]
+
+    def in_unit(self, station: str, field: str) -> Channel:
+        quantity, _, unit = field.rpartition("_")
+        one_unit = self._in_grid_units(Channel.of(np.ones(self._minutes.count)), quantity, unit)
+        return (self.measured(station, quantity) * (1 / one_unit.value)).dropping(one_unit.flag)
+
     def rise(self, start: str, end: str, quantity: str) -> Channel:
         """In µg/m³."""
         return (self.conserved(end, quantity) - self.conserved(start, quantity)) * self.ugm3_per_unit(quantity)

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ingest.config.site import Site
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.record import Record, assemble
+from stream.store.alerts import entries
 from stream.store.inputs import load_inputs, received_fields
 from stream.store.results import all_hours, load_evidence, load_results, outdated_hours
 
@@ -31,4 +33,6 @@ def stored_record(
             yield join(parts)
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
-    return assemble(site, received_fields(db, site.id), runs(), wall_ms)
+    return assemble(
+        site, received_fields(db, site.id), runs(), partial(load_inputs, db, site.id), wall_ms, entries(db, site.id)
+    )

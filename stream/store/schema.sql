@@ -88,3 +88,19 @@ CREATE TABLE evidence (
     packed BLOB NOT NULL,
     PRIMARY KEY (site, hour)
 );
+
+CREATE TABLE alerts (
+    id TEXT NOT NULL,
+    site TEXT NOT NULL,
+    time_ms INTEGER NOT NULL,
+    alert TEXT NOT NULL,     -- JSON
+    withdrawn INTEGER NOT NULL,
+    acknowledged_ms INTEGER,
+    announced INTEGER NOT NULL,
+    PRIMARY KEY (site, id)
+) WITHOUT ROWID;
+
+-- A channel is 'mqtt', or a hash of a notification's address: the address may hold a secret.
+CREATE TABLE channels (channel TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE outbox (id INTEGER PRIMARY KEY, channel TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE INDEX outbox_by_channel ON outbox (channel, id);

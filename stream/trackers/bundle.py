@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ingest.config.site import Site
+from stream.alerts.alert import Alert
+from stream.alerts.high_emitters import HighEmitters
+from stream.alerts.instruments import Silences, Stuck
+from stream.alerts.levels import Limits, Thresholds
+from stream.alerts.trends import drift_alerts, offset_alerts
 from stream.hours import Hours, local_hours
 from stream.methods.outcome import Key
 from stream.trackers.campaign import CampaignFigures
@@ -34,15 +39,26 @@ class Trackers:
         self._campaign, self._shares = CampaignFigures(), TrafficShares(self._splits)
         self._classes, self._recent = ClassFactors(self._splits), ClassFactors(self._splits, site.recent_half_life_days)
         self._offsets, self._drift = Offsets(site), Drift()
+        self._site, self._rules = site, (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck())
 
     def learn(self, hours: Hours) -> None:
         local_hour = local_hours(hours.hour, self._zone)
         self._campaign.learn(hours, local_hour)
         self._shares.learn(hours, local_hour)
         for rows in class_rows(hours, self._splits):
-            for tracker in (self._classes, self._recent, self._offsets):
+            for tracker in (self._classes, self._recent):
                 tracker.learn(rows, local_hour // 24)
-            self._drift.learn(rows, hours.hour, local_hour // 24)
+            for watcher in (self._offsets, self._drift):
+                watcher.learn(rows, hours.hour, local_hour // 24)
+        for rule in self._rules:
+            rule.learn(hours)
+
+    def alerts(self) -> list[Alert]:
+        """Whatever the site's clock: see `as_of`."""
+        found = [alert for rule in self._rules for alert in rule.alerts()]
+        found += offset_alerts(self._site, self._offsets.episodes())
+        found += drift_alerts(self._drift.table(), self._drift.methods())
+        return sorted(found, key=lambda each: (each.time_ms, each.rule))
 
     def totals(self) -> Totals:
         offsets = self._offsets.table()

@@ -15,7 +15,7 @@ from stream.trackers.regressions import ClassRows
 
 COLUMNS = [
     *("segment", "split", "class", "quantity", "method", "value", "low", "high", "unit", "flag"),
-    *("emission_share", "emission_share_low", "emission_share_high", "traffic_share", "hours"),
+    *("emission_share", "emission_share_low", "emission_share_high", "traffic_share", "hours", "correlation"),
 ]
 
 
@@ -53,7 +53,18 @@ class ClassFactors:
                 own = found.get(name, ClassFactor(Flag.LEFT_OUT))
                 factor, emitted = (vars(each).values() for each in (own.factor, own.emission_share))
                 names = (key.segment, split, name, key.quantity, key.method)
-                rows.append((*names, *factor, key.unit, own.flag.label, *emitted, shares.get(name, np.nan), hours))
+                rows.append(
+                    (
+                        *names,
+                        *factor,
+                        key.unit,
+                        own.flag.label,
+                        *emitted,
+                        shares.get(name, np.nan),
+                        hours,
+                        own.correlation,
+                    )
+                )
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _split(self, key: Key, split: str, relative_doubt: float, with_offset: bool) -> list[ClassFactor]:

@@ -69,6 +69,9 @@ class Drift:
                 if not isnan(factor) and (change := self._streams[rows.key, name].update(factor)):
                     self._found.append((at, rows.key.segment, name, *rows.key[1:], *change, rows.key.unit))
 
+    def methods(self) -> set[str]:
+        return {key.method for key, _ in self._streams}
+
     def table(self) -> pd.DataFrame:
         columns = ["hour", "segment", "class", "quantity", "method", "before", "after", "unit"]
         return pd.DataFrame(sorted(self._found), columns=columns).astype({"hour": "int64"})

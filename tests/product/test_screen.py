@@ -37,7 +37,7 @@ def test_the_demo_shows_days_of_history_and_a_number_that_changes(tmp_path, star
     demo = started(Service(tmp_path, "demo"))
     page.goto(demo.url)
     page.wait_for_function(
-        "document.getElementById('history').data?.some(each => each.name && each.y.filter(Boolean).length >= 70)",
+        "document.getElementById('history').data?.some(each => each.name && each.y.filter(Boolean).length >= 48)",
         timeout=90_000,
     )
     page.evaluate("window.notReloaded = true")

@@ -38,7 +38,7 @@ def test_the_truth_covers_every_hour_class_and_segment(campaign):
     assert ",".join(hourly) == "time,nox,no2,co,pm25,co2,no,f_no2,segment"
     assert ",".join(classes) == "class,nox,no2,co,pm25,co2,no,segment"
     assert (len(hourly), len(classes)) == (48 * 3, 2 * 3)
-    assert (campaign / "truth" / "gross.csv").read_text() == "time,id,nox\n"
+    assert (campaign / "truth" / "gross.csv").read_text() == "time,id\n"
 
     no_mol, no2_mol = hourly.no / 30.006, hourly.no2 / 46.005
     assert list(hourly.nox) == pytest.approx(list(46.005 * (no_mol + no2_mol)), rel=1e-4)

@@ -17,6 +17,7 @@ Data = Annotated[Path, typer.Option(help="The folder of the monitor's store.")]
 BrokerUrl = Annotated[str, typer.Option(metavar="mqtt://HOST:PORT", help="The MQTT broker.")]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the screen is served.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
+NOTIFY_HELP = "Send alerts to this Apprise address: a webhook, e-mail or chat. May be repeated."
 LOCAL_BROKER, LOCAL_SCREEN = "mqtt://127.0.0.1:1883", "127.0.0.1:8080"
 
 
@@ -51,22 +52,34 @@ def run(
     data: Data,
     broker: BrokerUrl = LOCAL_BROKER,
     listen: Listen = LOCAL_SCREEN,
+    notify: Annotated[
+        list[str] | None, typer.Option(metavar="URL", envvar="TUNNELWATCH_NOTIFY", help=NOTIFY_HELP)
+    ] = None,
 ) -> None:
     """Monitor tunnels live: store what they publish, compute, and serve the screen."""
     from tunnelwatch.cli.services import run_monitor
 
-    run_monitor(sites, broker, data, listen)
+    run_monitor(sites, broker, data, listen, notify or [])
 
 
 @app.command()
-def replay(campaign: CampaignFolder, out: Out) -> None:
-    """Turn a campaign folder into result files, with no broker."""
-    from tunnelwatch import api
-    from tunnelwatch.cli.terminal import progress_bars, show_results
+def replay(
+    campaign: CampaignFolder,
+    out: Out,
+    notify: Annotated[list[str] | None, typer.Option(metavar="URL", help=NOTIFY_HELP)] = None,
+) -> None:
+    """Turn a campaign folder into result files and a report, with no broker."""
+    from tunnelwatch.cli.services import replay_campaign
 
-    with progress_bars() as progress:
-        results = api.replay(campaign, progress=progress)
-    show_results(results, results.write(out))
+    replay_campaign(campaign, out, notify or [])
+
+
+@app.command()
+def view(campaign: CampaignFolder, listen: Listen = LOCAL_SCREEN) -> None:
+    """Open a campaign folder on the screen."""
+    from tunnelwatch.cli.services import run_viewer
+
+    run_viewer(campaign, listen)
 
 
 @app.command()

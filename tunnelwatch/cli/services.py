@@ -1,4 +1,4 @@
-"""The commands that talk to a broker."""
+"""The commands that serve, or talk to a broker or to people."""
 
 import asyncio
 import logging
@@ -12,16 +12,16 @@ import aiomqtt
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
 from simulators.publisher import publish_tables
-from tunnelwatch.cli.terminal import progress_bars
+from tunnelwatch.cli.terminal import progress_bars, show_results
 
 
-def run_monitor(site_files: list[Path], broker_url: str, data: Path, listen: str) -> None:
+def run_monitor(site_files: list[Path], broker_url: str, data: Path, listen: str, notify: list[str]) -> None:
     from tunnelwatch.monitor import load_sites, monitor
     from tunnelwatch.screen.server import bind
 
     broker, sites = Broker.parse(broker_url), load_sites(site_files)
     with bind(listen) as listener:
-        _serve(monitor(sites, broker, data, listener))
+        _serve(monitor(sites, broker, data, listener, notify))
 
 
 def run_demo(listen: str, speed: float, seed: int) -> None:
@@ -30,6 +30,28 @@ def run_demo(listen: str, speed: float, seed: int) -> None:
 
     with bind(listen) as listener:
         _serve(demo(listener, speed, seed))
+
+
+def run_viewer(folder: Path, listen: str) -> None:
+    from tunnelwatch.screen.server import bind
+    from tunnelwatch.viewer import view
+
+    campaign = Campaign(folder)
+    with bind(listen) as listener:
+        with progress_bars() as progress:
+            inputs = campaign.inputs(lambda done, total: progress("Reading tables", done, total))
+        _serve(view(campaign, inputs, listener))
+
+
+def replay_campaign(folder: Path, out: Path, notify: list[str]) -> None:
+    from tunnelwatch import api
+    from tunnelwatch.notifications import by_apprise, send_now
+
+    channels = by_apprise(notify, [Campaign(folder).site])
+    with progress_bars() as progress:
+        results = api.replay(folder, progress=progress)
+    show_results(results, results.write(out))
+    asyncio.run(send_now(results.entries, channels))
 
 
 def publish_campaign(folder: Path, broker_url: str, speed: float) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich import box
@@ -12,7 +12,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
-from tunnelwatch.results.names import METHODS_BEST_FIRST, quantity_label
+from stream.labels import METHODS_BEST_FIRST, quantity_label
+from tunnelwatch.results.figures import with_margin
 
 if TYPE_CHECKING:
     from tunnelwatch.results.tables import Results
@@ -48,9 +49,11 @@ def show_results(results: "Results", files: list[Path]) -> None:
             "Factors are mg/km per vehicle, or g per kg of fuel; fractions are by volume; ± is the 95 % interval.",
             style="dim",
         )
+    for site, kind, count in results.alerts.groupby(["site", "kind"], as_index=False).size().itertuples(index=False):
+        console.print(f"Alerts: {site}: {count} × {kind}", style="red")
     for note in results.notes:
         console.print(f"Note: {note}", style="yellow", soft_wrap=True)
-    console.print(f"Wrote {', '.join(path.name for path in files)} to {files[0].parent}", soft_wrap=True)
+    console.print(f"Wrote {len(files)} files to {files[0].parent}. Start with {files[-1].name}.", soft_wrap=True)
 
 
 def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
@@ -59,7 +62,7 @@ def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
     methods = [each for each in METHODS_BEST_FIRST if (summary["method"] == each).any()]
     table = _table("Fleet", [*methods, "hours"], title)
     for quantity, rows in summary.groupby("quantity", sort=False):
-        by_method = {row["method"]: _figure(row) for row in rows.to_dict("records")}
+        by_method = {row["method"]: with_margin(row) for row in rows.to_dict("records")}
         table.add_row(
             quantity_label(str(quantity)), *(by_method.get(each, "") for each in methods), str(rows["hours"].max())
         )
@@ -71,7 +74,7 @@ def _class_table(classes: pd.DataFrame) -> Table:
     for quantity, rows in classes.groupby("quantity", sort=False):
         hddv, others = rows.to_dict("records")
         share = "" if math.isnan(hddv["emission_share"]) else f"{100 * hddv['emission_share']:.0f} %"
-        table.add_row(quantity_label(str(quantity)), _figure(hddv), _figure(others), share)
+        table.add_row(quantity_label(str(quantity)), with_margin(hddv), with_margin(others), share)
     return table
 
 
@@ -81,13 +84,3 @@ def _table(first: str, others: list[str], title: str | None = None) -> Table:
     for heading in others:
         table.add_column(heading, justify="right", overflow="fold")
     return table
-
-
-def _figure(row: dict[Any, Any]) -> str:
-    """Three significant digits at least, and enough for the interval to show."""
-    if math.isnan(row["value"]):
-        return f"({row['flag']})"
-    margin = row["high"] - row["value"]
-    decimals = max(0, 2 - math.floor(math.log10(abs(row["value"]) or 1)))
-    decimals += 0 < margin < 10**-decimals and decimals < 6
-    return f"{row['value']:,.{decimals}f}" + ("" if math.isnan(margin) else f" ± {margin:,.{decimals}f}")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ingest.config.site import Site
+from stream.labels import quantity_label
 from stream.trackers.bundle import Totals
-from tunnelwatch.results.names import quantity_label
 
 _DISAGREEMENT = 0.05  # in f_no2
 _FUEL_G_KM = {"ldv": (20, 150), "hdv": (100, 700)}  # from a thrifty downhill to a laden uphill

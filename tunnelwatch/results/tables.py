@@ -14,11 +14,13 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.errors import InputError
+from stream.labels import in_reading_order
 from stream.methods.outcome import Key
 from stream.record import Record
+from stream.store.alerts import Entry
+from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes, quality_table
 from tunnelwatch.results.cautions import with_notes
-from tunnelwatch.results.names import in_reading_order
 from tunnelwatch.results.notes import notes_on
 
 HOURLY_COLUMNS = [
@@ -36,6 +38,8 @@ class Results:
     hourly: pd.DataFrame
     summary: pd.DataFrame
     classes: pd.DataFrame
+    alerts: pd.DataFrame
+    concentrations: pd.DataFrame
     classes_recent: pd.DataFrame
     fleet: pd.DataFrame
     profiles: pd.DataFrame
@@ -43,13 +47,19 @@ class Results:
     offsets: pd.DataFrame
     drift: pd.DataFrame
     notes: tuple[str, ...]
+    sites: tuple[Site, ...]
+    entries: tuple[Entry, ...]  # the alerts, with their suspects in full
     rejected: pd.DataFrame | None = None  # from a store only
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write every table as CSV, and the notes as text. Returns the files."""
+        """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
+        from tunnelwatch.report.page import report_html  # which is built on these tables
+
         out = Path(folder)
         texts = {f"{name}.csv": as_csv(table) for name, table in self._tables().items()}
         texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
+        for site in self.sites:
+            texts["report.html" if len(self.sites) == 1 else f"report-{site.id}.html"] = report_html(site, self)
         try:
             out.mkdir(parents=True, exist_ok=True)
             for name, text in texts.items():
@@ -106,15 +116,22 @@ def results_of(records: Sequence[Record]) -> Results:
     notes = tuple(
         f"{each.site.id}: {note}" for each in records for note in notes_on(each.site, each.fields, each.totals)
     )
-    return Results(**tables, notes=notes + tuple(dropped_minutes(tables["quality"])))
+    sites, entries = tuple(each.site for each in records), tuple(entry for each in records for entry in each.alerts)
+    return Results(**tables, notes=(*notes, *dropped_minutes(tables["quality"])), sites=sites, entries=entries)
 
 
 def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
     listed = _listed_hours(record.traffic["hour"].to_numpy(), record.clock_ms)
     tables = vars(totals) | {"summary": with_notes(site, totals), "quality": quality_table(record, listed)}
+    levels = record.levels.dropna(subset="value").drop(columns="latest")
+    tables["concentrations"] = levels.sort_values(["hour", "station", "field"], ignore_index=True)
     hourly = hourly_table(site, totals.summary, record.results, record.traffic, record.clock_ms)
-    return {"hourly": hourly, **{name: site_table(site, table) for name, table in tables.items()}}
+    return {
+        "hourly": hourly,
+        "alerts": alerts_table(record.alerts),
+        **{name: site_table(site, table) for name, table in tables.items()},
+    }
 
 
 def site_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,14 +4,15 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from ingest.config.site import Site
 from stream.live import Snapshot
 
 
 class Board:
-    def __init__(self, *, simulated: bool = False) -> None:
-        self.simulated = simulated
+    def __init__(self, mode: Literal["live", "simulated", "archive"] = "live") -> None:
+        self.mode = mode
         self.sites: dict[str, Site] = {}
         self.snapshots: dict[str, Snapshot] = {}
         self.failures: dict[str, str] = {}
@@ -28,13 +29,13 @@ class Board:
     def post(self, snapshot: Snapshot) -> None:
         self.failures.pop(snapshot.site.id, None)
         self.snapshots[snapshot.site.id] = snapshot
-        self._announce(snapshot.site.id)
+        self.announce(snapshot.site.id)
 
     def post_failure(self, site: str, reason: str) -> bool:
         """Returns whether this is news."""
         if news := self.failures.get(site) != reason:
             self.failures[site] = reason
-            self._announce(site)
+            self.announce(site)
         return news
 
     def close(self) -> None:
@@ -45,7 +46,7 @@ class Board:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._changed.wait(), timeout_s)
 
-    def _announce(self, site: str) -> None:
+    def announce(self, site: str) -> None:
         self.versions[site] += 1
         self._changed.set()
         self._changed = asyncio.Event()

@@ -1,29 +1,37 @@
 """The pages and the JSON behind them."""
 
+import asyncio
 import json
+import sqlite3
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import closing
-from importlib.resources import files
-from pathlib import Path
 from typing import Annotated
+from urllib.parse import quote
 
-from fastapi import FastAPI, HTTPException, Query
+from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
 from stream.live import Snapshot
+from stream.store import alerts
 from stream.store.database import connect
-from tunnelwatch.screen import views
+from tunnelwatch.results.tables import as_csv
+from tunnelwatch.screen import PLOTLY, STATIC, models, views
 from tunnelwatch.screen.board import Board
+from tunnelwatch.screen.history import history, recent_hours
 
 _HEARTBEAT_S = 2.0
-_STATIC = Path(__file__).parent / "static"
+Days = Annotated[int, Query(ge=1, le=400)]
 
 
 def create_app(board: Board) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Tunnelwatch", docs_url=None, redoc_url=None)
+
+    def opened() -> Iterator[sqlite3.Connection]:
+        with closing(connect(board.data)) as db:
+            yield db
 
     def snapshot_of(site: str) -> Snapshot:
         if site not in board.sites:
@@ -32,6 +40,12 @@ def create_app(board: Board) -> FastAPI:
             raise HTTPException(503, board.failures.get(site, "The site's results are being computed."))
         return board.snapshots[site]
 
+    def now_ms() -> int | None:
+        return None if board.mode == "archive" else int(time.time() * 1000)
+
+    Store = Annotated[sqlite3.Connection, Depends(opened)]
+    Now = Annotated[Snapshot, Depends(snapshot_of)]
+
     @app.get("/healthz")
     async def health() -> JSONResponse:
         """200 while subscribed to the broker; otherwise 503, with the reason."""
@@ -39,20 +53,42 @@ def create_app(board: Board) -> FastAPI:
         return JSONResponse({"subscribed": problem is None, "problem": problem}, 503 if problem else 200)
 
     @app.get("/api/sites")
-    async def sites() -> list[views.SiteName]:
-        return [views.SiteName(id=site.id, name=site.name or site.id) for site in board.sites.values()]
+    def sites(db: Store) -> list[models.SiteGlance]:
+        """Every site's current results, feeds and alerts."""
+        return [
+            views.glance(board.snapshots[name], alerts.entries(db, name), now_ms())
+            if name in board.snapshots
+            else models.SiteGlance(id=name, name=site.name or name, timezone=site.timezone)
+            for name, site in board.sites.items()
+        ]
 
     @app.get("/api/sites/{site}")
-    def site_now(site: str) -> views.SiteNow:
-        """The rolling hour, the figures over all hours, and the state of each feed."""
-        return views.site_now(snapshot_of(site), int(time.time() * 1000))
+    def site_now(snapshot: Now, db: Store) -> models.SiteNow:
+        """One site in depth: also its concentrations, air flow, traffic and classes."""
+        return views.site_now(snapshot, alerts.entries(db, snapshot.site.id), now_ms())
 
     @app.get("/api/sites/{site}/history")
-    def history(site: str, segment: str, days: Annotated[int, Query(ge=1, le=400)] = 3) -> views.History:
-        """Hourly results, with null for every hour that has none."""
-        snapshot = snapshot_of(site)
-        with closing(connect(board.data, read_only=True)) as db:
-            return views.history(db, snapshot, segment, days)
+    def site_history(snapshot: Now, db: Store, segment: str, days: Days = 3) -> models.History:
+        """Hourly results, with null for every hour that has none, and the daily profiles."""
+        if segment not in (*snapshot.site.segments, *snapshot.site.lone_stations):
+            raise HTTPException(404, "The site has no such segment.")
+        profiles = snapshot.totals.profiles
+        return history(recent_hours(db, snapshot, days, segment), profiles[profiles["segment"] == segment])
+
+    @app.get("/api/sites/{site}/hourly.csv", response_class=Response)
+    def download(snapshot: Now, db: Store, days: Days = 3) -> Response:
+        """The same hours for all segments, in the layout of hourly.csv."""
+        headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(snapshot.site.id)}-hourly.csv"}
+        return Response(as_csv(recent_hours(db, snapshot, days)), media_type="text/csv", headers=headers)
+
+    @app.post("/api/sites/{site}/alerts/{alert}/acknowledge", dependencies=[Depends(_same_origin)])
+    async def acknowledge(snapshot: Now, db: Store, alert: str) -> models.Alert:
+        """Say that somebody has seen the alert. Doing so twice changes nothing."""
+        entry = await asyncio.to_thread(alerts.acknowledge, db, snapshot.site.id, alert, int(time.time() * 1000))
+        if entry is None:
+            raise HTTPException(404, "The site has no such alert.")
+        board.announce(snapshot.site.id)
+        return views.alert(entry, snapshot.clock_ms)
 
     @app.get("/api/events")
     async def events() -> StreamingResponse:
@@ -60,7 +96,7 @@ def create_app(board: Board) -> FastAPI:
 
         async def stream() -> AsyncIterator[str]:
             while not board.closed:
-                state = {"versions": board.versions, "failures": board.failures, "simulated": board.simulated}
+                state = {"versions": board.versions, "failures": board.failures, "mode": board.mode}
                 yield f"data: {json.dumps({**state, 'problem': board.problem()})}\n\n"
                 await board.change(_HEARTBEAT_S)
 
@@ -68,7 +104,16 @@ def create_app(board: Board) -> FastAPI:
 
     @app.get("/plotly.min.js", include_in_schema=False)
     async def plotly() -> FileResponse:
-        return FileResponse(str(files("plotly") / "package_data" / "plotly.min.js"), media_type="text/javascript")
+        return FileResponse(PLOTLY, media_type="text/javascript")
 
-    app.mount("/", StaticFiles(directory=_STATIC, html=True))
+    app.mount("/", StaticFiles(directory=STATIC, html=True))
     return app
+
+
+def _same_origin(request: Request) -> None:
+    """Browsers say where a request comes from; other clients say nothing, and may pass."""
+    origin, relation = request.headers.get("origin"), request.headers.get("sec-fetch-site")
+    if relation != "same-origin" and (
+        relation or (origin and origin.partition("://")[2] != request.headers.get("host"))
+    ):
+        raise HTTPException(403, "Alerts can be acknowledged only from the screen itself.")

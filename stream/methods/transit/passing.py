@@ -12,7 +12,7 @@ from stream.grid.traffic import Traffic, mix_of
 
 ASSUMED_SPEED_KMH = 50.0
 _SLOWEST_KMH = 5.0
-_SPEED_ERROR = 0.12  # of a single vehicle's speed over the way from the camera
+SPEED_ERROR = 0.12  # of a single vehicle's speed over the way from the camera
 _STAMP_ERROR_MINUTES = 1 / 60
 _LONGEST_SHIFT_MINUTES = 30
 
@@ -70,7 +70,7 @@ class Passing:
             chances[-1, :-1] = shares[name] if np.isnan(mix).any() else mix
             self.classes[name] = chances[place]
         truck, heavy, diesel = (np.nan_to_num(self.classes[name][:, 0]) for name in ("hddv", "weight", "fuel"))
-        timing = _SPEED_ERROR * abs(shift) + _STAMP_ERROR_MINUTES + (site.camera_position_m is None) * self.crossing / 2
+        timing = SPEED_ERROR * abs(shift) + _STAMP_ERROR_MINUTES + (site.camera_position_m is None) * self.crossing / 2
         self.fleet = Fleet(minute, counts, truck, (heavy + diesel - 2 * truck).clip(0, 1), timing, count)
 
 

@@ -1,23 +1,28 @@
 import { display, localTime, scaled } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;"); // Plotly reads labels as markup
+const inUnit = (curve, result) => ["value", "low", "high"].map((part) => curve[part].map((value) => scaled(value, display(result).scale)));
+const STYLES = [["accent", "solid", 2.5], ["second", "dot", 1.5], ["good", "dash", 1.5], ["quiet", "dashdot", 1.5]];
 
-function draw(node, traces, { xaxis = {}, yaxis = {}, ...rest } = {}) {
+export const curveOf = (curves, { quantity, method }) => curves.find((each) => each.quantity === quantity && each.method === method);
+
+function draw(node, traces, { xaxis = {}, yaxis = {}, unit, ...rest } = {}) {
   const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
-  const axis = { gridcolor: colour("line"), zerolinecolor: colour("line"), automargin: true, fixedrange: true };
+  const axis = { gridcolor: colour("line"), zerolinecolor: colour("line"), automargin: true, fixedrange: true, ticklabelstandoff: 4 };
   Plotly.react(node, traces, {
     width: node.clientWidth,
     height: node.clientHeight,
     margin: { l: 10, r: 10, t: 6, b: 10 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
-    font: { color: colour("quiet"), family: fontFamily, size: 0.8 * parseFloat(fontSize) },
+    font: { color: colour("quiet"), family: fontFamily, size: 0.78 * parseFloat(fontSize) },
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("panel"), font: { color: colour("text") } },
     showlegend: traces.filter((trace) => trace.showlegend !== false).length > 1,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: { ...axis, ...xaxis },
-    yaxis: { ...axis, rangemode: "tozero", ...yaxis },
+    yaxis: { ...axis, rangemode: "tozero", title: { text: unit, standoff: 12 }, ...yaxis },
     ...rest,
   }, { displayModeBar: false });
 }
@@ -29,30 +34,92 @@ function band(x, low, high) {
   for (let place = 0; place <= x.length; place++) {
     if (low[place] != null) run.push(place);
     else if (run.length) {
-      const back = run.toReversed();
-      outline.x = outline.x.concat([...run, ...back].map((each) => x[each]), [null]);
-      outline.y = outline.y.concat(run.map((each) => high[each]), back.map((each) => low[each]), [null]);
+      const back = [...run].reverse();
+      for (const [places, edge] of [[run, high], [back, low]]) {
+        for (const each of places) outline.x.push(x[each]), outline.y.push(edge[each]);
+      }
+      outline.x.push(null), outline.y.push(null);
       run = [];
     }
   }
   return { ...outline, mode: "lines", line: { width: 0 }, fill: "toself", fillcolor: colour("band"), hoverinfo: "skip", showlegend: false };
 }
 
-// `lines` are { trace, result, name }; the first is the headline, and gets the band.
-export function drawHistory(node, history, lines, timezone) {
-  const x = history.time_ms.map((time) => localTime(time, timezone));
-  const traces = lines.flatMap(({ trace, result, name }, place) => {
-    const [y, low, high] = [trace.value, trace.low, trace.high].map((values) =>
-      values.map((value) => scaled(value, display(result).scale)));
-    const alone = y.map((_, each) => (y[each - 1] == null && y[each + 1] == null ? 7 : 0));
-    const line = place ? { color: colour("second"), width: 1.5, dash: "dot" } : { color: colour("accent"), width: 2.5 };
-    const drawn = { x, y, name, line, mode: "lines+markers", marker: { size: alone, opacity: 1 }, yhoverformat: ".3r" };
-    return place ? [drawn] : [band(x, low, high), drawn];
-  });
-  draw(node, traces, { xaxis: { type: "date", range: [x[0], x.at(-1)] } });
+// A point between two gaps has no line to show it, so it gets a marker.
+function line(x, y, name, place = 0) {
+  const [tone, dash, width] = STYLES[place % STYLES.length];
+  const size = y.map((_, each) => (y[each - 1] == null && y[each + 1] == null ? 6 : 0));
+  return { x, y, name: plain(name), mode: "lines+markers", line: { color: colour(tone), dash, width }, marker: { size, opacity: 1, line: { width: 0 } }, yhoverformat: ".3r" };
 }
 
-export function drawProfile(node, shares) {
-  const bars = { type: "bar", y: shares.map((share) => scaled(share, 100)), marker: { color: colour("accent") } };
-  draw(node, [{ ...bars, name: "HDDVs, %", yhoverformat: ".2f" }], { xaxis: { dtick: 3, ticksuffix: ":00", range: [-0.6, 23.6] } });
+// The headline, and beside it the published method.
+export function comparedLines(history, result) {
+  const methods = result ? [...new Set([result.method, "pierson"])] : [];
+  return methods.map((method) => ({ trace: curveOf(history.traces, { ...result, method }), result, name: method })).filter((each) => each.trace);
+}
+
+export function fractionLines(history, results) {
+  return results.filter((result) => result.quantity.startsWith("f_no2"))
+    .map((result) => ({ trace: curveOf(history.traces, result), result, name: result.quantity === "f_no2" ? "primary" : "apparent" }))
+    .filter((each) => each.trace);
+}
+
+export function drawHistory(node, history, lines, timezone, alerts = []) {
+  const x = history.time_ms.map((time) => localTime(time, timezone));
+  const traces = lines.flatMap(({ trace, result, name }, place) => {
+    const [y, low, high] = inUnit(trace, result);
+    return place ? [line(x, y, name, place)] : [band(x, low, high), line(x, y, name)];
+  });
+  const marked = alerts.filter((alert) => alert.time_ms >= history.time_ms[0] && alert.state !== "withdrawn");
+  if (marked.length && lines.length) {
+    const [y] = inUnit(lines[0].trace, lines[0].result);
+    const hours = marked.map((alert) => Math.min(Math.floor((alert.time_ms - history.time_ms[0]) / 3600000), x.length - 1));
+    traces.push({
+      x: hours.map((hour) => x[hour]), y: hours.map((hour) => y[hour] ?? 0), name: "alert", text: marked.map((alert) => plain(alert.title)),
+      mode: "markers", hovertemplate: "%{text}<extra></extra>", cliponaxis: false,
+      marker: { symbol: "triangle-up", size: 16, color: colour("bad"), line: { color: colour("panel"), width: 1.5 } },
+    });
+  }
+  const xaxis = { type: "date", range: [x[0], x.at(-1)], tickformatstops: [{ dtickrange: [null, 43200001], value: "%H:%M\n%-d %b" }, { dtickrange: [43200001, null], value: "%-d %b" }] };
+  draw(node, traces, { xaxis, unit: lines.length ? display(lines[0].result).unit : "" });
+}
+
+export function drawLevels(node, { time_ms, stations }, timezone) {
+  const x = time_ms.map((time) => localTime(time, timezone));
+  const thin = (trace) => ({ ...trace, line: { ...trace.line, width: 1.2 } });
+  draw(node, Object.entries(stations).map(([name, y], place) => thin(line(x, y, name, place))), { xaxis: { type: "date" }, yaxis: { rangemode: "normal" } });
+}
+
+// `shares` are the HDDVs' by hour of the day.
+export function drawProfile(node, curve, result, shares = []) {
+  const x = Array.from({ length: 24 }, (_, hour) => hour);
+  const [y, low, high] = curve ? inUnit(curve, result) : [[], [], []];
+  const floored = low.map((each, hour) => (each != null && y[hour] > 0 ? Math.max(each, 0) : each)); // keeps the two zeros level
+  const traces = [band(x, floored, high), line(x, y, "factor")];
+  const layout = { xaxis: { dtick: 6, ticksuffix: ":00", range: [0, 23] }, unit: result && display(result).unit };
+  if (shares.some(Boolean)) {
+    traces.push({ ...line(x, shares.map((share) => scaled(share, 100)), "HDDV share", 1), yaxis: "y2" });
+    layout.yaxis2 = { overlaying: "y", side: "right", rangemode: "tozero", showgrid: false, zeroline: false, ticksuffix: " %", tickmode: "auto", automargin: true, fixedrange: true };
+  }
+  draw(node, traces, layout);
+}
+
+export function drawRegression(node, history, result, [hddv, others]) {
+  const trace = result && curveOf(history.traces, result);
+  const x = history.hddv_share.map((share) => scaled(share, 100));
+  const marker = { color: colour("quiet"), size: 5, opacity: 0.7 };
+  const traces = trace ? [{ x, y: inUnit(trace, result)[0], mode: "markers", marker, name: "hour", showlegend: false, yhoverformat: ".3r", xhoverformat: ".2f" }] : [];
+  if (hddv?.value != null) {
+    const widest = history.hddv_share.reduce((most, share) => Math.max(most, share), 0);
+    const shares = Array.from({ length: 21 }, (_, step) => (widest * step) / 20);
+    const value = shares.map((p) => p * hddv.value + (1 - p) * others.value);
+    const margin = shares.map((p) => {
+      const [one, other] = [p * (hddv.high - hddv.value), (1 - p) * (others.high - others.value)];
+      return Math.sqrt(one ** 2 + other ** 2 + 2 * (hddv.correlation ?? 0) * one * other);
+    });
+    const [y, low, high] = inUnit({ value, low: value.map((each, at) => each - margin[at]), high: value.map((each, at) => each + margin[at]) }, result);
+    const along = shares.map((p) => 100 * p);
+    traces.push(band(along, low, high), { ...line(along, y, "fit"), hoverinfo: "skip" });
+  }
+  draw(node, traces, { hovermode: "closest", xaxis: { rangemode: "tozero", title: { text: "HDDV share, %", standoff: 4 } }, unit: result && display(result).unit });
 }

@@ -25,9 +25,8 @@ export function withMargin({ value, high }, scale) {
 const formats = new Map();
 
 // "2017-08-08 21:00" on the site's wall clock, whatever the browser's own time zone.
-export function localTime(timeMs, timeZone) {
-  if (!formats.has(timeZone)) {
-    formats.set(timeZone, new Intl.DateTimeFormat("sv-SE", { timeZone, dateStyle: "short", timeStyle: "short" }));
-  }
-  return formats.get(timeZone).format(timeMs);
+export function localTime(timeMs, timeZone, timeStyle = "short") {
+  const key = `${timeZone} ${timeStyle}`;
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("sv-SE", { timeZone, dateStyle: "short", timeStyle }));
+  return formats.get(key).format(timeMs);
 }

@@ -2,8 +2,8 @@
 
 const SILENCE_MS = 7000;
 
-export async function fetchJson(path) {
-  const response = await fetch(path, { cache: "no-store", signal: AbortSignal.timeout(30000) });
+export async function fetchJson(path, method = "GET") {
+  const response = await fetch(path, { method, cache: "no-store", signal: AbortSignal.timeout(30000) });
   if (!response.ok) throw new Error((await response.json().catch(() => ({}))).detail ?? `HTTP ${response.status}`);
   return response.json();
 }

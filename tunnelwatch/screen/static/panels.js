@@ -1,46 +1,56 @@
 import { element, fill, table } from "./dom.js";
-import { NO_VALUE, display, localTime, number, percent, scaled, withMargin } from "./format.js";
+import { NO_VALUE, display, localTime, number, percent, withMargin } from "./format.js";
+import { figureParts, quiet } from "./results.js";
 
-const quiet = (text) => element("span", { class: "quiet" }, text);
-const tileParts = (label, value, ...lines) =>
-  [element("span", { class: "label" }, label), element("span", { class: "value" }, value), ...lines.map(quiet)];
-
-export function drawTiles(node, site, headlines, chosen, choose) {
-  const tiles = headlines.map((result) => {
-    const { scale, unit } = display(result);
-    const { value, low, high, flag } = result.rolling;
-    const [shown, from, to] = [value, low, high].map((each) => scaled(each, scale));
-    const range = low == null ? "" : ` · ${number(from, shown)} to ${number(to, shown)}`;
+// An archive has no present, so its tiles show the whole campaign.
+export function drawTiles(node, site, results, chosen, choose, archive) {
+  const tiles = results.map((result) => {
+    const shown = archive ? result.campaign : result.current;
+    const period = archive ? "all hours" : result.period === "last_hour" ? "last full hour" : "last 60 min";
     return element("button",
-      { class: "tile", "data-quantity": result.quantity, "aria-pressed": result.quantity === chosen, onclick: () => choose(result.quantity) },
-      ...tileParts(result.label, number(shown), value == null ? site.flags[flag] : unit + range, result.method + (result.provisional && value != null ? ", provisional" : ""), `all hours: ${withMargin(result.campaign, scale)}`));
+      { class: "tile", "data-quantity": result.quantity, "aria-pressed": result === chosen, onclick: () => choose(result.quantity) },
+      ...figureParts(result, shown, site.flags[shown.flag]),
+      quiet(period + (result.provisional && !archive && shown.value != null ? ", provisional" : "")),
+      quiet(archive ? result.method : `${result.method}, all hours: ${withMargin(result.campaign, display(result).scale)}`));
   });
+  const overall = results.map((result) => classesOf(site, result)[0]?.traffic_share).find((share) => share != null);
   const vehicles = site.vehicles == null ? "No vehicle count" : `of ${number(site.vehicles, 100)} vehicles`;
   fill(node, ...tiles, element("div", { class: "tile", "data-quantity": "hddv_share" },
-    ...tileParts("HDDV share", percent(site.hddv_share), vehicles, "in the last 60 minutes")));
+    element("span", { class: "label" }, "HDDV share"),
+    element("span", { class: "value" }, percent(archive ? overall : site.hddv_share)),
+    ...(archive ? [element("span", {}, "of all vehicles")] : [element("span", {}, vehicles), quiet("last 60 min"), quiet(`all hours: ${percent(overall)}`)])));
 }
 
-export function drawClasses(node, site, headlines) {
-  const rows = headlines.flatMap((result) => {
-    const [hddv, others] = site.classes.filter((each) =>
-      each.split === "hddv" && ["segment", "quantity", "method"].every((name) => each[name] === result[name]));
-    if (!hddv) return [];
-    const { scale, unit } = display(result);
-    const label = element("td", {}, `${result.label} `, quiet(unit));
-    if (hddv.value == null) return [[label, element("td", { colspan: 3, class: "quiet" }, site.flags[hddv.flag])]];
-    return [[label, withMargin(hddv, scale), withMargin(others, scale), percent(hddv.emission_share, 0)]];
-  });
-  fill(node, rows.length ? table(["", "HDDVs", "Others", "HDDVs emit"], rows) : quiet("This site's data gives no class factors."));
+export const classesOf = (site, result) => site.classes.filter((each) =>
+  each.split === "hddv" && ["segment", "quantity", "method"].every((name) => each[name] === result?.[name]));
+
+export function drawClasses(node, site, result) {
+  const [hddv, others] = classesOf(site, result);
+  if (hddv?.value == null) return fill(node, quiet(hddv ? `No class factors. ${site.flags[hddv.flag]}.` : "This result has no class factors."));
+  const strong = (each) => element("b", {}, withMargin(each, display(result).scale));
+  fill(node, quiet("HDDVs "), strong(hddv), quiet(" · others "), strong(others));
 }
 
-const STATES = { ok: ["good", "● Receiving"], silent: ["bad", "▲ Silent"], waiting: ["quiet", "○ Nothing yet"], rejecting: ["bad", "✕ Rejected"] };
+export function drawMix(node, site, results) {
+  const row = (label, share) => element("div", { class: "row" },
+    element("span", {}, label),
+    element("span", { class: "bar", style: `--share: ${100 * (share ?? 0)}%` }),
+    element("span", {}, percent(share, share < 0.1 ? 1 : 0)));
+  const split = results.map((result) => [result, classesOf(site, result)[0]]).filter(([, hddv]) => hddv?.traffic_share != null);
+  if (!split.length) return fill(node, quiet("The vehicles' classes are not known."));
+  fill(node, row("of traffic", split[0][1].traffic_share), ...split.map(([result, hddv]) => row(`of ${result.label.split(" (")[0]}`, hddv.emission_share)));
+}
 
-export function drawFeeds(node, site) {
+const FEED_STATES = { ok: ["good", "● Receiving"], silent: ["bad", "▲ Silent"], waiting: ["quiet", "○ Nothing yet"], rejecting: ["bad", "✕ Rejected"] };
+
+export function drawFeeds(node, site, archive) {
   const rows = site.feeds.flatMap((feed) => {
-    const [tone, words] = STATES[feed.state];
-    const latest = feed.latest_ms == null ? NO_VALUE : localTime(feed.latest_ms, site.timezone).slice(5);
-    const row = [feed.label, element("span", { class: tone }, words), latest, number(feed.rejected, 100)];
-    return feed.last_reason ? [row, [element("td", { colspan: 4, class: "quiet" }, `Last rejected: ${feed.last_reason}`)]] : [row];
+    const [tone, words] = archive && feed.state === "ok" ? ["good", "● Read"] : FEED_STATES[feed.state];
+    const latest = feed.latest_ms == null ? NO_VALUE : localTime(feed.latest_ms, site.timezone);
+    const today = site.clock_ms != null && latest.startsWith(localTime(site.clock_ms, site.timezone).slice(0, 10));
+    const row = [feed.label, element("span", { class: tone }, words), today ? latest.slice(11) : latest];
+    const rejected = element("td", { colspan: 3, class: "warning" }, `${number(feed.rejected, 100)} rejected. `, quiet(`Last: ${feed.last_reason}`));
+    return feed.rejected ? [row, [rejected]] : [row];
   });
-  fill(node, table(["", "State", "Latest", "Rejected"], rows));
+  fill(node, table(["", "State", "Latest"], rows));
 }

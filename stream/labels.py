@@ -1,8 +1,9 @@
-"""What people call the quantities and classes, and the order in which they look for them."""
+"""What people call the quantities and feeds, and the order in which they look for them."""
 
 import pandas as pd
 
 from ingest.config.site import Site
+from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE
 from stream.methods.outcome import PER_FUEL
 
 QUANTITY_LABELS = {
@@ -10,6 +11,7 @@ QUANTITY_LABELS = {
     "no": "NO",
     "no2": "NO₂",
     "nox_mass_sum": "NOx (NO + NO₂ mass)",
+    "o3": "O₃",
     "co": "CO",
     "co2": "CO₂",
     "pm25": "PM2.5",
@@ -18,7 +20,14 @@ QUANTITY_LABELS = {
     "f_no2": "Primary NO₂ fraction",
     "f_no2_apparent": "Apparent NO₂ fraction",
 }
+UNIT_LABELS = {"ppb": "ppb", "ppm": "ppm", "ugm3": "µg/m³", "mgm3": "mg/m³", "ms": "m/s"}
+_FEED_LABELS = {FLOW: "Flowmeter", VEHICLE: "Plate camera", TRAFFIC: "Traffic counter"}
 METHODS_BEST_FIRST = ("transit", "pierson", "tracer", "oxidant_slope")
+
+
+def feed_label(feed: str) -> str:
+    is_station = feed.startswith(STATION_PREFIX)
+    return f"Analysers, {feed.removeprefix(STATION_PREFIX)}" if is_station else _FEED_LABELS.get(feed, "Unknown topics")
 
 
 def quantity_label(quantity: str) -> str:
@@ -42,3 +51,8 @@ def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
         kind="stable",
         ignore_index=True,
     )
+
+
+def field_order(field: str) -> tuple[int, str]:
+    quantity = field.rpartition("_")[0]
+    return [*QUANTITY_LABELS, quantity].index(quantity), field

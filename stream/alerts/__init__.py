@@ -1,0 +1,1 @@
+"""Alerts as a function of the hours: the same live and in replay."""

@@ -1,0 +1,99 @@
+"""Feeds that fall silent, and instruments that stick."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytics.flags import Flag
+from analytics.resampling import HOUR_MS, MINUTE_MS
+from ingest.config.site import Site
+from ingest.feeds import STATION_PREFIX, VEHICLE
+from stream.alerts.alert import Alert, Episodes
+from stream.clock import patience_ms
+from stream.hours import Hours
+from stream.labels import feed_label
+
+SILENT = "feed_silent"
+_SOUND_MINUTES = 30  # of an hour, to clear a stuck instrument
+
+
+class Silences:
+    """A feed is watched from its first reading on."""
+
+    def __init__(self, site: Site) -> None:
+        self._camera_patience_ms = site.alerts.camera_silent_minutes * MINUTE_MS
+        self._last: dict[str, tuple[float, float]] = {}  # by feed: until when it was heard, and its patience then
+        self._past: list[tuple[str, float, float, float | None]] = []
+
+    def learn(self, hours: Hours) -> None:
+        start_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(60.0)).ravel()
+        for (feed,), rows in hours.of_kind("heard"):
+            heard = ~np.isnan(pace_ms := rows.ravel())
+            patience = (
+                np.full(heard.sum(), self._camera_patience_ms) if feed == VEHICLE else patience_ms(pace_ms[heard])
+            )
+            before = self._last.get(feed, (np.inf, 0))
+            until_ms, allowed = np.append(before[0], start_ms[heard] + MINUTE_MS), np.append(before[1], patience)
+            for gap in np.flatnonzero(start_ms[heard] - until_ms[:-1] >= allowed[:-1]):
+                self._past.append((feed, until_ms[gap], allowed[gap], start_ms[heard][gap]))
+            self._last[feed] = (until_ms[-1], allowed[-1])
+
+    def alerts(self) -> Iterator[Alert]:
+        """Every feed has a silence under way since its last reading; the site's clock decides if it is long enough."""
+        for feed, since_ms, allowed_ms, end_ms in [
+            *self._past,
+            *((feed, *last, None) for feed, last in self._last.items()),
+        ]:
+            minutes = None if end_ms is None else (end_ms - since_ms) / MINUTE_MS
+            message = f"{feed_label(feed)}: " + (
+                f"silent for {minutes:,.0f} minutes." if minutes else "silent. Check the device and its link."
+            )
+            times = (int(since_ms), int(since_ms + allowed_ms), None if end_ms is None else int(end_ms))
+            yield Alert(
+                SILENT,
+                f"{SILENT} {feed}",
+                "warning",
+                *times,
+                feed.removeprefix(STATION_PREFIX),
+                "",
+                message,
+                minutes,
+                unit="min",
+            )
+
+
+class Stuck:
+    """One alert for a feed, however many of its fields freeze."""
+
+    def __init__(self) -> None:
+        self._episodes: dict[str, Episodes] = defaultdict(Episodes)
+        self._fields: dict[tuple[str, int], set[str]] = defaultdict(set)
+
+    def learn(self, hours: Hours) -> None:
+        counts = {key: np.nan_to_num(rows[:, 0]) for key, rows in hours.of_kind("minutes")}
+        time_ms, nothing = hours.hour * float(HOUR_MS), np.zeros(len(hours.hour))
+        for feed in sorted({feed for feed, _, _ in counts}):
+            frozen, sound = (
+                {field: each for (its, field, label), each in counts.items() if (its, label) == (feed, flag.label)}
+                for flag in (Flag.STUCK, Flag.OK)
+            )
+            worst = np.max([nothing, *frozen.values()], axis=0)
+            working = np.max([nothing, *sound.values()], axis=0) >= _SOUND_MINUTES
+            episodes = self._episodes[feed]
+            episodes.learn(time_ms, worst, worst > 0, (worst == 0) & working)
+            for each in (each for each in episodes.found if each.end_ms is None or each.end_ms > time_ms[0]):
+                during = (time_ms >= each.start_ms) & (time_ms < (each.end_ms or np.inf))
+                self._fields[feed, each.start_ms] |= {
+                    field for field, minutes in frozen.items() if minutes[during].any()
+                }
+
+    def alerts(self) -> Iterator[Alert]:
+        for feed, episodes in self._episodes.items():
+            for each in episodes.found:
+                fields = sorted(self._fields[feed, each.start_ms])
+                message = f"{feed_label(feed)}: {', '.join(fields)} stuck on one value. Those readings are not used."
+                place, quantity = feed.removeprefix(STATION_PREFIX), fields[0].rpartition("_")[0]
+                yield Alert(
+                    "stuck", f"stuck {feed}", "warning", each.start_ms, 0, each.end_ms, place, quantity, message
+                )

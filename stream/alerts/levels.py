@@ -1,0 +1,102 @@
+"""Limits on concentrations, and thresholds on hourly results."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytics.resampling import HOUR_MS, MINUTE_MS
+from ingest.config.site import Site
+from stream.alerts.alert import Alert, Episodes, figure
+from stream.hours import FINAL_MS, VALUE, Hours
+from stream.labels import METHODS_BEST_FIRST, UNIT_LABELS, quantity_label
+from stream.methods.outcome import Key
+
+
+class Limits:
+    def __init__(self, site: Site) -> None:
+        self._limits = site.alerts.limits
+        self._episodes: dict[tuple[int, str], Episodes] = defaultdict(Episodes)
+
+    def learn(self, hours: Hours) -> None:
+        end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1.0, 61)).ravel()
+        for (place, station), rows in hours.of_kind("limit"):
+            limit, level = self._limits[int(place)], rows.ravel()
+            cleared = level < limit.above * (1 - limit.hysteresis_percent / 100)
+            self._episodes[int(place), station].learn(end_ms, level, level > limit.above, cleared)
+
+    def alerts(self) -> Iterator[Alert]:
+        for (place, station), episodes in self._episodes.items():
+            limit = self._limits[place]
+            quantity, _, unit = limit.field.rpartition("_")
+            rule, unit = f"limit {station} {limit.field} {limit.minutes} {limit.above:g}", UNIT_LABELS[unit]
+            for each in episodes.found:
+                message = (
+                    f"{quantity_label(quantity)} at '{station}' reached {figure(each.peak)} {unit} as a "
+                    f"{limit.minutes}-minute mean. The limit is {limit.above:g}."
+                )
+                # It is known as soon as that station has reported, even if other feeds hold the site's clock back.
+                yield Alert(
+                    "limit",
+                    rule,
+                    limit.severity,
+                    each.start_ms,
+                    0,
+                    each.end_ms,
+                    station,
+                    quantity,
+                    message,
+                    each.peak,
+                    limit.above,
+                    unit,
+                )
+
+
+class Thresholds:
+    """An hour counts once it is final, by the best method that has a value."""
+
+    def __init__(self, site: Site) -> None:
+        self._thresholds, self._places = site.alerts.thresholds, [*site.segments, *site.lone_stations]
+        self._episodes: dict[tuple[int, str], Episodes] = defaultdict(Episodes)
+        self._final_ms: dict[tuple[int, str, int], int] = {}
+
+    def learn(self, hours: Hours) -> None:
+        for place, rule in enumerate(self._thresholds):
+            sign, bound = (-1, -(rule.below or 0)) if rule.above is None else (1, rule.above)
+            for segment in [rule.segment] if rule.segment else self._places:
+                best = np.full((len(hours.hour), 2), np.nan)
+                for method in [rule.method] if rule.method else METHODS_BEST_FIRST:
+                    if (rows := hours.evidence.get(("value", segment, rule.quantity, method))) is not None:
+                        best = np.where(np.isnan(best[:, :1]), rows[:, [VALUE, FINAL_MS]], best)
+                level, time_ms = sign * best[:, 0], hours.hour * float(HOUR_MS)
+                episodes = self._episodes[place, segment]
+                episodes.learn(
+                    time_ms, level, level > bound, level < bound - abs(bound) * rule.hysteresis_percent / 100
+                )
+                for start_ms in (each.start_ms for each in episodes.found if each.start_ms >= time_ms[0]):
+                    self._final_ms[place, segment, start_ms] = int(best[time_ms.searchsorted(start_ms), 1])
+
+    def alerts(self) -> Iterator[Alert]:
+        for (place, segment), episodes in self._episodes.items():
+            rule = self._thresholds[place]
+            side, bound = ("below", rule.below) if rule.above is None else ("above", rule.above)
+            name, unit = f"threshold {segment} {rule.quantity} {side} {bound:g}", Key(segment, rule.quantity, "").unit
+            for each in episodes.found:
+                value = -each.peak if rule.above is None else each.peak
+                message = f"{quantity_label(rule.quantity)} in '{segment}' reached {figure(value)} {unit} in an hour, "
+                message += f"{side} the threshold of {bound:g}."
+                known_ms = self._final_ms[place, segment, each.start_ms]
+                yield Alert(
+                    "threshold",
+                    name,
+                    rule.severity,
+                    each.start_ms,
+                    known_ms,
+                    each.end_ms,
+                    segment,
+                    rule.quantity,
+                    message,
+                    value,
+                    bound,
+                    unit,
+                )

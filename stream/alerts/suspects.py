@@ -1,0 +1,77 @@
+"""The vehicles likeliest to have caused a high-emitter hour, from the steps at the segment's outlet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from analytics.resampling import HOUR_MS, MINUTE_MS
+from analytics.steps import steps_at
+from ingest.config.site import Site
+from ingest.kinds import Kind
+from ingest.records import Inputs
+from stream.alerts import high_emitters
+from stream.alerts.alert import Alert, Suspect
+from stream.engine import HOURS_BEFORE, context_ms, grid_of
+from stream.methods.transit.passing import ASSUMED_SPEED_KMH, SPEED_ERROR
+
+_MOST = 5
+_WORTH_NAMING = 0.15  # of the first suspect's score
+_LONGEST_READING_MS = 1.5 * MINUTE_MS
+
+
+def with_suspects(site: Site, alerts: list[Alert], inputs_between: Callable[[int, int], Inputs]) -> list[Alert]:
+    """Two hours with the same first suspect are one event on the stroke of the hour: the earlier stands."""
+    named: list[Alert] = []
+    last: Suspect | None = None
+    for alert in alerts:
+        if alert.kind == high_emitters.KIND and not alert.suspects:
+            hour = alert.time_ms // HOUR_MS
+            alert = replace(alert, suspects=_suspects(site, alert, inputs_between(*context_ms(hour, hour))))
+        if alert.suspects:
+            repeat = last is not None and (last.id, last.time_ms) == (alert.suspects[0].id, alert.suspects[0].time_ms)
+            last = alert.suspects[0]
+            if repeat:
+                continue
+        named.append(alert)
+    return named
+
+
+def _suspects(site: Site, alert: Alert, inputs: Inputs) -> tuple[Suspect, ...]:
+    hour = alert.time_ms // HOUR_MS
+    _, air, traffic = grid_of(site, inputs, hour, hour)
+    segment = site.segments[alert.segment]
+    outlet_m, length_m = site.stations[segment.end].position_m or 0, site.length_m(segment) or 0
+    start = HOURS_BEFORE * 60
+    if not (air.pace_ms(segment.end, alert.quantity)[start : start + 60] <= _LONGEST_READING_MS).any():
+        return ()
+    metres_a_minute = np.nan_to_num(traffic.speed_kmh, nan=site.vehicle_speed_kmh or ASSUMED_SPEED_KMH) / 0.06
+    camera_m = outlet_m - length_m / 2 if site.camera_position_m is None else site.camera_position_m
+    shift = (outlet_m - camera_m) / metres_a_minute
+    at_outlet = traffic.seen_at + shift
+    passed = np.flatnonzero((at_outlet >= start) & (at_outlet - length_m / metres_a_minute < start + 60))
+    if not len(passed):
+        return ()
+    level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
+    height, fit = steps_at(level, at_outlet[passed], SPEED_ERROR * float(abs(shift[passed]).mean()))
+    passages = traffic.passages.iloc[passed]
+    kinds = [Kind.decode(each) for each in passages["kind"]]
+    score = height**2 * fit * [_plausibility(each) for each in kinds]
+    return tuple(
+        Suspect(passages["id"].iloc[row], int(passages["time_ms"].iloc[row]), _in_words(kinds[row]), float(height[row]))
+        for row in np.argsort(-score, kind="stable")[:_MOST].tolist()
+        if score[row] > _WORTH_NAMING**2 * score.max()
+    )
+
+
+def _plausibility(kind: Kind) -> float:
+    """How readily such a vehicle could be the source, against a heavy diesel."""
+    if kind.fuel == "electric":
+        return 0.0
+    if not kind.fuel or not kind.weight_class:
+        return 0.3
+    return (0.05, 0.2, 1.0)[(kind.fuel == "diesel") + (kind.weight_class == "heavy")]
+
+
+def _in_words(kind: Kind) -> str:
+    return " ".join(filter(None, (kind.weight_class, kind.fuel, kind.category))) or "unidentified"

@@ -1,0 +1,73 @@
+"""Alerts from the trackers of offsets and drift."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
+from ingest.fields import analyser_of
+from stream.alerts.alert import Alert, Episode, figure
+from stream.labels import METHODS_BEST_FIRST, quantity_label
+from stream.methods.outcome import Key
+
+_DAY_MS = 24 * HOUR_MS
+_ONE_DRIFT_MS = 7 * _DAY_MS
+_SHOWN_BY_OTHERS = ("fuel", "nox_mass_sum")
+_CLASSES = {"hddv": "heavy diesels", "non_hddv": "vehicles other than heavy diesels"}
+
+
+def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
+    """Of offsets that begin together in one quantity, which share a station, the largest speaks for all."""
+    found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in _SHOWN_BY_OTHERS]
+    told = set()
+    for key, each in sorted(found, key=lambda pair: (-pair[1].peak, pair[0])):
+        if (event := (analyser_of(key.quantity), each.start_ms)) not in told:
+            told.add(event)
+            segment = site.segments[key.segment]
+            message = (
+                f"{quantity_label(key.quantity)} differs by {figure(each.peak)} µg/m³ between '{segment.start}' and "
+                f"'{segment.end}' whatever the traffic. Compare the two analysers."
+            )
+            times = (each.start_ms, each.start_ms, each.end_ms)
+            yield Alert(
+                "offset",
+                f"offset {event[0]}",
+                "warning",
+                *times,
+                key.segment,
+                key.quantity,
+                message,
+                each.peak,
+                0,
+                "µg/m³",
+            )
+
+
+def drift_alerts(drift: pd.DataFrame, methods: set[str]) -> Iterator[Alert]:
+    """By the site's best method, and one a week for a class, however many results show it."""
+    best = next((each for each in METHODS_BEST_FIRST if each in methods), None)
+    last_ms: dict[str, int] = {}
+    for row in drift[(drift["method"] == best) & ~drift["quantity"].isin(_SHOWN_BY_OTHERS)].to_dict("records"):
+        time_ms, name = row["hour"] * HOUR_MS, row["class"]
+        if time_ms >= last_ms.get(name, 0) + _ONE_DRIFT_MS:
+            last_ms[name] = time_ms
+            message = (
+                f"{quantity_label(row['quantity'])} of {_CLASSES[name]} in '{row['segment']}' has moved from about "
+                f"{figure(row['before'])} to {figure(row['after'])} {row['unit']}. Check the fleet and the analysers."
+            )
+            # A fit over an hour, or a day, must be complete before it counts.
+            known_ms = time_ms + (3 * HOUR_MS if best == "transit" else _DAY_MS + HOUR_MS)
+            times = (time_ms, known_ms, known_ms + _DAY_MS)
+            yield Alert(
+                "drift",
+                f"drift {name}",
+                "info",
+                *times,
+                row["segment"],
+                row["quantity"],
+                message,
+                row["after"],
+                row["before"],
+                row["unit"],
+            )

@@ -1,0 +1,109 @@
+"""The life of each alert: raised once, perhaps acknowledged, cleared. Each step queues its news as it is stored."""
+
+import hashlib
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+
+from analytics.resampling import HOUR_MS
+from stream.alerts import high_emitters
+from stream.alerts.alert import Alert
+from stream.store import outbox
+from stream.store.database import transaction
+
+_STILL_NEWS_MS = 24 * HOUR_MS
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: str
+    site: str
+    alert: Alert
+    withdrawn: bool = False  # late data has shown that it did not happen
+    acknowledged_ms: int | None = None
+    announced: bool = True
+
+    @property
+    def state(self) -> str:
+        if self.withdrawn or self.alert.cleared_ms is not None:
+            return "withdrawn" if self.withdrawn else "cleared"
+        return "raised" if self.acknowledged_ms is None else "acknowledged"
+
+
+def entries(db: sqlite3.Connection, site: str) -> list[Entry]:
+    rows = db.execute(
+        "SELECT id, alert, withdrawn, acknowledged_ms, announced FROM alerts WHERE site = ? ORDER BY time_ms, id",
+        [site],
+    )
+    return [
+        Entry(name, site, msgspec.json.decode(alert, type=Alert), bool(gone), at_ms, bool(told))
+        for name, alert, gone, at_ms, told in rows
+    ]
+
+
+def matched(site: str, alerts: Sequence[Alert], stored: Sequence[Entry]) -> list[Entry]:
+    """The alerts as entries. One that overlaps a stored one of its rule is that one, moved by late data."""
+    by_rule: dict[str, list[Entry]] = {}
+    for entry in stored:
+        by_rule.setdefault(entry.alert.rule, []).append(entry)
+    same = {(entry.alert.rule, entry.alert.time_ms): entry for entry in stored}
+    taken = {same[key].id for alert in alerts if (key := (alert.rule, alert.time_ms)) in same}
+    found = []
+    for alert in alerts:
+        moved = (each for each in by_rule.get(alert.rule, []) if each.id not in taken and _overlap(each.alert, alert))
+        if known := same.get((alert.rule, alert.time_ms)) or next(moved, None):
+            taken.add(known.id)
+            found.append(replace(known, alert=alert, withdrawn=False))
+        else:
+            name = f"{site} {alert.rule} {alert.time_ms}"
+            while (short := hashlib.sha256(name.encode()).hexdigest()[:12]) in taken:
+                name += "'"
+            found.append(Entry(short, site, alert))
+    return found
+
+
+def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms: int) -> bool:
+    """Bring the store in line with the alerts that the data now gives. Returns whether anything changed."""
+    with transaction(db, write=True):
+        stored = {entry.id: entry for entry in entries(db, site)}
+        current = {entry.id: entry for entry in matched(site, alerts, list(stored.values()))}
+        current |= {name: replace(entry, withdrawn=True) for name, entry in stored.items() if name not in current}
+        changed = [entry for name, entry in current.items() if entry != stored.get(name)]
+        for entry in changed:
+            before = stored.get(entry.id)
+            if before is None:
+                # What an archive or a new setting brings up from long ago is listed, but wakes nobody.
+                entry = replace(entry, announced=(entry.alert.cleared_ms or clock_ms) > clock_ms - _STILL_NEWS_MS)
+            _save(db, entry, before)
+    return bool(changed)
+
+
+def acknowledge(db: sqlite3.Connection, site: str, name: str, now_ms: int) -> Entry | None:
+    with transaction(db, write=True):
+        before = next((entry for entry in entries(db, site) if entry.id == name), None)
+        if before is None or before.acknowledged_ms is not None:
+            return before
+        _save(db, entry := replace(before, acknowledged_ms=now_ms), before)
+        return entry
+
+
+def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
+    cells = (
+        entry.alert.time_ms,
+        msgspec.json.encode(entry.alert).decode(),
+        entry.withdrawn,
+        entry.acknowledged_ms,
+        entry.announced,
+    )
+    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
+    if entry.announced and (before is None or before.state != entry.state):
+        event = entry.state if before else "raised"
+        outbox.queue(db, msgspec.json.encode({"event": event, "entry": entry}))
+
+
+def _overlap(one: Alert, other: Alert) -> bool:
+    if one.kind == high_emitters.KIND:
+        return False  # each hour is an event of its own
+    return one.time_ms < (other.cleared_ms or 2**62) and other.time_ms < (one.cleared_ms or 2**62)

@@ -1,0 +1,129 @@
+"""Filling the report's template. Its charts are the screen's own."""
+
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import msgspec
+import numpy as np
+import pandas as pd
+
+from analytics.flags import Flag
+from ingest.config.site import Site
+from stream.labels import UNIT_LABELS, feed_label, field_order, quantity_label
+from tunnelwatch.results.alerts import KIND_LABELS
+from tunnelwatch.results.figures import with_margin
+from tunnelwatch.results.tables import Results
+from tunnelwatch.screen import PLOTLY, STATIC
+from tunnelwatch.screen.history import columns, history
+from tunnelwatch.screen.views import rows
+
+_HERE = Path(__file__).parent
+_CHARTED = re.compile(r"(?!nox_mass_sum$|fuel$|f_no2|.*_per_fuel$)")
+
+
+def report_html(site: Site, results: Results) -> str:
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["site"] == site.id]
+
+    hourly, summary, classes, profiles = map(own, (results.hourly, results.summary, results.classes, results.profiles))
+    times = hourly["time"] if len(hourly) else own(results.concentrations)["time"]
+    segments = [
+        _segment(str(name), *(table[table["segment"] == name] for table in (hourly, summary, classes, profiles)))
+        for name in summary["segment"].unique()
+    ]
+    levels = _concentrations(own(results.concentrations))
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "figure": with_margin,
+        "label": quantity_label,
+        "local": lambda moment: moment.tz_convert(site.timezone).strftime("%Y-%m-%d %H:%M"),
+    }
+    return environment.get_template("report.html").render(
+        site=site,
+        version=version("tunnelwatch"),
+        period=(times.min(), times.max() + pd.Timedelta(hours=1)) if len(times) else None,
+        hours=times.nunique(),
+        vehicles=hourly.drop_duplicates("time")["vehicles"].sum(),
+        notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
+        segments=segments,
+        levels=levels,
+        methods=set(summary.dropna(subset="value")["method"]),
+        capture=_capture(own(results.quality), times.nunique()),
+        alerts=rows(own(results.alerts)),
+        kinds=KIND_LABELS,
+        flags={flag.label: flag.meaning for flag in Flag},
+        settings=list(_settings(msgspec.to_builtins(site))),
+        charts={"timezone": site.timezone, "levels": levels, "segments": [each["charts"] for each in segments]},
+        plotly=PLOTLY.read_text(encoding="utf-8"),
+        script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "report.js"),
+    )
+
+
+def _segment(
+    name: str, hourly: pd.DataFrame, summary: pd.DataFrame, classes: pd.DataFrame, profiles: pd.DataFrame
+) -> dict[str, Any]:
+    best = summary.dropna(subset="value").drop_duplicates("quantity")
+    classes = classes.merge(best[["quantity", "method"]])
+    past = history(
+        hourly[hourly["quantity"].isin(best["quantity"]) & ~hourly["quantity"].str.endswith("_per_fuel")], profiles
+    )
+    results = [row | {"label": quantity_label(row["quantity"])} for row in rows(best)]
+    factors = [each for each in results if _CHARTED.match(each["quantity"])]
+    charted = classes[classes["quantity"].isin([each["quantity"] for each in factors])]
+    return {
+        "name": name,
+        "summary": rows(summary),
+        "classes": rows(charted),
+        "factors": factors,
+        "fractions": any(each["quantity"].startswith("f_no2") for each in results),
+        "charts": {
+            "results": results,
+            "history": past.model_dump(exclude={"traces": {"__all__": {"flag", "status"}}}),
+            "classes": rows(charted[charted["split"] == "hddv"]),
+        },
+    }
+
+
+def _concentrations(table: pd.DataFrame) -> list[dict[str, Any]]:
+    if table.empty:
+        return []
+    hours = pd.date_range(table["time"].min(), table["time"].max(), freq="h")
+    charts = []
+    for field in sorted(table["field"].unique(), key=field_order):
+        by_station = table[table["field"] == field].pivot(index="time", columns="station", values="value")
+        quantity, _, unit = field.rpartition("_")
+        title = f"{'Air speed' if unit == 'ms' else quantity_label(quantity)}, {UNIT_LABELS[unit]}"
+        time_ms = hours.to_numpy("datetime64[ms]").astype(np.int64).tolist()
+        charts.append({"title": title, "time_ms": time_ms, "stations": columns(by_station.reindex(hours))})
+    return charts
+
+
+def _capture(quality: pd.DataFrame, hours: int) -> list[dict[str, Any]]:
+    return [
+        {
+            "feed": feed_label(str(feed)),
+            "field": field,
+            "valid": 1 - dropped["minutes"].sum() / (60 * hours),
+            "reasons": dropped.groupby("reason")["minutes"].sum().to_dict(),
+        }
+        for (feed, field), dropped in quality.groupby(["feed", "field"])
+    ]
+
+
+def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _settings(value, f"{prefix}{key}.")
+        elif value is not None and value not in ([], ()):
+            yield prefix + key, msgspec.json.encode(value).decode()
+
+
+def _joined(*modules: Path) -> str:
+    """ES modules as one script, since a page without files has nothing to import from."""
+    return "".join(re.sub(r"(?m)^import .*\n|^export ", "", each.read_text(encoding="utf-8")) for each in modules)

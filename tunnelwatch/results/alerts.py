@@ -1,0 +1,52 @@
+"""Alerts as a table and as messages."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import pandas as pd
+
+from stream.store.alerts import Entry
+
+KIND_LABELS = {
+    "high_emitter": "High-emitter hour",
+    "limit": "Limit exceeded",
+    "threshold": "Threshold passed",
+    "feed_silent": "Silent feed",
+    "stuck": "Stuck instrument",
+    "offset": "Offset between analysers",
+    "drift": "Drift",
+}
+SUSPECTS_CAVEAT = "Suspects for inspection, not proof:"
+_COLUMNS = [
+    *("time", "site", "segment", "kind", "quantity", "value", "expected", "suspects"),
+    *("unit", "severity", "state", "cleared", "acknowledged", "id", "message"),
+]
+_TIMES = ("time", "cleared", "acknowledged")
+
+
+def as_message(entry: Entry) -> dict[str, Any]:
+    alert = entry.alert
+    times = dict(zip(_TIMES, map(_stamp, (alert.time_ms, alert.cleared_ms, entry.acknowledged_ms)), strict=True))
+    suspects = [
+        {"id": each.id, "time": _stamp(each.time_ms), "class": each.kind, "step_ugm3": each.step_ugm3}
+        for each in alert.suspects
+    ]
+    own = {"id": entry.id, "site": entry.site, "state": entry.state, "suspects": suspects, **times}
+    return {name: own[name] if name in own else getattr(alert, name) for name in _COLUMNS}
+
+
+def alerts_table(entries: Sequence[Entry]) -> pd.DataFrame:
+    """An id that holds a space gets an underscore there, since spaces separate them."""
+    rows = [
+        as_message(each) | {"suspects": " ".join("_".join(one.id.split()) for one in each.alert.suspects)}
+        for each in entries
+    ]
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(
+        dict.fromkeys(_COLUMNS, "str") | {"value": "float64", "expected": "float64"}
+    )
+    return table.assign(**{name: pd.to_datetime(table[name], utc=True).dt.as_unit("ms") for name in _TIMES})
+
+
+def _stamp(time_ms: int | None) -> str | None:
+    return None if time_ms is None else datetime.fromtimestamp(time_ms // 1000, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

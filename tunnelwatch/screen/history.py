@@ -1,0 +1,55 @@
+"""A site's past hours, as the API and the report give them."""
+
+import sqlite3
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analytics.resampling import HOUR_MS
+from stream.live import Snapshot
+from stream.store.database import transaction
+from stream.store.results import all_hours, load_results, load_traffic
+from tunnelwatch.results.tables import hourly_table
+from tunnelwatch.screen import models
+
+
+def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, segment: str | None = None) -> pd.DataFrame:
+    """The closed hours of the last days, in the layout of hourly.csv and with none left out."""
+    site, series = snapshot.site, snapshot.totals.summary
+    last = (snapshot.clock_ms or 0) // HOUR_MS - 1
+    with transaction(db):
+        first = max(last + 1 - 24 * days, int(all_hours(db, site.id).min(initial=last + 1)))
+        results, traffic = load_results(db, site.id, first, last), load_traffic(db, site.id, first, last)
+    traffic = pd.DataFrame({"hour": np.arange(first, last + 1)}).merge(traffic, how="left")
+    return hourly_table(
+        site, series[series["segment"] == segment] if segment else series, results, traffic, snapshot.clock_ms
+    )
+
+
+def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:
+    """Both tables are of one segment."""
+    hours = hourly.drop_duplicates("time")
+    daily = profiles[profiles["cycle"] == "hour"].set_index("bin")
+    return models.History(
+        time_ms=hours["time"].to_numpy("datetime64[ms]").astype(np.int64).tolist(),
+        **columns(hours[["vehicles", "hddv_share"]]),
+        traces=[
+            models.Trace(
+                quantity=str(quantity), method=str(method), **columns(rows[["value", "low", "high", "flag", "status"]])
+            )
+            for (quantity, method), rows in hourly.groupby(["quantity", "method"], sort=False)
+        ],
+        profiles=[
+            models.Curve(
+                quantity=str(quantity),
+                method=str(method),
+                **columns(rows[["value", "low", "high"]].reindex([f"{hour:02}" for hour in range(24)])),
+            )
+            for (quantity, method), rows in daily.groupby(["quantity", "method"], sort=False)
+        ],
+    )
+
+
+def columns(table: pd.DataFrame) -> dict[Any, Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("list")

@@ -1,0 +1,136 @@
+"""The shapes of the JSON API. Times are milliseconds since 1970 UTC; a missing number is null."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+Number = float | None
+FeedState = Literal["ok", "silent", "waiting", "rejecting"]
+
+
+class Figure(BaseModel):
+    value: Number = None
+    low: Number = None
+    high: Number = None
+    flag: str
+
+
+class Result(BaseModel):
+    segment: str
+    quantity: str
+    label: str
+    method: str
+    unit: str
+    current: Figure
+    period: Literal["rolling", "last_hour"]  # the last clock hour stands in for a field that reports less often
+    provisional: bool  # until the air has left
+    campaign: Figure
+
+
+class ClassResult(Figure):
+    segment: str
+    split: str
+    name: str
+    quantity: str
+    method: str
+    emission_share: Number
+    traffic_share: Number
+    correlation: Number
+
+
+class Level(BaseModel):
+    field: str
+    label: str
+    unit: str
+    value: Number
+
+
+class Station(BaseModel):
+    name: str
+    position_m: Number
+    levels: list[Level]
+
+
+class Segment(BaseModel):
+    name: str
+    stations: list[str]
+
+
+class Feed(BaseModel):
+    feed: str
+    label: str
+    state: FeedState
+    messages: int
+    rejected: int
+    last_reason: str | None
+    latest_ms: int | None
+
+
+class Suspect(BaseModel):
+    id: str
+    time_ms: int
+    kind: str
+    step_ugm3: float
+
+
+class Alert(BaseModel):
+    id: str
+    kind: str
+    title: str
+    severity: str
+    state: str
+    time_ms: int
+    cleared_ms: int | None
+    acknowledged_ms: int | None
+    needs_attention: bool
+    segment: str
+    quantity: str
+    message: str
+    value: Number
+    expected: Number
+    suspects: list[Suspect]
+
+
+class SiteGlance(BaseModel):
+    id: str
+    name: str
+    timezone: str
+    clock_ms: int | None = None
+    real_time: bool = False
+    stale: bool = True
+    segments: list[Segment] = []
+    results: list[Result] = []
+    feeds: list[Feed] = []
+    alerts: list[Alert] = []
+
+
+class SiteNow(SiteGlance):
+    stations: list[Station]
+    velocity_ms: Number
+    vehicles: Number
+    hddv_share: Number
+    hddv_share_by_hour: list[Number]
+    classes: list[ClassResult]
+    notes: list[str]
+    flags: dict[str, str]
+
+
+class Curve(BaseModel):
+    quantity: str
+    method: str
+    value: list[Number]
+    low: list[Number]
+    high: list[Number]
+
+
+class Trace(Curve):
+    flag: list[str]
+    status: list[str]
+
+
+class History(BaseModel):
+    time_ms: list[int]
+    vehicles: list[Number]
+    hddv_share: list[Number]
+    traces: list[Trace]
+    profiles: list[Curve]  # by local hour of the day, over all hours

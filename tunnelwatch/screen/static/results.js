@@ -1,0 +1,30 @@
+// Which of a site's results to show, and one of them as a large figure.
+
+import { element } from "./dom.js";
+import { display, number, scaled } from "./format.js";
+
+const MINOR = /^(nox_mass_sum|f_no2_apparent|fuel|.*_per_fuel)$/;
+
+export const quiet = (text) => element("span", { class: "quiet" }, text);
+export const isMajor = (result) => !MINOR.test(result.quantity);
+
+// Methods come best first. The slope stands in only where nothing else has ever had a value.
+export function headlines(site, segment) {
+  const results = site.results.filter((result) => result.segment === segment);
+  return [...new Set(results.map((result) => result.quantity))].map((quantity) => {
+    const methods = results.filter((result) => result.quantity === quantity);
+    const working = methods.filter((result) => result.campaign.value != null);
+    return working.find((result) => result.current.value != null && result.method !== "oxidant_slope") ?? working[0] ?? methods.at(-1);
+  });
+}
+
+export function figureParts(result, shown = result.current, reason = shown.flag) {
+  const { scale, unit } = display(result);
+  const [value, low, high] = [shown.value, shown.low, shown.high].map((each) => scaled(each, scale));
+  const range = low == null ? "" : ` · ${number(low, value)} to ${number(high, value)}`;
+  return [
+    element("span", { class: "label" }, result.label),
+    element("span", { class: "value" }, number(value)),
+    element("span", { class: value == null ? "warning" : "" }, value == null ? reason : unit + range),
+  ];
+}

@@ -1,0 +1,42 @@
+"""The screen on a campaign folder: its tables go into a passing store, as if they had just arrived."""
+
+import asyncio
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ingest.feeds import VEHICLE
+from ingest.files.campaign import Campaign
+from ingest.records import Delivery, Inputs, Passage, Reading
+from stream.store import intake
+from stream.store.database import claimed, connect
+from tunnelwatch.computing import compute
+from tunnelwatch.screen.board import Board
+from tunnelwatch.screen.server import serve
+
+
+async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> None:
+    """Run until cancelled. Nothing is kept."""
+    site, board = campaign.site, Board("archive")
+    with TemporaryDirectory(prefix="tunnelwatch-view-") as scratch, claimed(data := Path(scratch)):
+        with closing(connect(data)) as db:
+            intake.register(db, site)
+            intake.commit(db, _deliveries(site.id, inputs), int(time.time() * 1000))
+        board.open([site], data, lambda: None)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(compute([site], data, board))
+            tasks.create_task(serve(board, listener))
+
+
+def _deliveries(site: str, inputs: Inputs) -> Iterator[Delivery]:
+    for (feed, field), series in sorted(inputs.series.items(), key=lambda each: each[1].time_ms[-1]):
+        yield Delivery(
+            site,
+            feed,
+            [Reading(field, *row) for row in zip(series.time_ms.tolist(), series.value.tolist(), strict=True)],
+        )
+    if len(passages := inputs.passages[list(Passage._fields)]):
+        yield Delivery(site, VEHICLE, passages=[Passage(*row) for row in passages.itertuples(index=False)])
