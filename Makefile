@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/tunnelwatch demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ def write_site(simulation: Simulation, folder: Path) -> None:
     lines = [
         "# A simulated site: its readings, vehicles and plates are not measurements.",
         f"id = {_quoted(scenario.site_id)}",
+        "simulated = true",
         f"timezone = {_quoted(scenario.timezone)}",
         f"area_m2 = {scenario.area_m2}",
         'registry = "registry.csv"',

@@ -15,7 +15,7 @@ from stream.alerts.alert import Alert, as_of
 from stream.alerts.instruments import SILENT
 from stream.alerts.suspects import with_suspects
 from stream.clock import EventClock
-from stream.engine import clock_hours, context_ms, rolling_hour
+from stream.engine import HOURS_AFTER, clock_hours, context_ms, rolling_hour
 from stream.hours import Hours, in_whole_days, local_hours
 from stream.store import alerts, results
 from stream.store.database import transaction
@@ -63,8 +63,8 @@ class LiveSite:
         last, self._last = self._last, None  # so that after a failure nothing is taken for current
         self._started_ms = self._started_ms or now_ms
         revised = self._compute_outdated()
-        self._untracked |= revised
-        rested = not 0 <= now_ms - self._tracked_ms < _TRACK_EVERY_MS
+        self._untracked |= revised > 0
+        rested = revised > HOURS_AFTER + 2 or not 0 <= now_ms - self._tracked_ms < _TRACK_EVERY_MS
         totals = last.totals if last and not (self._untracked and rested) else self._track(now_ms)
         feeds = feed_logs(self._db, self._site.id)
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
@@ -116,7 +116,7 @@ class LiveSite:
         self._recorded, self._still_open = due, {each.rule for each in due if each.cleared_ms is None}
         return changed
 
-    def _compute_outdated(self) -> bool:
+    def _compute_outdated(self) -> int:
         revisions = results.outdated_hours(self._db, self._site.id)
         for run in in_whole_days(np.array(list(revisions), np.int64), self._site.zone):
             with transaction(self._db):
@@ -126,7 +126,7 @@ class LiveSite:
             self._clock.learn(hours)
             if run[0] < self._settled_before:
                 self._settled, self._settled_before = Trackers(self._site), 0
-        return bool(revisions)
+        return len(revisions)
 
     def _rolling(self, end_ms: int) -> Hours:
         hour = end_ms // HOUR_MS - 1

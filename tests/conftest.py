@@ -1,9 +1,11 @@
+import threading
+
 import pytest
 from hypothesis import settings
 
 from simulators.campaign import write_campaign
 from simulators.scenario import load_scenario
-from tests.support.servers import Mosquitto, Service
+from tests.support.servers import Mosquitto, Service, Webhook
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
@@ -30,8 +32,8 @@ def mosquitto(tmp_path, started):
 
 @pytest.fixture
 def run_monitor(tmp_path, mosquitto, started):
-    def run(*site_files):
-        return started(Service(tmp_path, "run", *site_files, "--broker", mosquitto.url, "--data", tmp_path / "data"))
+    def run(*arguments):
+        return started(Service(tmp_path, "run", *arguments, "--broker", mosquitto.url, "--data", tmp_path / "data"))
 
     return run
 
@@ -42,3 +44,11 @@ def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
     write_campaign(load_scenario("tianjin"), folder, days=4, seed=5)
     return folder
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()

@@ -9,9 +9,11 @@ import logging
 import multiprocessing
 import os
 import signal
+import sqlite3
 import threading
 import time
 import traceback
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -22,7 +24,7 @@ from tunnelwatch.screen.board import Board
 
 log = logging.getLogger(__name__)
 
-_POLL_S = 0.1
+_POLL_S = 0.2
 _TICK_S = 5.0  # the clock of a silent site moves on without a message
 _RESTART_S = 2.0
 
@@ -55,6 +57,7 @@ async def compute(sites: list[Site], data: Path, board: Board) -> None:
 def _work(sites: list[Site], data: Path, outbox: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends us
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    import_module("river.drift")  # slow, so now rather than when the first results are awaited
     db = connect(data)
     live = {site.id: LiveSite(db, site) for site in sites}
     sent: dict[str, Snapshot | str] = {}
@@ -69,9 +72,18 @@ def _work(sites: list[Site], data: Path, outbox: Connection) -> None:
             if news is not sent.get(name):
                 sent[name] = news
                 outbox.send((name, news))
+        _wait_for_news(db, seen, tick_s)
+
+
+def _wait_for_news(db: sqlite3.Connection, seen: object, tick_s: float) -> None:
+    """Until the store has changed and then rested, so that a minute's feeds are computed once and not once each."""
+    changed = False
+    while time.monotonic() < tick_s:
         time.sleep(_POLL_S)
-        while time.monotonic() < tick_s and db.execute("PRAGMA data_version").fetchone() == seen:
-            time.sleep(_POLL_S)
+        version = db.execute("PRAGMA data_version").fetchone()
+        if changed and version == seen:
+            return
+        changed, seen = version != seen, version
 
 
 def _exit_with_parent() -> None:

@@ -27,12 +27,12 @@ log = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
 _HISTORY_HOURS = 2 * 24 + 10  # more would take longer to appear
-_GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 3 - 21, every_hours=21, times=16)  # one just before the present
+_GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 2 - 21, every_hours=21, times=16)  # one just before the present
 
 
 async def demo(listener: socket.socket, speed: float, seed: int) -> None:
     """Run until cancelled. Nothing is kept."""
-    simulation, board = Simulation(replace(load_scenario("tianjin"), gross_emitters=_GROSS), seed), Board("simulated")
+    simulation, board = Simulation(replace(load_scenario("tianjin"), gross_emitters=_GROSS), seed), Board()
     with TemporaryDirectory(prefix="tunnelwatch-demo-") as scratch:
         folder = Path(scratch)
         write_site(simulation, folder)
@@ -67,12 +67,11 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
         tables = (await asyncio.to_thread(simulation.advance, hours)).tables
         return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
 
+    history = await advance(_HISTORY_HOURS)
     while board.problem():
         await board.change(0.1)
     async with broker.client() as client:
-        # In two parts, so that the monitor computes the first while the second is simulated.
-        for hours in (_HISTORY_HOURS // 2, _HISTORY_HOURS - _HISTORY_HOURS // 2):
-            await publish_tables(client, site.id, await advance(hours), 0)
+        await publish_tables(client, site.id, history, 0)
         while True:
             await publish_tables(client, site.id, await advance(1), speed)
 

@@ -20,7 +20,7 @@ from tunnelwatch.screen.server import serve
 
 async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> None:
     """Run until cancelled. Nothing is kept."""
-    site, board = campaign.site, Board("archive")
+    site, board = campaign.site, Board(archive=True)
     with TemporaryDirectory(prefix="tunnelwatch-view-") as scratch, claimed(data := Path(scratch)):
         with closing(connect(data)) as db:
             intake.register(db, site)

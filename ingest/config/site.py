@@ -35,6 +35,7 @@ class Site(Settings, frozen=True):
     id: Annotated[str, Meta(description='a short name in quotes, such as "wujinglu"')]
     timezone: Annotated[str, Meta(description='a time zone in quotes, such as "Asia/Shanghai"')]
     name: Text | None = None
+    simulated: Annotated[bool, Meta(description="true or false")] = False
     area_m2: Annotated[float, Meta(gt=0, le=1000, description="the cross-section in m², above 0")] | None = None
     registry: Text | None = None
     vehicle_speed_kmh: Annotated[float, Meta(gt=0, le=250, description="a speed in km/h, above 0")] | None = None

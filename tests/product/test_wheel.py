@@ -16,11 +16,12 @@ from stream.store.database import claimed
 from tunnelwatch.cli.simulation import write_simulated
 write_simulated("tianjin", pathlib.Path("campaign"), 1, 1)
 with claimed(pathlib.Path("data")):
-    print(tunnelwatch.replay("campaign"))
+    print(results := tunnelwatch.replay("campaign"), results.write("out")[-1].name)
 print(*(sys.modules[name].__file__ for name in ("tunnelwatch", "stream", "simulators")))
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True, text=True)
     assert "Results of 24 hours" in done.stdout, done.stderr
+    assert "report.html" in done.stdout
     assert done.stdout.count(str(tmp_path / "site")) == 3
     static = "tunnelwatch/screen/static"
     assert {each.name for each in (tmp_path / "site" / static).iterdir()} == {

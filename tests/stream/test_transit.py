@@ -108,6 +108,8 @@ def test_against_the_truth_of_an_independent_model(tmp_path, name):
     campaign = shared(f"reference/{name}")
     tunnelwatch.replay(campaign).write(tmp_path)
     scored = subprocess.run(
-        [sys.executable, shared("score.py"), campaign, tmp_path, "hourly", "classes"], capture_output=True, text=True
+        [sys.executable, shared("score.py"), campaign, tmp_path, "hourly", "classes", "alerts"],
+        capture_output=True,
+        text=True,
     )
     assert scored.returncode == 0, scored.stdout

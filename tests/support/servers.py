@@ -1,14 +1,18 @@
 """Real programs, started on free loopback ports and stopped by their own process id."""
 
+import json
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import httpx
+import paho.mqtt.client
 import paho.mqtt.publish
 import pytest
 
@@ -94,6 +98,41 @@ class Mosquitto(Process):
 
     def publish(self, messages):
         paho.mqtt.publish.multiple([(topic, payload, 1, False) for topic, payload in messages], "127.0.0.1", self.port)
+
+    @contextmanager
+    def listening(self, topic):
+        """A list that grows with the JSON published on the topic."""
+        heard, subscribed = [], []
+        client = paho.mqtt.client.Client(paho.mqtt.client.CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _, __, message: heard.append(json.loads(message.payload))
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.connect("127.0.0.1", self.port)
+        client.subscribe(topic, 1)
+        client.loop_start()
+        eventually(lambda: subscribed)
+        yield heard
+        client.loop_stop()
+
+
+class Webhook(HTTPServer):
+    """Keeps the JSON that it is sent, once it has failed `refusals` requests."""
+
+    def __init__(self):
+        self.received, self.refusals = [], 0
+        server = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                if refused := server.refusals > 0:
+                    server.refusals -= 1
+                else:
+                    server.received.append(body)
+                self.send_response(503 if refused else 200)
+                self.end_headers()
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"json://127.0.0.1:{self.server_port}/hook-secret"
 
 
 class Service(Process):

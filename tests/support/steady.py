@@ -97,3 +97,13 @@ def pick(table, quantity, method="pierson", **where):
         table = table[table[column] == wanted]
     assert len(table), f"no rows for {quantity} by {method}"
     return table.reset_index(drop=True)
+
+
+CO_LIMIT = '[[alerts.limits]]\nfield = "co_ppm"\nabove = 50\nminutes = 3\nstations = ["outlet"]\n'
+
+
+def with_co_episode(hours=2):
+    """At the outlet: 80 ppm from minute 70, 47 from 80, 60 from 85, and the usual from 90."""
+    feeds = tables(hours)
+    feeds["outlet"].loc[70:89, "co_ppm"] += np.repeat([78.5, 45.5, 58.5], [10, 5, 5])
+    return feeds

@@ -49,6 +49,8 @@ def show_results(results: "Results", files: list[Path]) -> None:
             "Factors are mg/km per vehicle, or g per kg of fuel; fractions are by volume; ± is the 95 % interval.",
             style="dim",
         )
+    for simulated in (each for each in results.sites if each.simulated):
+        console.print(f"{simulated.id}: these data are simulated.", style="yellow")
     for site, kind, count in results.alerts.groupby(["site", "kind"], as_index=False).size().itertuples(index=False):
         console.print(f"Alerts: {site}: {count} × {kind}", style="red")
     for note in results.notes:

@@ -4,15 +4,14 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
 
 from ingest.config.site import Site
 from stream.live import Snapshot
 
 
 class Board:
-    def __init__(self, mode: Literal["live", "simulated", "archive"] = "live") -> None:
-        self.mode = mode
+    def __init__(self, *, archive: bool = False) -> None:
+        self.archive = archive
         self.sites: dict[str, Site] = {}
         self.snapshots: dict[str, Snapshot] = {}
         self.failures: dict[str, str] = {}

@@ -95,6 +95,7 @@ class SiteGlance(BaseModel):
     id: str
     name: str
     timezone: str
+    simulated: bool = False
     clock_ms: int | None = None
     real_time: bool = False
     stale: bool = True

@@ -41,7 +41,7 @@ def create_app(board: Board) -> FastAPI:
         return board.snapshots[site]
 
     def now_ms() -> int | None:
-        return None if board.mode == "archive" else int(time.time() * 1000)
+        return None if board.archive else int(time.time() * 1000)
 
     Store = Annotated[sqlite3.Connection, Depends(opened)]
     Now = Annotated[Snapshot, Depends(snapshot_of)]
@@ -96,7 +96,7 @@ def create_app(board: Board) -> FastAPI:
 
         async def stream() -> AsyncIterator[str]:
             while not board.closed:
-                state = {"versions": board.versions, "failures": board.failures, "mode": board.mode}
+                state = {"versions": board.versions, "failures": board.failures, "archive": board.archive}
                 yield f"data: {json.dumps({**state, 'problem': board.problem()})}\n\n"
                 await board.change(_HEARTBEAT_S)
 

@@ -35,6 +35,7 @@ def glance(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> mode
         id=site.id,
         name=site.name or site.id,
         timezone=site.timezone,
+        simulated=site.simulated,
         clock_ms=snapshot.clock_ms,
         real_time=snapshot.real_time,
         stale=all(feed.state != "ok" for feed in feeds) and now_ms is not None,

@@ -7,7 +7,6 @@ import { drawOverview } from "./overview.js";
 import { drawSite, sitePath } from "./site.js";
 
 const REFRESH_MS = 15000; // a feed falls silent without any event
-const MODES = { simulated: "Simulated data", archive: "Replayed campaign" };
 
 let state, shown, trouble;
 let loaded = { version: null, at: 0 };
@@ -31,7 +30,7 @@ async function acknowledge(alert) {
 }
 
 async function fetchSite(id, chosen) {
-  const archive = state.mode === "archive";
+  const { archive } = state;
   const site = await fetchJson(sitePath(id));
   const segment = site.segments.find((each) => each.name === chosen.get("segment")) ?? site.segments.at(-1);
   const days = chosen.get("days") ?? (archive ? "400" : "3");
@@ -75,8 +74,10 @@ function drawStatus() {
   byId("banner").textContent = text && `▲ ${text}`;
   document.body.classList.toggle("outdated", Boolean(text));
   byId("link").className = text ? "bad" : "good";
-  byId("link").textContent = text ? "▲ Not live" : state.mode === "archive" ? "" : shown?.site?.real_time === false ? "● Playing" : "● Live";
-  if (state) Object.assign(byId("mode"), { textContent: MODES[state.mode] ?? "", hidden: !MODES[state.mode] });
+  byId("link").textContent = text ? "▲ Not live" : state.archive ? "" : shown?.site?.real_time === false ? "● Playing" : "● Live";
+  const simulated = (shown?.sites ?? [shown?.site]).some((site) => site?.simulated);
+  const badge = [simulated && "Simulated data", shown?.archive && "Replayed campaign"].filter(Boolean).join(" · ");
+  Object.assign(byId("mode"), { textContent: badge, hidden: !badge });
 }
 
 function draw() {

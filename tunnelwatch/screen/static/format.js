@@ -4,7 +4,7 @@ export const NO_VALUE = "–";
 export function number(value, like = value) {
   if (value == null) return NO_VALUE;
   const decimals = Math.min(6, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(like) || 1))));
-  return value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+  return value.toLocaleString("en", { signDisplay: "negative", minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 }
 
 export const percent = (share, decimals = 1) => (share == null ? NO_VALUE : `${(100 * share).toFixed(decimals)} %`);
