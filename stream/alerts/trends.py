@@ -1,5 +1,6 @@
 """Alerts from the trackers of offsets and drift."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -18,12 +19,12 @@ _CLASSES = {"hddv": "heavy diesels", "non_hddv": "vehicles other than heavy dies
 
 
 def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
-    """Of offsets that begin together in one quantity, which share a station, the largest speaks for all."""
+    """Of offsets that one kind of analyser shows at one time, the first speaks for all."""
     found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in _SHOWN_BY_OTHERS]
-    told = set()
-    for key, each in sorted(found, key=lambda pair: (-pair[1].peak, pair[0])):
-        if (event := (analyser_of(key.quantity), each.start_ms)) not in told:
-            told.add(event)
+    told_until_ms: dict[str, float] = {}
+    for key, each in sorted(found, key=lambda pair: (pair[1].start_ms, pair[0])):
+        if each.start_ms >= told_until_ms.get(analyser := analyser_of(key.quantity), 0):
+            told_until_ms[analyser] = each.end_ms or math.inf
             segment = site.segments[key.segment]
             message = (
                 f"{quantity_label(key.quantity)} differs by {figure(each.peak)} µg/m³ between '{segment.start}' and "
@@ -32,7 +33,7 @@ def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Al
             times = (each.start_ms, each.start_ms, each.end_ms)
             yield Alert(
                 "offset",
-                f"offset {event[0]}",
+                f"offset {analyser}",
                 "warning",
                 *times,
                 key.segment,

@@ -13,6 +13,7 @@ from stream.alerts.alert import Alert
 from stream.store import outbox
 from stream.store.database import transaction
 
+_ENCODER = msgspec.json.Encoder(enc_hook=float)  # for numpy's floats
 _STILL_NEWS_MS = 24 * HOUR_MS
 
 
@@ -92,7 +93,7 @@ def acknowledge(db: sqlite3.Connection, site: str, name: str, now_ms: int) -> En
 def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
     cells = (
         entry.alert.time_ms,
-        msgspec.json.encode(entry.alert).decode(),
+        _ENCODER.encode(entry.alert).decode(),
         entry.withdrawn,
         entry.acknowledged_ms,
         entry.announced,
@@ -100,7 +101,7 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
     db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
     if entry.announced and (before is None or before.state != entry.state):
         event = entry.state if before else "raised"
-        outbox.queue(db, msgspec.json.encode({"event": event, "entry": entry}))
+        outbox.queue(db, _ENCODER.encode({"event": event, "entry": entry}))
 
 
 def _overlap(one: Alert, other: Alert) -> bool:

@@ -71,14 +71,14 @@ def test_an_offset_is_one_alert_though_two_segments_show_it(tmp_path, simulated)
 
 def with_gross_emitter(hours=30):
     feeds = steady.tables(hours)
-    feeds["vehicles"].loc[28 * 600 + 300, "plate"] = "TRUCK1"
+    feeds["vehicles"].loc[28 * 600 + 305, "plate"] = "TRUCK1"
     feeds["outlet"].loc[28 * 60 + 31 : 28 * 60 + 34, ["pm25_ugm3", "no_ppb"]] += [150, 1500]
     return feeds
 
 
 def test_a_high_emitter_is_one_alert_in_words_with_its_suspect_first(replayed):
     (alert,) = replayed(with_gross_emitter()).alerts.to_dict("records")
-    assert (alert["time"], alert["suspects"].split()[0]) == (at(28 * 60), str(28 * 600 + 300))
+    assert (alert["time"], alert["suspects"].split()[0]) == (at(28 * 60), str(28 * 600 + 305))
     assert alert["value"] / alert["expected"] == pytest.approx(2, rel=0.05)  # 4 minutes at 15 times the increment
     assert "600 vehicles, about 31 of them heavy diesels" in alert["message"]
     assert "Also high" in alert["message"]

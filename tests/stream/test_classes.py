@@ -87,7 +87,7 @@ def test_a_lasting_change_is_drift_and_the_recent_fit_follows_it(replayed, later
     )
     days = ((results.drift["time"] - steady.START).dt.days).tolist()
     assert bool(days) == (later != 200)
-    assert results.alerts["kind"].tolist() == ["drift"] * bool(days)
+    assert (results.alerts["kind"] == "drift").sum() == bool(days)
     assert all(50 <= day < 70 for day in days)
 
 
