@@ -14,7 +14,7 @@ from ingest.fields import UNITS, WEATHER, concentration, is_status
 
 TOPIC_ROOT = "tunnelwatch"
 FLOW, VEHICLE, TRAFFIC = "flow", "vehicle", "traffic"
-ALERT = "alert"  # our own topic
+ALERT, RESULTS = "alert", "results"  # our own topics
 STATION_PREFIX = "station/"
 
 _COUNT = re.compile(r"count(_[a-z0-9_]+)?")

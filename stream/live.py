@@ -2,8 +2,10 @@
 
 import copy
 import sqlite3
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import pandas as pd
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.instruments import SILENT
 from stream.alerts.suspects import with_suspects
@@ -18,8 +21,10 @@ from stream.clock import EventClock
 from stream.engine import HOURS_AFTER, clock_hours, context_ms, rolling_hour
 from stream.hours import Hours, in_whole_days, local_hours
 from stream.store import alerts, results
+from stream.store.alerts import Entry
 from stream.store.database import transaction
 from stream.store.inputs import FeedLog, feed_logs, load_inputs, received_fields
+from stream.store.outbox import Parcel, queue
 from stream.trackers.bundle import Totals, Trackers
 
 _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, not of an archive
@@ -41,11 +46,22 @@ class Snapshot:
     reach: dict[str, tuple[float, float]]  # as in `EventClock`
 
 
+class Courier(Protocol):
+    """Says what is to be sent out."""
+
+    def hours(self, inputs: Inputs, hours: Hours, new: set[int]) -> Iterable[Parcel]: ...
+
+    def present(self, snapshot: Snapshot, entries: Sequence[Entry]) -> Iterable[Parcel]: ...
+
+    def forget(self) -> None:
+        """What it last gave may not have been stored."""
+
+
 class LiveSite:
     """The last days may still be revised, so the trackers are a copy of those of the settled days, plus the rest."""
 
-    def __init__(self, db: sqlite3.Connection, site: Site) -> None:
-        self._db, self._site = db, site
+    def __init__(self, db: sqlite3.Connection, site: Site, courier: Courier | None = None) -> None:
+        self._db, self._site, self._courier = db, site, courier
         self._clock = EventClock()
         self._settled, self._settled_before = Trackers(site), 0
         self._untracked, self._tracked_ms = False, 0
@@ -61,6 +77,17 @@ class LiveSite:
     def refresh(self, now_ms: int) -> Snapshot:
         """Compute what is out of date. Returns the same object as last time if nothing has changed."""
         last, self._last = self._last, None  # so that after a failure nothing is taken for current
+        if self._courier and not last:
+            self._courier.forget()
+        snapshot = self._snapshot(last, now_ms)
+        if self._courier and snapshot is not last:
+            parcels = list(self._courier.present(snapshot, alerts.entries(self._db, self._site.id)))
+            with transaction(self._db, write=True):
+                queue(self._db, parcels)
+        self._last = snapshot
+        return snapshot
+
+    def _snapshot(self, last: Snapshot | None, now_ms: int) -> Snapshot:
         self._started_ms = self._started_ms or now_ms
         revised = self._compute_outdated()
         self._untracked |= revised > 0
@@ -72,13 +99,12 @@ class LiveSite:
         alerted = self._record_alerts(self._tracked_clock_ms if self._untracked else clock_ms, feeds, now_ms)
         if last and not revised and clock_ms == last.clock_ms:
             changed = alerted or feeds != last.feeds or totals is not last.totals
-            self._last = replace(last, feeds=feeds, totals=totals) if changed else last
-            return self._last
+            return replace(last, feeds=feeds, totals=totals) if changed else last
         results.save_wall_clock(self._db, self._site.id, wall_ms)
         fields, rolling = received_fields(self._db, self._site.id), self._rolling(clock_ms) if clock_ms else None
         ended = (clock_ms or 0) // HOUR_MS - 1
         last_hour = results.load_results(self._db, self._site.id, ended, ended)
-        self._last = Snapshot(
+        return Snapshot(
             self._site,
             fields,
             clock_ms,
@@ -89,7 +115,6 @@ class LiveSite:
             feeds,
             dict(self._clock.reach),
         )
-        return self._last
 
     def _record_alerts(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
         """`clock_ms` must be no later than the data that the trackers have seen."""
@@ -118,11 +143,13 @@ class LiveSite:
 
     def _compute_outdated(self) -> int:
         revisions = results.outdated_hours(self._db, self._site.id)
+        new = results.never_computed(self._db, self._site.id)
         for run in in_whole_days(np.array(list(revisions), np.int64), self._site.zone):
             with transaction(self._db):
                 inputs = load_inputs(self._db, self._site.id, *context_ms(int(run[0]), int(run[-1])))
             hours = clock_hours(self._site, inputs, run)
-            results.save_hours(self._db, self._site.id, hours, revisions)
+            parcels = list(self._courier.hours(inputs, hours, new)) if self._courier else []
+            results.save_hours(self._db, self._site.id, hours, revisions, parcels)
             self._clock.learn(hours)
             if run[0] < self._settled_before:
                 self._settled, self._settled_before = Trackers(self._site), 0

@@ -12,10 +12,12 @@ from ingest.records import Inputs
 from stream.alerts.alert import as_of
 from stream.alerts.suspects import with_suspects
 from stream.clock import EventClock
-from stream.engine import clock_hours
+from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, results_frame
 from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
+
+Watch = Callable[[Site, Inputs, Hours], object]  # is shown each run of hours, with its inputs
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ def assemble(
     fields: set[tuple[str, str]],
     runs: Iterable[Hours],
     inputs_between: Callable[[int, int], Inputs],
+    watch: Watch | None,
     wall_ms: int | None = None,
     stored: Sequence[Entry] = (),
 ) -> Record:
@@ -46,6 +49,8 @@ def assemble(
         trackers.learn(hours)
         clock.learn(hours)
         parts.append(_tables(hours))
+        if watch:
+            watch(site, inputs_between(*context_ms(int(hours.hour[0]), int(hours.hour[-1]))), hours)
     results, traffic, counts, levels = (
         pd.concat([each for each in tables if len(each)] or tables[:1]) for tables in zip(*parts, strict=True)
     )
@@ -58,7 +63,7 @@ def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
     return hours.results, hours.traffic(), hours.minute_counts(), hours.levels()
 
 
-def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object] = lambda done, total: None) -> Record:
+def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object], watch: Watch | None) -> Record:
     hours = inputs.hours()
 
     def runs() -> Iterable[Hours]:
@@ -68,5 +73,5 @@ def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object] = 
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
     return assemble(
-        site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), inputs.between
+        site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), inputs.between, watch
     )

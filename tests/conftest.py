@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from simulators.campaign import write_campaign
 from simulators.scenario import load_scenario
-from tests.support.servers import Mosquitto, Service, Webhook
+from tests.support.servers import FakeHttp, Influxd, Mosquitto, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
@@ -47,8 +47,13 @@ def simulated(tmp_path_factory):
 
 
 @pytest.fixture
-def webhook():
-    with Webhook() as server:
+def fake_http():
+    with FakeHttp() as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def influxd(tmp_path, started):
+    return started(Influxd(tmp_path))

@@ -7,9 +7,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
 from stream import record
+from stream.record import Record, Watch
 from stream.store.database import connect, transaction
 from stream.store.export import stored_record
 from stream.store.inputs import rejections, stored_sites
@@ -27,24 +30,33 @@ def replay(campaign: str | os.PathLike[str], *, progress: Progress = _quietly) -
 
     Raises InputError, naming the file, the key or line, and the mend, if the folder cannot be read.
     """
-    folder = Campaign(Path(campaign))
-    inputs = folder.inputs(partial(progress, "Reading tables"))
-    results = results_of([record.replay(folder.site, inputs, partial(progress, "Computing hours"))])
-    return replace(results, notes=(*(f"{folder.site.id}: {note}" for note in folder.notes), *results.notes))
+    return replay_and_record(Campaign(Path(campaign)), progress, None)[0]
 
 
 def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Results:
     """The results in a monitor's `--data` folder, whether it is running or not."""
-    with closing(connect(Path(data), read_only=True)) as db, transaction(db):
-        sites = stored_sites(db)
-        if not sites:
-            raise InputError(f"{data}: the store has no site yet. Start `tunnelwatch run` on it first.")
-        records = [stored_record(db, site, wall_ms, partial(progress, f"Reading {site.id}")) for site, wall_ms in sites]
-        rejected = rejections(db)
+    records, rejected = stored_records(Path(data), progress, None)
     rejected.insert(0, "received", utc(rejected.pop("received_ms").to_numpy("int64")))
-    results = results_of(records)
-    notes = [
-        f"{site}: rejected.csv lists {count} bad messages or rows."
-        for site, count in rejected.groupby("site").size().items()
-    ]
+    results, counts = results_of(records), rejected.groupby("site").size()
+    notes = [f"{site}: rejected.csv lists {count} bad messages or rows." for site, count in counts.items()]
     return replace(results, rejected=rejected, notes=(*notes, *results.notes))
+
+
+def replay_and_record(campaign: Campaign, progress: Progress, watch: Watch | None) -> tuple[Results, Record]:
+    inputs = campaign.inputs(partial(progress, "Reading tables"))
+    replayed = record.replay(campaign.site, inputs, partial(progress, "Computing hours"), watch)
+    results = results_of([replayed])
+    return replace(
+        results, notes=(*(f"{campaign.site.id}: {note}" for note in campaign.notes), *results.notes)
+    ), replayed
+
+
+def stored_records(data: Path, progress: Progress, watch: Watch | None) -> tuple[list[Record], pd.DataFrame]:
+    """Each site's record and the rejected messages, from one unchanging view of the store."""
+    with closing(connect(data, read_only=True)) as db, transaction(db):
+        if not (sites := stored_sites(db)):
+            raise InputError(f"{data}: the store has no site yet. Start `tunnelwatch run` on it first.")
+        records = [
+            stored_record(db, site, wall_ms, partial(progress, f"Reading {site.id}"), watch) for site, wall_ms in sites
+        ]
+        return records, rejections(db)

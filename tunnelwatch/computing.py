@@ -13,12 +13,13 @@ import sqlite3
 import threading
 import time
 import traceback
+from collections.abc import Mapping
 from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from ingest.config.site import Site
-from stream.live import LiveSite, Snapshot
+from stream.live import Courier, LiveSite, Snapshot
 from stream.store.database import connect
 from tunnelwatch.screen.board import Board
 
@@ -29,12 +30,12 @@ _TICK_S = 5.0  # the clock of a silent site moves on without a message
 _RESTART_S = 2.0
 
 
-async def compute(sites: list[Site], data: Path, board: Board) -> None:
+async def compute(sites: list[Site], data: Path, board: Board, couriers: Mapping[str, Courier] = {}) -> None:
     """Post each site's news on the board, until cancelled."""
     context = multiprocessing.get_context("spawn")
     while True:
         inbox, outbox = context.Pipe(duplex=False)
-        process = context.Process(target=_work, args=(sites, data, outbox), daemon=True)
+        process = context.Process(target=_work, args=(sites, data, dict(couriers), outbox), daemon=True)
         process.start()
         outbox.close()
         try:
@@ -54,12 +55,12 @@ async def compute(sites: list[Site], data: Path, board: Board) -> None:
         log.error("The computing process ended with status %s; starting another", process.exitcode)
 
 
-def _work(sites: list[Site], data: Path, outbox: Connection) -> None:
+def _work(sites: list[Site], data: Path, couriers: dict[str, Courier], outbox: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends us
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     import_module("river.drift")  # slow, so now rather than when the first results are awaited
     db = connect(data)
-    live = {site.id: LiveSite(db, site) for site in sites}
+    live = {site.id: LiveSite(db, site, couriers.get(site.id)) for site in sites}
     sent: dict[str, Snapshot | str] = {}
     while True:
         seen, tick_s = db.execute("PRAGMA data_version").fetchone(), time.monotonic() + _TICK_S

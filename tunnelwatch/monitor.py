@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ingest.config.site import Site, load_site
 from ingest.errors import InputError
@@ -22,9 +23,15 @@ from ingest.registry import Registry
 from stream.store import intake, outbox
 from stream.store.database import claimed, connect, session_name
 from tunnelwatch.computing import compute
-from tunnelwatch.notifications import by_apprise, by_mqtt, deliver
+from tunnelwatch.outlets.courier import Courier
+from tunnelwatch.outlets.delivery import deliver
+from tunnelwatch.outlets.mqtt import alerts_channel, results_channel
+from tunnelwatch.outlets.notifications import by_apprise
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.server import serve
+
+if TYPE_CHECKING:
+    from tunnelwatch.outlets.influx import Influx
 
 log = logging.getLogger(__name__)
 
@@ -47,26 +54,30 @@ async def monitor(
     data: Path,
     listener: socket.socket,
     notify: Sequence[str] = (),
+    influx: "Influx | None" = None,
     board: Board | None = None,
 ) -> None:
     """Run until cancelled."""
     board = board or Board()
-    channels = by_mqtt(broker) | by_apprise(notify, [site for site, _ in sites])
+    for_alerts = [alerts_channel(broker), *by_apprise(notify, [site for site, _ in sites])]
+    board.channels = [*for_alerts, results_channel(broker), *([influx.channel()] if influx else [])]
+    board.influx_refused = lambda: influx.refused if influx else 0
+    couriers = {site.id: Courier(site, influx=influx is not None) for site, _ in sites}
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:
         for site, _ in sites:
             if outdated := intake.register(db, site):
                 log.info("%s: the site file has changed, so its %d hours are computed again", site.id, outdated)
-        if dropped := outbox.open_channels(db, channels):
+        if dropped := outbox.open_alert_channels(db, [each.name for each in for_alerts]):
             log.warning("%d alerts were still waiting for a --notify address that is no longer given", dropped)
         door = _Door(Decoder(sites), db, writer)
         subscriber = Subscriber(broker, session_name(db), door.decoder.topics, door.commit)
         board.open([site for site, _ in sites], data, lambda: subscriber.problem)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(subscriber.run())
-            tasks.create_task(compute(list(board.sites.values()), data, board))
+            tasks.create_task(compute(list(board.sites.values()), data, board, couriers))
             tasks.create_task(serve(board, listener))
-            for name, send in channels.items():
-                tasks.create_task(deliver(data, name, send))
+            for channel in board.channels:
+                tasks.create_task(deliver(data, channel))
 
 
 class _Door:
@@ -85,7 +96,8 @@ class _Door:
     def _store(self, messages: list[tuple[str, bytes]]) -> None:
         now_ms = int(time.time() * 1000)
         deliveries = [each for topic, payload in messages if (each := self.decoder.decode(topic, payload, now_ms))]
-        intake.commit(self._db, deliveries, now_ms)
+        if deliveries:
+            intake.commit(self._db, deliveries, now_ms)
         for each in deliveries:
             if each.rejections and now_ms - self._complained_ms.get((each.site, each.feed), 0) > _COMPLAINT_EVERY_MS:
                 self._complained_ms[each.site, each.feed] = now_ms

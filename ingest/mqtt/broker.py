@@ -8,6 +8,7 @@ from urllib.parse import unquote, urlsplit
 import aiomqtt
 
 from ingest.errors import InputError
+from ingest.secrets import secret
 
 _DEFAULT_PORT = 1883
 _KEEPALIVE_S = 30
@@ -31,7 +32,12 @@ class Broker:
         if parts.scheme != "mqtt" or not parts.hostname or parts.path.strip("/"):
             raise wrong
         username, password = (each and unquote(each) for each in (parts.username, parts.password))
-        return cls(parts.hostname, port or _DEFAULT_PORT, username, password)
+        return cls(
+            parts.hostname,
+            port or _DEFAULT_PORT,
+            username or secret("MQTT_USERNAME"),
+            password or secret("MQTT_PASSWORD"),
+        )
 
     def __str__(self) -> str:
         return f"mqtt://{self.host}:{self.port}"

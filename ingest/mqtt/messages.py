@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ingest.config.site import Site
 from ingest.errors import InputError, suggest
-from ingest.feeds import ALERT, STATION_PREFIX, TOPIC_ROOT, VEHICLE, file_stems, misnamed, reading_fields
+from ingest.feeds import ALERT, RESULTS, STATION_PREFIX, TOPIC_ROOT, VEHICLE, file_stems, misnamed, reading_fields
 from ingest.fields import MISSING_WORDS, is_status, status_code
 from ingest.kinds import Kind, kind_word
 from ingest.privacy import masked, without_plate
@@ -31,9 +31,9 @@ class Decoder:
         return [f"{TOPIC_ROOT}/{site}/#" for site in self._sites]
 
     def decode(self, topic: str, payload: bytes, now_ms: int) -> Delivery | None:
-        """None for our own alerts, and for a site to which only an old subscription of the session still leads."""
+        """None for our own topics, and for a site to which only an old subscription of the session still leads."""
         root, site_id, feed = [*topic.split("/", 2), "", ""][:3]
-        if root != TOPIC_ROOT or site_id not in self._sites or feed == ALERT:
+        if root != TOPIC_ROOT or site_id not in self._sites or feed.partition("/")[0] in (ALERT, RESULTS):
             return None
         site, registry, feeds = self._sites[site_id]
         text = payload.decode("utf-8-sig", errors="replace")

@@ -101,7 +101,7 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
     db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
     if entry.announced and (before is None or before.state != entry.state):
         event = entry.state if before else "raised"
-        outbox.queue(db, _ENCODER.encode({"event": event, "entry": entry}))
+        outbox.queue_alert(db, _ENCODER.encode({"event": event, "entry": entry}))
 
 
 def _overlap(one: Alert, other: Alert) -> bool:

@@ -10,14 +10,14 @@ import numpy as np
 from ingest.config.site import Site
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
-from stream.record import Record, assemble
+from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries
 from stream.store.inputs import load_inputs, received_fields
 from stream.store.results import all_hours, load_evidence, load_results, outdated_hours
 
 
 def stored_record(
-    db: sqlite3.Connection, site: Site, wall_ms: int | None, on_hours: Callable[[int, int], object]
+    db: sqlite3.Connection, site: Site, wall_ms: int | None, on_hours: Callable[[int, int], object], watch: Watch | None
 ) -> Record:
     """Hours that the monitor has not got to yet are computed here, so every acknowledged message counts."""
     hours, outdated = all_hours(db, site.id), list(outdated_hours(db, site.id))
@@ -34,5 +34,11 @@ def stored_record(
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
     return assemble(
-        site, received_fields(db, site.id), runs(), partial(load_inputs, db, site.id), wall_ms, entries(db, site.id)
+        site,
+        received_fields(db, site.id),
+        runs(),
+        partial(load_inputs, db, site.id),
+        watch,
+        wall_ms,
+        entries(db, site.id),
     )

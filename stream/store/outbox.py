@@ -1,29 +1,57 @@
-"""News that is waiting to go out. A row stays until its channel has taken it."""
+"""What is waiting to go out. A row stays until its channel has taken it."""
 
 import sqlite3
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from stream.store.database import transaction
 
+REPLACES = "!"
 
-def open_channels(db: sqlite3.Connection, channels: Iterable[str]) -> int:
-    """News is queued for these from now on. Returns how many messages for other channels were given up."""
+
+class Parcel(NamedTuple):
+    """A newer parcel with the same `key` makes a waiting one needless.
+
+    One whose key ends in REPLACES also stands for one without that ending, but not the other way round.
+    """
+
+    channel: str
+    key: str
+    payload: bytes
+
+
+def open_alert_channels(db: sqlite3.Connection, channels: Iterable[str]) -> int:
+    """Alerts are queued for these from now on. Returns how many, for former channels, were given up."""
     with transaction(db, write=True):
-        db.execute("DELETE FROM channels")
-        db.executemany("INSERT OR IGNORE INTO channels VALUES (?)", [(each,) for each in channels])
-        return db.execute("DELETE FROM outbox WHERE channel NOT IN (SELECT channel FROM channels)").rowcount
+        db.execute("DELETE FROM alert_channels")
+        db.executemany("INSERT OR IGNORE INTO alert_channels VALUES (?)", [(each,) for each in channels])
+        return db.execute(
+            "DELETE FROM outbox WHERE key IS NULL AND channel NOT IN (SELECT * FROM alert_channels)"
+        ).rowcount
 
 
-def queue(db: sqlite3.Connection, payload: bytes) -> None:
-    db.execute("INSERT INTO outbox (channel, payload) SELECT channel, ? FROM channels", [payload])
+def queue_alert(db: sqlite3.Connection, payload: bytes) -> None:
+    db.execute("INSERT INTO outbox (channel, payload) SELECT channel, ? FROM alert_channels", [payload])
+
+
+def queue(db: sqlite3.Connection, parcels: Iterable[Parcel]) -> None:
+    for each in parcels:
+        db.execute(
+            "DELETE FROM outbox WHERE channel = ? AND key IN (?, ?)",
+            (each.channel, each.key, each.key.rstrip(REPLACES)),
+        )
+        db.execute("INSERT INTO outbox (channel, key, payload) VALUES (?, ?, ?)", each)
 
 
 def oldest(db: sqlite3.Connection, channel: str) -> tuple[int, bytes] | None:
-    row: tuple[int, bytes] | None = db.execute(
-        "SELECT id, payload FROM outbox WHERE channel = ? ORDER BY id LIMIT 1", [channel]
-    ).fetchone()
+    query = "SELECT id, payload FROM outbox WHERE channel = ? ORDER BY id LIMIT 1"
+    row: tuple[int, bytes] | None = db.execute(query, [channel]).fetchone()
     return row
 
 
 def done(db: sqlite3.Connection, row: int) -> None:
     db.execute("DELETE FROM outbox WHERE id = ?", [row])
+
+
+def waiting(db: sqlite3.Connection) -> dict[str, int]:
+    return dict(db.execute("SELECT channel, count(*) FROM outbox GROUP BY channel"))

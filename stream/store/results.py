@@ -10,6 +10,7 @@ import pandas as pd
 from analytics.arrays import Ints
 from stream.hours import RESULT_TYPES, Hours, results_frame
 from stream.store.database import transaction
+from stream.store.outbox import Parcel, queue
 
 _Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
 
@@ -26,7 +27,14 @@ def outdated_hours(db: sqlite3.Connection, site: str) -> dict[int, int]:
     )
 
 
-def save_hours(db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[int, int]) -> None:
+def never_computed(db: sqlite3.Connection, site: str) -> set[int]:
+    query = "SELECT hour FROM hours WHERE site = ? AND computed < revision AND computed = 0"
+    return {hour for (hour,) in db.execute(query, [site])}
+
+
+def save_hours(
+    db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[int, int], parcels: list[Parcel]
+) -> None:
     """`revisions` are from before the inputs were read: an hour that has had more input since stays out of date."""
     results = list(hours.results.itertuples(index=False, name=None))
     traffic = [
@@ -34,6 +42,7 @@ def save_hours(db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[
     ]
     evidence = [(site, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
     with transaction(db, write=True):
+        queue(db, parcels)
         db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
         db.executemany(
             "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", [(site, *row) for row in results]

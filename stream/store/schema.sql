@@ -101,6 +101,9 @@ CREATE TABLE alerts (
 ) WITHOUT ROWID;
 
 -- A channel is 'mqtt', or a hash of a notification's address: the address may hold a secret.
-CREATE TABLE channels (channel TEXT PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE outbox (id INTEGER PRIMARY KEY, channel TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE TABLE alert_channels (channel TEXT PRIMARY KEY) WITHOUT ROWID;
+
+-- Ids are never used twice: a row may be replaced while it is being sent. Alerts have no key.
+CREATE TABLE outbox (id INTEGER PRIMARY KEY AUTOINCREMENT, channel TEXT NOT NULL, key TEXT, payload BLOB NOT NULL);
 CREATE INDEX outbox_by_channel ON outbox (channel, id);
+CREATE INDEX outbox_by_key ON outbox (channel, key);

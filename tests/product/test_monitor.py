@@ -1,7 +1,10 @@
 """`tunnelwatch run` against real Mosquitto."""
 
+import time
+
 import pandas as pd
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import tunnelwatch
 from tests.support import steady
@@ -72,3 +75,28 @@ def test_health_follows_the_subscription(tmp_path, mosquitto, run_monitor):
     assert mosquitto.url in monitor.get("/healthz").json()["problem"]
     mosquitto.start()
     assert eventually(monitor.ready)
+
+
+def test_current_results_are_retained_on_mqtt_and_served_as_metrics(tmp_path, mosquitto, run_monitor):
+    monitor = run_monitor(steady.write(tmp_path / "site", {}) / "site.toml")
+    mosquitto.publish(steady.messages(steady.tables(hours=2), rows_each=60))
+
+    def retained():
+        with mosquitto.listening("tunnelwatch/steady/results/whole/pm25") as heard:
+            time.sleep(0.2)
+        return [each for each in heard[:1] if each["until"] == "2024-03-04T02:00:00Z"]
+
+    (message,) = eventually(retained)
+    assert (message["value"], message["unit"], message["method"]) == (pytest.approx(12, rel=0.01), "mg/km", "transit")
+
+    def metrics():
+        samples = (
+            each for family in text_string_to_metric_families(monitor.get("/metrics").text) for each in family.samples
+        )
+        return {(each.name, *sorted(each.labels.values())): each.value for each in samples}
+
+    result = ("tunnelwatch_result", "mg/km", "pierson", "pm25", "steady", "whole")
+    found = eventually(lambda: (now := metrics()).get(result) and now)
+    assert found[result] == pytest.approx(12)
+    assert (found["tunnelwatch_subscribed",], found["tunnelwatch_messages_total", "flow", "steady"]) == (1, 2)
+    assert not any(value for (name, *_), value in found.items() if name == "tunnelwatch_rejected_total")

@@ -100,7 +100,7 @@ def test_the_future_changes_no_alert(replayed):
 def test_late_data_withdraws_an_alert_and_a_backlog_raises_none(tmp_path):
     feeds = steady.tables(hours=2)
     with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
-        outbox.open_channels(monitor.db, ["test"])
+        outbox.open_alert_channels(monitor.db, ["test"])
         states, now_ms = [], int(pd.Timestamp("2025-01-01").timestamp() * 1000)
         for arrived, seconds in ((feeds | {"flow": feeds["flow"][:30]}, 0), ({}, 60), (feeds, 120)):
             monitor.receive(steady.messages(arrived, rows_each=60), now_ms + 1000 * seconds)

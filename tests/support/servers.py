@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import paho.mqtt.client
@@ -24,7 +25,7 @@ def program(name):
     """Its path. Without it a test skips, except under CI, where a skip would hide that nothing was tested."""
     path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
     if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed (Debian: apt install {name})")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path
 
 
@@ -96,16 +97,18 @@ class Mosquitto(Process):
         socket.create_connection(("127.0.0.1", self.port)).close()
         return True
 
-    def publish(self, messages):
-        paho.mqtt.publish.multiple([(topic, payload, 1, False) for topic, payload in messages], "127.0.0.1", self.port)
+    def publish(self, messages, login=None):
+        auth = login and {"username": login[0], "password": login[1]}
+        paho.mqtt.publish.multiple([(*each, 1, False) for each in messages], "127.0.0.1", self.port, auth=auth)
 
     @contextmanager
-    def listening(self, topic):
+    def listening(self, topic, login=(None, None)):
         """A list that grows with the JSON published on the topic."""
         heard, subscribed = [], []
         client = paho.mqtt.client.Client(paho.mqtt.client.CallbackAPIVersion.VERSION2)
         client.on_message = lambda _, __, message: heard.append(json.loads(message.payload))
         client.on_subscribe = lambda *_: subscribed.append(True)
+        client.username_pw_set(*login)
         client.connect("127.0.0.1", self.port)
         client.subscribe(topic, 1)
         client.loop_start()
@@ -114,25 +117,69 @@ class Mosquitto(Process):
         client.loop_stop()
 
 
-class Webhook(HTTPServer):
-    """Keeps the JSON that it is sent, once it has failed `refusals` requests."""
+class Influxd(Process):
+    def __init__(self, folder, http=""):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.address, self.auth = f"{self.url}/tunnel", None
+        config = folder / "influxdb.conf"
+        config.write_text(
+            f'reporting-disabled = true\nreporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
+            f'[meta]\ndir = "{folder}/meta"\n[data]\ndir = "{folder}/series"\nwal-dir = "{folder}/wal"\n'
+            f'[monitor]\nstore-enabled = false\n[http]\nbind-address = "127.0.0.1:{port}"\nlog-enabled = false\n{http}'
+        )
+        super().__init__([program("influxd"), "-config", config], folder / "influxdb.log")
+
+    def ready(self):
+        return httpx.get(f"{self.url}/ping", trust_env=False).status_code == 204
+
+    def write(self, line):
+        httpx.post(f"{self.url}/write?db=tunnel&precision=ms", content=line, trust_env=False).raise_for_status()
+
+    def rows(self, query):
+        form = {"db": "tunnel", "q": query, "epoch": "ms"}
+        (result,) = (
+            httpx.post(f"{self.url}/query", data=form, auth=self.auth, trust_env=False, timeout=60)
+            .raise_for_status()
+            .json()["results"]
+        )
+        assert "not found" in result.get("error", "not found"), (query, result)
+        return [
+            dict(zip(series["columns"], values, strict=True)) | series.get("tags", {})
+            for series in result.get("series", [])
+            for values in series["values"]
+        ]
+
+
+class FakeHttp(HTTPServer):
+    """Stands in for a server that cannot run here. `answer(request)` gives a status and a JSON body."""
 
     def __init__(self):
-        self.received, self.refusals = [], 0
+        self.requests, self.answer = [], lambda request: (200, {})
         server = self
 
         class Handler(BaseHTTPRequestHandler):
-            def do_POST(self):
-                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                if refused := server.refusals > 0:
-                    server.refusals -= 1
-                else:
-                    server.received.append(body)
-                self.send_response(503 if refused else 200)
+            def handle_any(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+                request = SimpleNamespace(method=self.command, path=self.path, headers=self.headers, body=body)
+                request.status, answer = server.answer(request)
+                server.requests.append(request)
+                content = b"" if request.status == 204 else json.dumps(answer).encode()
+                self.send_response(request.status)
+                self.send_header("Content-Type", "application/json")
+                self.send_header("Content-Length", str(len(content)))
                 self.end_headers()
+                self.wfile.write(content)
+
+            do_GET = do_POST = do_PUT = handle_any
 
         super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"json://127.0.0.1:{self.server_port}/hook-secret"
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.hook = f"json://127.0.0.1:{self.server_port}/hook-secret"
+
+    @property
+    def received(self):
+        return [json.loads(each.body) for each in self.requests if each.status == 200]
 
 
 class Service(Process):

@@ -14,9 +14,15 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 CampaignFolder = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder with site.toml and its tables.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 Data = Annotated[Path, typer.Option(help="The folder of the monitor's store.")]
-BrokerUrl = Annotated[str, typer.Option(metavar="mqtt://HOST:PORT", help="The MQTT broker.")]
+BROKER = typer.Option(
+    metavar="mqtt://HOST:PORT", help="The MQTT broker. A login comes from MQTT_USERNAME and MQTT_PASSWORD."
+)
+BrokerUrl = Annotated[str, BROKER]
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the screen is served.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
+INFLUX = typer.Option(metavar="URL/DATABASE", help="InfluxDB. Its credentials come from INFLUX_TOKEN and the like.")
+InfluxUrl = Annotated[str | None, INFLUX]
+SiteFiles = Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="One site file for each tunnel.")]
 NOTIFY_HELP = "Send alerts to this Apprise address: a webhook, e-mail or chat. May be repeated."
 LOCAL_BROKER, LOCAL_SCREEN = "mqtt://127.0.0.1:1883", "127.0.0.1:8080"
 
@@ -48,18 +54,19 @@ def demo(
 
 @app.command()
 def run(
-    sites: Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="One site file for each tunnel.")],
+    sites: SiteFiles,
     data: Data,
     broker: BrokerUrl = LOCAL_BROKER,
     listen: Listen = LOCAL_SCREEN,
     notify: Annotated[
         list[str] | None, typer.Option(metavar="URL", envvar="TUNNELWATCH_NOTIFY", help=NOTIFY_HELP)
     ] = None,
+    influx: InfluxUrl = None,
 ) -> None:
     """Monitor tunnels live: store what they publish, compute, and serve the screen."""
     from tunnelwatch.cli.services import run_monitor
 
-    run_monitor(sites, broker, data, listen, notify or [])
+    run_monitor(sites, broker, data, listen, notify or [], influx)
 
 
 @app.command()
@@ -67,11 +74,12 @@ def replay(
     campaign: CampaignFolder,
     out: Out,
     notify: Annotated[list[str] | None, typer.Option(metavar="URL", help=NOTIFY_HELP)] = None,
+    influx: InfluxUrl = None,
 ) -> None:
     """Turn a campaign folder into result files and a report, with no broker."""
     from tunnelwatch.cli.services import replay_campaign
 
-    replay_campaign(campaign, out, notify or [])
+    replay_campaign(campaign, out, notify or [], influx)
 
 
 @app.command()
@@ -98,11 +106,12 @@ def publish(
     campaign: CampaignFolder,
     broker: BrokerUrl = LOCAL_BROKER,
     speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 1,
+    now: Annotated[bool, typer.Option("--now", help="Move the stamps, so that the campaign starts now.")] = False,
 ) -> None:
     """Send a campaign folder onto MQTT, as its instruments would have."""
     from tunnelwatch.cli.services import publish_campaign
 
-    publish_campaign(campaign, broker, speed)
+    publish_campaign(campaign, broker, speed, now)
 
 
 @app.command()
@@ -116,6 +125,56 @@ def simulate(
     from tunnelwatch.cli.simulation import write_simulated
 
     write_simulated(name, out, days, seed)
+
+
+@app.command()
+def init(place: Annotated[Path, typer.Argument(metavar="[FOLDER or FILE.toml]")] = Path()) -> None:
+    """Write a commented site file to start from."""
+    from tunnelwatch.cli.setup import write_site_file
+
+    write_site_file(place)
+
+
+@app.command()
+def check(sites: SiteFiles, broker: Annotated[str | None, BROKER] = None, influx: InfluxUrl = None) -> None:
+    """Try site files, and a broker and a database if given, and say what is wrong."""
+    from tunnelwatch.cli.setup import check_all
+
+    check_all(sites, broker, influx)
+
+
+@app.command()
+def backfill(data: Data, influx: Annotated[str, INFLUX]) -> None:
+    """Write all that a monitor's store holds to InfluxDB. Nothing is duplicated."""
+    from tunnelwatch.cli.services import backfill_influx
+
+    backfill_influx(data, influx)
+
+
+grafana = typer.Typer(no_args_is_help=True, help="The Grafana dashboards and alert rules.")
+app.add_typer(grafana, name="grafana")
+
+
+@grafana.command()
+def push(
+    url: Annotated[str, typer.Option(help="Grafana's address. Set GRAFANA_TOKEN too.")], influx: Annotated[str, INFLUX]
+) -> None:
+    """Install or update the data source, dashboards and rules in a running Grafana."""
+    from tunnelwatch.grafana import install
+    from tunnelwatch.outlets.influx import Influx
+
+    database = Influx(influx)
+    install.push(url, database.url, database.database)
+    print(f"Installed the data source, dashboards and alert rules in {url}")
+
+
+@grafana.command()
+def generate(out: Out) -> None:
+    """Write them as provisioning files."""
+    from tunnelwatch.grafana import install
+
+    install.generate(out)
+    print(f"Wrote the provisioning files to {out}")
 
 
 def main() -> None:

@@ -3,25 +3,33 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import aiomqtt
 
+from analytics.resampling import MINUTE_MS
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
 from simulators.publisher import publish_tables
 from tunnelwatch.cli.terminal import progress_bars, show_results
 
+if TYPE_CHECKING:
+    from tunnelwatch.outlets.influx import Influx
 
-def run_monitor(site_files: list[Path], broker_url: str, data: Path, listen: str, notify: list[str]) -> None:
+
+def run_monitor(
+    site_files: list[Path], broker_url: str, data: Path, listen: str, notify: list[str], influx: str | None
+) -> None:
     from tunnelwatch.monitor import load_sites, monitor
     from tunnelwatch.screen.server import bind
 
     broker, sites = Broker.parse(broker_url), load_sites(site_files)
     with bind(listen) as listener:
-        _serve(monitor(sites, broker, data, listener, notify))
+        _serve(monitor(sites, broker, data, listener, notify, _influx(influx)))
 
 
 def run_demo(listen: str, speed: float, seed: int) -> None:
@@ -43,20 +51,55 @@ def run_viewer(folder: Path, listen: str) -> None:
         _serve(view(campaign, inputs, listener))
 
 
-def replay_campaign(folder: Path, out: Path, notify: list[str]) -> None:
+def replay_campaign(folder: Path, out: Path, notify: list[str], influx: str | None) -> None:
     from tunnelwatch import api
-    from tunnelwatch.notifications import by_apprise, send_now
+    from tunnelwatch.outlets.archive import Archive
+    from tunnelwatch.outlets.notifications import by_apprise, send_now
 
-    channels = by_apprise(notify, [Campaign(folder).site])
+    campaign, archive = Campaign(folder), Archive()
+    channels, database = by_apprise(notify, [campaign.site]), _influx(influx)
     with progress_bars() as progress:
-        results = api.replay(folder, progress=progress)
+        results, record = api.replay_and_record(campaign, progress, archive.add_hours if database else None)
     show_results(results, results.write(out))
+    if database:
+        archive.add_totals(record)
+        _write(database, archive.payloads)
     asyncio.run(send_now(results.entries, channels))
 
 
-def publish_campaign(folder: Path, broker_url: str, speed: float) -> None:
+def backfill_influx(data: Path, influx: str) -> None:
+    from tunnelwatch import api
+    from tunnelwatch.outlets.archive import Archive
+    from tunnelwatch.outlets.influx import Influx
+
+    database, archive = Influx(influx), Archive()
+    with progress_bars() as progress:
+        for record in api.stored_records(data, progress, archive.add_hours)[0]:
+            archive.add_totals(record)
+    _write(database, archive.payloads)
+
+
+def _influx(address: str | None) -> "Influx | None":
+    if address is None:
+        return None
+    from tunnelwatch.outlets.influx import Influx
+
+    return Influx(address)
+
+
+def _write(database: "Influx", payloads: list[bytes]) -> None:
+    with progress_bars() as progress:
+        database.send_all(payloads, lambda done: progress("Writing to InfluxDB", done, len(payloads)))
+    print(f"Wrote to {database.url}/{database.database}")
+
+
+def publish_campaign(folder: Path, broker_url: str, speed: float, from_now: bool) -> None:
     broker, campaign = Broker.parse(broker_url), Campaign(folder)
     tables = {feed: campaign.read(feed).rows for feed in campaign.paths}
+    if from_now:
+        first_ms = min((table["time_ms"].min() for table in tables.values() if len(table)), default=0)
+        shift_ms = (int(time.time() * 1000) - first_ms) // MINUTE_MS * MINUTE_MS
+        tables = {feed: table.assign(time_ms=table["time_ms"] + shift_ms) for feed, table in tables.items()}
     total = sum(len(table) for table in tables.values())
 
     async def publish() -> None:

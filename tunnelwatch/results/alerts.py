@@ -27,9 +27,9 @@ _TIMES = ("time", "cleared", "acknowledged")
 
 def as_message(entry: Entry) -> dict[str, Any]:
     alert = entry.alert
-    times = dict(zip(_TIMES, map(_stamp, (alert.time_ms, alert.cleared_ms, entry.acknowledged_ms)), strict=True))
+    times = dict(zip(_TIMES, map(stamp, (alert.time_ms, alert.cleared_ms, entry.acknowledged_ms)), strict=True))
     suspects = [
-        {"id": each.id, "time": _stamp(each.time_ms), "class": each.kind, "step_ugm3": each.step_ugm3}
+        {"id": each.id, "time": stamp(each.time_ms), "class": each.kind, "step_ugm3": each.step_ugm3}
         for each in alert.suspects
     ]
     own = {"id": entry.id, "site": entry.site, "state": entry.state, "suspects": suspects, **times}
@@ -48,5 +48,5 @@ def alerts_table(entries: Sequence[Entry]) -> pd.DataFrame:
     return table.assign(**{name: pd.to_datetime(table[name], utc=True).dt.as_unit("ms") for name in _TIMES})
 
 
-def _stamp(time_ms: int | None) -> str | None:
+def stamp(time_ms: int | None) -> str | None:
     return None if time_ms is None else datetime.fromtimestamp(time_ms // 1000, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ingest.config.site import Site
 from stream.live import Snapshot
+from tunnelwatch.outlets.delivery import Channel
 
 
 class Board:
@@ -18,6 +19,8 @@ class Board:
         self.versions: dict[str, int] = {}
         self.data = Path()
         self.problem: Callable[[], str | None] = lambda: "starting"  # why messages are not being received
+        self.channels: list[Channel] = []
+        self.influx_refused: Callable[[], int] = lambda: 0
         self.closed = False
         self._changed = asyncio.Event()
 

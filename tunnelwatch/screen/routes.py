@@ -20,6 +20,7 @@ from tunnelwatch.results.tables import as_csv
 from tunnelwatch.screen import PLOTLY, STATIC, models, views
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.history import history, recent_hours
+from tunnelwatch.screen.metrics import exposition
 
 _HEARTBEAT_S = 2.0
 Days = Annotated[int, Query(ge=1, le=400)]
@@ -48,9 +49,11 @@ def create_app(board: Board) -> FastAPI:
 
     @app.get("/healthz")
     async def health() -> JSONResponse:
-        """200 while subscribed to the broker; otherwise 503, with the reason."""
-        problem = board.problem()
-        return JSONResponse({"subscribed": problem is None, "problem": problem}, 503 if problem else 200)
+        """200 while subscribed to the broker; otherwise 503, with the reason. `outbound` has each channel's trouble."""
+        problem, outbound = board.problem(), {each.name: each.problem for each in board.channels}
+        return JSONResponse(
+            {"subscribed": problem is None, "problem": problem, "outbound": outbound}, 503 if problem else 200
+        )
 
     @app.get("/api/sites")
     def sites(db: Store) -> list[models.SiteGlance]:
@@ -61,6 +64,11 @@ def create_app(board: Board) -> FastAPI:
             else models.SiteGlance(id=name, name=site.name or name, timezone=site.timezone)
             for name, site in board.sites.items()
         ]
+
+    @app.get("/metrics", response_class=Response)
+    def metrics(db: Store) -> Response:
+        """For Prometheus."""
+        return Response(exposition(board, sites(db), db), media_type="text/plain; version=0.0.4")
 
     @app.get("/api/sites/{site}")
     def site_now(snapshot: Now, db: Store) -> models.SiteNow:

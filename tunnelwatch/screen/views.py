@@ -40,7 +40,7 @@ def glance(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> mode
         real_time=snapshot.real_time,
         stale=all(feed.state != "ok" for feed in feeds) and now_ms is not None,
         segments=segments + [models.Segment(name=name, stations=[name]) for name in site.lone_stations],
-        results=_results(snapshot),
+        results=current_results(snapshot),
         feeds=feeds,
         alerts=alerts[:_MOST_ALERTS],
     )
@@ -96,7 +96,7 @@ def _level(field: str, value: float | None) -> models.Level:
     )
 
 
-def _results(snapshot: Snapshot) -> list[models.Result]:
+def current_results(snapshot: Snapshot) -> list[models.Result]:
     def by_key(table: pd.DataFrame) -> dict[Key, dict[str, Any]]:
         return {Key(*(row[name] for name in Key._fields)): row for row in rows(table)}
 

@@ -1,0 +1,37 @@
+"""The InfluxDB batches of a whole record, for a replay or a back-fill."""
+
+from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
+from ingest.records import Inputs
+from stream.hours import Hours
+from stream.record import Record
+from tunnelwatch.outlets import points
+from tunnelwatch.outlets.points import Batch
+
+
+class Archive:
+    """What the database holds already is not known, so each batch replaces its period."""
+
+    def __init__(self) -> None:
+        self.payloads: list[bytes] = []
+
+    def add_hours(self, site: Site, inputs: Inputs, hours: Hours) -> None:
+        lines = [line for each in points.hour_lines(site, inputs, hours).values() for line in each]
+        self._add(
+            Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, points.BY_HOUR)
+        )
+
+    def add_totals(self, record: Record) -> None:
+        if clock_ms := record.clock_ms:
+            site, hour_ms = record.site, clock_ms // HOUR_MS * HOUR_MS
+            self._add(
+                Batch(site.id, hour_ms, hour_ms + 1, points.class_lines(site, record.totals, hour_ms), ("classes",))
+            )
+            lines = points.alert_lines(record.alerts)
+            lines += points.health_lines(site, {feed for feed, _ in record.fields}, {}, record.alerts, clock_ms)
+            self._add(
+                Batch(site.id, int(record.traffic["hour"].min()) * HOUR_MS, clock_ms + HOUR_MS, lines, ("alerts",))
+            )
+
+    def _add(self, batch: Batch) -> None:
+        self.payloads.append(batch.packed())

@@ -1,0 +1,95 @@
+"""Turning a live site's news into parcels for the outbox."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
+from ingest.feeds import RESULTS, TOPIC_ROOT
+from ingest.records import Inputs
+from stream.hours import Hours
+from stream.live import Snapshot
+from stream.store.alerts import Entry
+from stream.store.outbox import REPLACES, Parcel
+from tunnelwatch.outlets import points
+from tunnelwatch.outlets.points import Batch
+from tunnelwatch.results.alerts import stamp
+from tunnelwatch.screen.views import current_results
+
+_REMEMBERED = 48
+_FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
+
+
+class Courier:
+    """One site's. It remembers what it last queued, to skip repeats and to delete only when something has gone."""
+
+    def __init__(self, site: Site, *, influx: bool) -> None:
+        self._site, self._influx = site, influx
+        self._sent: dict[str, set[str]] = {}
+        self._retained = b""
+
+    def forget(self) -> None:
+        self._sent, self._retained = {}, b""
+
+    def hours(self, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
+        for hour, lines in (points.hour_lines(self._site, inputs, hours) if self._influx else {}).items():
+            batch = Batch(self._site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
+            yield from self._if_changed(f"hour {hour}", batch, new=hour in new)
+
+    def present(self, snapshot: Snapshot, entries: Sequence[Entry]) -> Iterator[Parcel]:
+        site, clock_ms = self._site, snapshot.clock_ms
+        if clock_ms is None or snapshot.rolling is None:
+            return
+        if (retained := _retained(snapshot, clock_ms)) != self._retained:
+            self._retained = retained
+            yield Parcel(RESULTS, site.id, retained)
+        if self._influx:
+            hour_ms = clock_ms // HOUR_MS * HOUR_MS
+            classes = Batch(
+                site.id, hour_ms, hour_ms + 1, points.class_lines(site, snapshot.totals, hour_ms), ("classes",)
+            )
+            yield from self._if_changed(f"classes {hour_ms}", classes)
+            yield from self._if_changed(
+                "alerts", Batch(site.id, *points.ALL_TIME, points.alert_lines(entries), ("alerts",))
+            )
+            lines = points.health_lines(site, (), snapshot.feeds, entries, clock_ms)
+            lines += points.rolling_lines(site, snapshot.rolling, clock_ms)
+            yield from self._if_changed(
+                f"minute {clock_ms}", Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",)), new=True
+            )
+
+    def _if_changed(self, name: str, batch: Batch, *, new: bool = False) -> Iterator[Parcel]:
+        before, lines = self._sent.pop(name, None), set(batch.lines)
+        self._sent[name] = lines
+        if len(self._sent) > _REMEMBERED:
+            del self._sent[next(iter(self._sent))]
+        if lines != before:
+            only_adds = new if before is None else _cells(before - lines) <= _cells(lines - before)
+            if only_adds:
+                batch.replaces = ()
+            yield Parcel(points.CHANNEL, f"{self._site.id} {name}{REPLACES if batch.replaces else ''}", batch.packed())
+
+
+def _cells(lines: set[str]) -> set[tuple[str, str, str]]:
+    """The series, time and name of every field. No tag of ours holds a space."""
+    cells = set()
+    for line in lines:
+        series, _, rest = line.partition(" ")
+        fields, _, time_ms = rest.rpartition(" ")
+        cells |= {(series, time_ms, name) for name in _FIELD_VALUE.sub("", fields).split(",")}
+    return cells
+
+
+def _retained(snapshot: Snapshot, clock_ms: int) -> bytes:
+    """For each segment and quantity: the topic, and its current value by the best method that has one."""
+    messages: dict[str, dict[str, object]] = {}
+    for result in sorted(
+        current_results(snapshot), key=lambda each: each.current.value is None or each.method == "oxidant_slope"
+    ):
+        topic = f"{TOPIC_ROOT}/{snapshot.site.id}/{RESULTS}/{result.segment}/{result.quantity}"
+        end_ms = clock_ms if result.period == "rolling" else clock_ms // HOUR_MS * HOUR_MS
+        details = result.model_dump(include={"unit", "method", "provisional"})
+        messages.setdefault(topic, {"until": stamp(end_ms), **result.current.model_dump(), **details})
+    return msgspec.json.encode(messages)

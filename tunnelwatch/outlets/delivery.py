@@ -1,0 +1,57 @@
+"""Emptying a queue of the outbox. Each channel keeps its order, and waits for no other."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Awaitable, Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from stream.store import outbox
+from stream.store.database import connect
+
+log = logging.getLogger(__name__)
+
+FIRST_WAIT_S = 1.0
+_POLL_S = 0.5
+
+
+class NotNowError(Exception):
+    """The other side could not take it; it is to be tried again."""
+
+    def __init__(self, reason: str, wait_s: float = 0) -> None:
+        super().__init__(reason)
+        self.wait_s = wait_s
+
+
+@dataclass
+class Channel:
+    name: str
+    send: Callable[[bytes], Awaitable[None]]
+    longest_wait_s: float = 30
+    most_tries: int | None = None
+    problem: str | None = None  # why the last try failed
+
+
+async def deliver(data: Path, channel: Channel) -> None:
+    """Run until cancelled. A crash just after a sending repeats that one message."""
+    with closing(connect(data)) as db:
+        tries = 0
+        while True:
+            try:
+                if (waiting := outbox.oldest(db, channel.name)) is None:
+                    await asyncio.sleep(_POLL_S)
+                    continue
+                if tries == channel.most_tries:
+                    log.error("%s: a message failed %d times, and is given up", channel.name, tries)
+                else:
+                    await channel.send(waiting[1])
+                await asyncio.to_thread(outbox.done, db, waiting[0])
+                tries, channel.problem = 0, None
+            except (NotNowError, sqlite3.OperationalError) as error:
+                wait_s = min(FIRST_WAIT_S * 2 ** min(tries, 20), channel.longest_wait_s)
+                wait_s = max(wait_s, error.wait_s if isinstance(error, NotNowError) else 0)
+                tries, channel.problem = tries + 1, str(error)
+                log.warning("%s: %s. Trying again in %g s.", channel.name, error, wait_s)
+                await asyncio.sleep(wait_s)

@@ -1,0 +1,193 @@
+"""Writing to InfluxDB 1.x, 2.x and 3.x."""
+
+import asyncio
+import base64
+import json
+import logging
+import os
+import time
+import zlib
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from urllib.parse import unquote, urlsplit
+
+import msgspec
+import urllib3
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.rest import ApiException
+
+from ingest.errors import InputError
+from ingest.secrets import secret
+from tunnelwatch.outlets.delivery import FIRST_WAIT_S, Channel, NotNowError
+from tunnelwatch.outlets.points import CHANNEL, Batch
+
+log = logging.getLogger(__name__)
+
+_LINES_AT_ONCE = 5000
+_TIMEOUT_MS = 30_000
+_LONGEST_RETRY_AFTER_S = 3600
+_TRIES_WITHOUT_A_QUEUE = 4
+
+
+class RefusedError(NotNowError):
+    """The server answered, and said no."""
+
+    def __init__(self, status: int, reason: str, wait_s: float) -> None:
+        super().__init__(f"the server answered {status}: {reason}", wait_s)
+        self.status, self.reason = status, reason
+
+
+class Influx:
+    def __init__(self, address: str) -> None:
+        try:
+            parts = urlsplit(address)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.query
+        except ValueError:
+            valid = False
+        if not valid or not parts.path.strip("/"):
+            raise InputError("--influx: this is not a database's address. Write it as http://HOST:PORT/DATABASE.")
+        if parts.username or parts.password:
+            raise InputError(
+                "--influx: take the login out of the address. Set INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD."
+            )
+        prefix, _, database = parts.path.rstrip("/").rpartition("/")
+        self.url, self.database = f"{parts.scheme}://{parts.netloc}{prefix}", unquote(database)
+        self.refused = 0  # requests whose points were turned away for good
+        self._org = os.environ.get("INFLUX_ORG")
+        token, username, password = map(secret, ("INFLUX_TOKEN", "INFLUX_USERNAME", "INFLUX_PASSWORD"))
+        basic = base64.b64encode(f"{username}:{password or ''}".encode()).decode()
+        self._secrets = [each for each in (token, password, basic) if each]
+        self._login = {"Authorization": f"Token {token}" if token else f"Basic {basic}"} if token or username else {}
+        self._client = InfluxDBClient(self.url, timeout=_TIMEOUT_MS)
+        self._can_delete = True
+
+    def channel(self) -> Channel:
+        async def send(payload: bytes) -> None:
+            await asyncio.to_thread(self.send, payload)
+
+        return Channel(CHANNEL, send, longest_wait_s=15)
+
+    def send(self, payload: bytes) -> None:
+        """Raises NotNowError for what may mend itself or be mended, wrong credentials included."""
+        batch = msgspec.msgpack.decode(zlib.decompress(payload), type=Batch)
+        if batch.replaces:
+            self._delete(batch)
+        # A measurement at a time, so that one whose field has another type in the database costs only itself.
+        for _, group in groupby(batch.lines, lambda line: line.partition(",")[0]):
+            lines = list(group)
+            for start in range(0, len(lines), _LINES_AT_ONCE):
+                self._write(lines[start : start + _LINES_AT_ONCE])
+
+    def send_all(self, payloads: Iterable[bytes], on_batches: Callable[[int], object]) -> None:
+        """For a replay or a back-fill, which have no queue and can simply be run again."""
+        for done, payload in enumerate(payloads):
+            on_batches(done)
+            for attempt in range(1, _TRIES_WITHOUT_A_QUEUE + 1):
+                try:
+                    self.send(payload)
+                    break
+                except NotNowError as error:
+                    if isinstance(error, RefusedError) and error.status in (401, 403, 404):
+                        raise InputError(
+                            f"--influx: {error}. Check the database's name and the INFLUX_ credentials."
+                        ) from None
+                    if attempt == _TRIES_WITHOUT_A_QUEUE:
+                        raise ConnectionError(
+                            f"--influx: {error}. Run this again when it is back: nothing is duplicated."
+                        ) from None
+                    time.sleep(max(error.wait_s, FIRST_WAIT_S * attempt))
+        if self.refused:
+            raise ConnectionError(
+                f"--influx: the server refused points in {self.refused} requests, as logged; the rest are written."
+            )
+
+    def check(self) -> str:
+        """Try the address and the login without writing a point."""
+        try:
+            self._post_lines("")
+        except RefusedError as error:
+            if _lacks_database(error):
+                return "it answers; the database is missing, and will be created if the login may"
+            if error.status != 400:  # what 2.x and 3.x say to an empty write
+                raise
+        return "it answers, and accepts the login"
+
+    def _write(self, lines: list[str], *, created: bool = False) -> None:
+        try:
+            self._post_lines("\n".join(lines))
+        except RefusedError as error:
+            if error.status == 413 and len(lines) > 1:
+                self._write(lines[: len(lines) // 2])
+                self._write(lines[len(lines) // 2 :])
+            elif _lacks_database(error) and not created:
+                self._query(f"CREATE DATABASE {json.dumps(self.database, ensure_ascii=False)}")
+                self._write(lines, created=True)
+            elif error.status in (400, 413, 422):
+                self.refused += 1
+                log.error(
+                    "InfluxDB refused points of '%s': %s. Mend that, then back-fill.", lines[0].partition(",")[0], error
+                )
+            else:
+                raise
+
+    def _delete(self, batch: Batch) -> None:
+        """A point written again keeps the fields that it no longer has, so the old ones must go first."""
+        period = f"time >= {batch.start_ms}ms AND time < {batch.end_ms}ms"
+        for measurement in batch.replaces if self._can_delete else ():
+            try:
+                complaint = self._query(f"""DELETE FROM "{measurement}" WHERE "site" = '{batch.site}' AND {period}""")
+            except RefusedError as error:
+                if error.status in (401, 429) or (error.status > 501):
+                    raise
+                complaint = error.reason
+            if complaint and "not found" not in complaint:
+                self._can_delete = False
+                log.warning(
+                    "InfluxDB will not delete (%s). A value that is withdrawn stays there, with ok = false.", complaint
+                )
+                return
+
+    def _post_lines(self, text: str) -> None:
+        if self._org:
+            self._post("/api/v2/write", {"org": self._org, "bucket": self.database, "precision": "ms"}, text)
+        else:
+            self._post("/write", {"db": self.database, "precision": "ms"}, text)
+
+    def _query(self, statement: str) -> str | None:
+        """The statement's error, if it has one."""
+        try:
+            error: str | None = json.loads(self._post("/query", {"db": self.database, "q": statement}, ""))["results"][
+                0
+            ].get("error")
+        except (ValueError, LookupError, TypeError):
+            return None
+        return error
+
+    def _post(self, path: str, query: dict[str, str], text: str) -> bytes:
+        headers = {"Content-Type": "text/plain; charset=utf-8", **self._login}
+        try:
+            response = self._client.api_client.call_api(
+                path,
+                "POST",
+                None,
+                list(query.items()),
+                headers,
+                text.encode(),
+                _return_http_data_only=True,
+                _preload_content=False,
+            )
+            return bytes(response.data)
+        except ApiException as error:
+            reason = error.message.decode(errors="replace") if isinstance(error.message, bytes) else str(error.message)
+            for each in self._secrets:
+                reason = reason.replace(each, "***")
+            wait_s = min(int(error.retry_after), _LONGEST_RETRY_AFTER_S) if str(error.retry_after).isdecimal() else 0
+            raise RefusedError(
+                error.status, " ".join((reason if error.status else str(error.reason)).split())[:400], wait_s
+            ) from None
+        except (urllib3.exceptions.HTTPError, OSError) as error:
+            raise NotNowError(f"{self.url} does not answer ({type(error).__name__})") from None
+
+
+def _lacks_database(error: RefusedError) -> bool:
+    return error.status == 404 and "database not found" in error.reason

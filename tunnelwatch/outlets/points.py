@@ -1,0 +1,147 @@
+"""Results as InfluxDB points, in line protocol. docs/influxdb.md lists the measurements.
+
+Every number is a float, so that no field ever changes its type. Tags are names from the site file or our own.
+"""
+
+import math
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from analytics.resampling import HOUR_MS, MINUTE_MS
+from ingest.config.site import Site
+from ingest.feeds import FLOW
+from ingest.records import Inputs
+from stream.alerts.instruments import SILENT
+from stream.engine import HOURS_BEFORE, grid_of
+from stream.hours import Hours
+from stream.methods.outcome import Key
+from stream.store.alerts import Entry
+from stream.store.inputs import FeedLog
+from stream.trackers.bundle import Totals
+
+CHANNEL = "influx"
+BY_HOUR = ("readings", "hourly", "traffic", "capture")
+ALL_TIME = (0, 2**42)
+_TAG_SPECIALS = re.compile(r"([ ,=])")
+
+
+class Batch(msgspec.Struct):
+    """`lines` are all that the measurements in `replaces` should hold for the site from `start_ms` to `end_ms`."""
+
+    site: str
+    start_ms: int
+    end_ms: int
+    lines: list[str]
+    replaces: tuple[str, ...] = ()
+
+    def packed(self) -> bytes:
+        self.lines.sort(key=lambda line: line.partition(",")[0])
+        return zlib.compress(msgspec.msgpack.encode(self), 1)
+
+
+def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Any], time_ms: int) -> Iterator[str]:
+    """The point without its missing fields; nothing if all are missing."""
+    cells = []
+    for name, value in fields.items():
+        if isinstance(value, bool | np.bool_):
+            cells.append(f"{name}={'true' if value else 'false'}")
+        elif isinstance(value, str):
+            text = " ".join(value.split()).replace("\\", "\\\\").replace('"', '\\"')
+            cells.append(f'{name}="{text}"')
+        elif value is not None and math.isfinite(value):
+            cells.append(f"{name}={float(value):.15g}")
+    if cells:
+        escaped = ",".join(name + "=" + _TAG_SPECIALS.sub(r"\\\1", value) for name, value in tags.items() if value)
+        yield f"{measurement},{escaped} {','.join(cells)} {time_ms}"
+
+
+def hour_lines(site: Site, inputs: Inputs, hours: Hours) -> dict[int, list[str]]:
+    lines: dict[int, list[str]] = {hour: [] for hour in hours.hour.tolist()}
+    first, own = int(hours.hour[0]), {"site": site.id}
+    _, air, _ = grid_of(site, inputs, first, int(hours.hour[-1]))
+    sources = {
+        name: {field: air.in_unit(name, field).value for field in air.usual_fields(name)} for name in site.stations
+    }
+    for station, fields in (sources | {FLOW: {"velocity_ms": air.velocity_ms.value}}).items():
+        minutes = np.array(list(fields.values())).T
+        for hour in lines if fields else ():
+            for minute, values in enumerate(minutes[(hour - first + HOURS_BEFORE) * 60 :][:60].tolist()):
+                time_ms = hour * HOUR_MS + minute * MINUTE_MS
+                lines[hour] += line(
+                    "readings", own | {"station": station}, dict(zip(fields, values, strict=True)), time_ms
+                )
+    for row in hours.results.merge(hours.traffic()).to_dict("records"):
+        lines[row["hour"]] += _result("hourly", site, row, row["hour"] * HOUR_MS)
+        lines[row["hour"]] += _result("rolling", site, row, (row["hour"] + 1) * HOUR_MS)
+    for name, split in site.all_splits.items():
+        for hour, (vehicles, *shares) in zip(
+            lines, hours.evidence.get(("mix", name), np.zeros((0, 1))).tolist(), strict=False
+        ):
+            for label, share in zip(split, shares, strict=True):
+                tags = own | {"split": name, "class": label}
+                lines[hour] += line("traffic", tags, {"vehicles": vehicles * share, "share": share}, hour * HOUR_MS)
+    for row in hours.minute_counts().to_dict("records"):
+        tags = own | {name: row[name] for name in ("feed", "field", "flag")}
+        lines[row["hour"]] += line("capture", tags, {"minutes": row["minutes"]}, row["hour"] * HOUR_MS)
+    return lines
+
+
+def rolling_lines(site: Site, rolling: Hours, clock_ms: int) -> list[str]:
+    rows = rolling.results.merge(rolling.traffic()).to_dict("records")
+    return [each for row in rows for each in _result("rolling", site, row, clock_ms)]
+
+
+def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
+    lines: list[str] = []
+    for period, table in (("all", totals.classes), ("recent", totals.classes_recent)):
+        for row in table.to_dict("records"):
+            tags = {"site": site.id, "period": period} | {name: row[name] for name in (*Key._fields, "split", "class")}
+            fields = {
+                name: row[name] for name in ("value", "low", "high", "unit", "flag", "emission_share", "traffic_share")
+            }
+            lines += line("classes", tags, fields | {"ok": pd.notna(row["value"])}, time_ms)
+    return lines
+
+
+def alert_lines(entries: Sequence[Entry]) -> list[str]:
+    lines: list[str] = []
+    for entry in (each for each in entries if not each.withdrawn):
+        alert = entry.alert
+        fields = {
+            name: getattr(alert, name) for name in ("severity", "segment", "quantity", "message", "value", "expected")
+        }
+        fields |= {"state": entry.state, "suspects": " ".join(each.id for each in alert.suspects)}
+        lines += line("alerts", {"site": entry.site, "kind": alert.kind, "id": entry.id}, fields, alert.time_ms)
+    return lines
+
+
+def health_lines(
+    site: Site, feeds: Iterable[str], logs: Mapping[str, FeedLog], entries: Sequence[Entry], clock_ms: int
+) -> list[str]:
+    still_open = [entry.alert for entry in entries if entry.state in ("raised", "acknowledged")]
+    critical = sum(each.severity == "critical" for each in still_open)
+    lines = list(
+        line("health", {"site": site.id}, {"open_alerts": len(still_open), "critical_alerts": critical}, clock_ms)
+    )
+    for feed in sorted({*feeds, *logs}):
+        fields = {"silent": int(any(each.rule == f"{SILENT} {feed}" for each in still_open))}
+        fields |= {"messages": logs[feed].messages, "rejected": logs[feed].rejected} if feed in logs else {}
+        lines += line("feeds", {"site": site.id, "feed": feed}, fields, clock_ms)
+    return lines
+
+
+def _result(measurement: str, site: Site, row: Mapping[Any, Any], time_ms: int) -> Iterator[str]:
+    key = Key(*(row[name] for name in Key._fields))
+    fields = {name: row[name] for name in ("value", "low", "high", "flag", "minutes", "vehicles", "hddv_share")}
+    return line(
+        measurement,
+        {"site": site.id, **key._asdict()},
+        fields | {"unit": key.unit, "ok": pd.notna(row["value"])},
+        time_ms,
+    )
