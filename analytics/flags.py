@@ -36,7 +36,7 @@ class Flag(IntEnum):
     UNRESOLVED = 17, "The interval is wider than the value"
     TRACER_ASSUMED = 18, "The tracer's factor is assumed, whatever the fleet"
     MISSING_CODE = 19, "The logger wrote its code for no value"
-    IMPOSSIBLE = 20, "The reading is outside the possible range"
+    IMPOSSIBLE = 20, "The value is outside the possible range"
     STUCK = 21, "The instrument repeats one value"
     SPIKE = 22, "An instrument spike"
     CALIBRATION = 23, "The analyser was being calibrated, or not sampling"
@@ -44,6 +44,7 @@ class Flag(IntEnum):
     TOO_COARSE = 25, "Readings of over five minutes cannot follow the air"
     LEFT_OUT = 26, "The class emits nothing, and is left out of the count"
     NOT_SEEN = 27, "No vehicle of the class was seen"
+    TOO_MUCH_FUEL = 28, "More CO₂ than the counted vehicles could emit"
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 
 ALWAYS_STUCK_MINUTES = 120
 _NEIGHBOURS, _NEIGHBOURS_WITHIN_MS = 10, 30 * MINUTE_MS
-_SPIKE_SHARE_OF_LEVEL = 0.25
+_SPIKE_SHARE, _LONGEST_SPIKE_MINUTES = 0.25, 15
 _SHORTEST_OUTAGE_MINUTES, _CERTAIN_OUTAGE_MINUTES = 3, 60
 _DIP_SHARE, _DIP_FROM_PER_MINUTE, _DIP_MINUTES, _LONGEST_DIP_MINUTES = 0.2, 8.0, 5, 50
 
@@ -17,14 +17,14 @@ def stuck(time_ms: Ints, value: Floats, minutes: float, may_be_steady: Bools) ->
     """The readings in runs of one value that no working instrument would give.
 
     That is a run of `minutes` and 10 readings next to readings that change nearly every time; a coarse instrument,
-    which repeats itself anyway, passes. Or it is any run of two hours and 5 readings, unless it `may_be_steady`.
+    which repeats itself anyway, passes. Or it is any run of two hours and 6 readings, unless it `may_be_steady`.
     """
     changes = np.diff(value, prepend=np.nan) != 0
     first = np.flatnonzero(changes | (np.diff(time_ms, prepend=0) > HOUR_MS + MINUTE_MS))
     readings = np.diff(first, append=len(value))
     last = first + readings - 1
     lasted = (time_ms[last] - time_ms[first]) / MINUTE_MS
-    endless = (lasted >= ALWAYS_STUCK_MINUTES) & (readings >= 5)
+    endless = (lasted >= ALWAYS_STUCK_MINUTES) & (readings >= 6)
     found = endless & ~may_be_steady[first]
     for run in np.flatnonzero((lasted >= minutes - 1) & (readings >= _NEIGHBOURS) & ~found):
         # A long run's far end may lie outside the data at hand, so it must not decide for the near one.
@@ -36,30 +36,43 @@ def stuck(time_ms: Ints, value: Floats, minutes: float, may_be_steady: Bools) ->
     return np.repeat(found, readings)
 
 
-def excursions(by_minute: Floats, smallest: float) -> tuple[Floats, Floats]:
-    """How far each minute stands out from the two before and the two after it: as a value, and in standard deviations.
-
-    A step, which is what a vehicle leaves in slow air, does not stand out. The standard deviation is that of the
-    minute-to-minute noise in the hour before, and at least `smallest`. The minutes must fill whole hours.
-    """
-    near = sliding_window_view(np.pad(by_minute, 2, constant_values=np.nan), len(by_minute))
-    above = by_minute - np.maximum(np.fmin(near[0], near[1]), np.fmin(near[3], near[4]))
-    below = by_minute - np.minimum(np.fmax(near[0], near[1]), np.fmax(near[3], near[4]))
-    height = np.where(above > 0, above, np.where(below < 0, below, 0))
-    steps = np.sort(abs(by_minute - near[1]).reshape(-1, 60), axis=1)
+def jumps_in_sigmas(by_minute: Floats, smallest: float) -> Floats:
+    """Each minute's change, over the minute-to-minute noise of the hour before, or `smallest`. Takes whole hours."""
+    change = np.diff(by_minute, prepend=np.nan)
+    steps = np.sort(abs(change).reshape(-1, 60), axis=1)
     median = steps[np.arange(len(steps)), (~np.isnan(steps)).sum(axis=1) // 2]
     before = np.append(np.nan, median[:-1])
-    noise = 1.05 * np.where(np.isnan(before), median, before)  # a median step of white noise is 0.95 of its deviation
-    return height, height / np.fmax(np.repeat(noise, 60), smallest)
+    noise = 1.5 * np.where(np.isnan(before), median, before)  # from the median size of a normal change to its deviation
+    return np.asarray(change / np.fmax(np.repeat(noise, 60), smallest))
 
 
-def spikes(level: Floats, height: Floats, sigmas: Floats, witness: Floats, limit: float) -> Bools:
-    """The excursions beyond `limit` deviations that are no plume. A plume goes up, and other analysers see it too.
+def spikes(by_minute: Floats, sigmas: Floats, witness: Floats, limit: float, ordinary: float, largest: float) -> Bools:
+    """The minutes of sudden departures that end as suddenly within a quarter of an hour, and are no plume.
 
-    `witness` is their largest excursion in deviations. Where there is none, a spike must quadruple the `level`.
+    Zero and span checks look like this too. A plume goes up, and by no more than `largest`. Either it is no more than
+    `ordinary`, or other analysers see it: `witness` is their largest jump. With none, it may quadruple the level.
     """
-    plume = np.where(np.isnan(witness), height < 3 * level, witness >= np.maximum(2.5, abs(sigmas) / 50))
-    return (abs(sigmas) > limit) & (abs(height) > _SPIKE_SHARE_OF_LEVEL * level) & ((height < 0) | ~plume)
+    found, free_from = np.zeros(len(by_minute), bool), 0
+    for start in np.flatnonzero(abs(sigmas) > limit).tolist():
+        level = by_minute[start - 1]
+        away = (by_minute[start : start + _LONGEST_SPIKE_MINUTES + 1] - level) * np.sign(sigmas[start])
+        back = np.flatnonzero(away < _SPIKE_SHARE * np.fmax.accumulate(away))
+        if (
+            start < free_from
+            or not len(back)
+            or np.fmax.reduce(away[max(back[0] - 2, 0) : back[0]]) < np.nanmax(away[: back[0]]) / 2
+        ):
+            continue
+        height, free_from = float(np.nanmax(away[: back[0]])), start + back[0] + 1
+        if sigmas[start] < 0:
+            natural = height <= ordinary / 3  # a lull between plumes
+        else:
+            seen = (
+                height < 3 * abs(level) if np.isnan(witness[start]) else witness[start] >= max(2.5, sigmas[start] / 50)
+            )
+            natural = height <= ordinary or (seen and height <= largest)
+        found[start : start + back[0]] = height > _SPIKE_SHARE * abs(level) and not natural
+    return found
 
 
 def counting_outages(per_minute: Floats, expected_vehicles: float) -> Bools:

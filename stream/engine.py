@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from msgspec.structs import replace
 from threadpoolctl import ThreadpoolController
 
 from analytics.arrays import Ints
@@ -16,7 +17,7 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import on_feeds, on_levels, on_traffic
+from stream.evidence import on_feeds, on_levels, on_limits, on_traffic
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
@@ -24,6 +25,7 @@ from stream.hours import Hours, results_frame
 from stream.methods.increments import Increments
 from stream.methods.outcome import Key, Outcome
 from stream.methods.oxidant_slope import oxidant_slopes
+from stream.methods.plausibility import plausible
 from stream.methods.transit.segments import Transit
 from stream.windows import Windows
 
@@ -71,9 +73,14 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
             on_traffic(site, traffic, windows), on_feeds(minutes, air, traffic, windows), on_levels(site, air, windows)
         )
     )
+    if site.alerts.limits:
+        evidence.update(
+            on_limits(site, grid_of(_credulous(site, inputs), inputs, int(hour[0]), int(hour[-1]))[1], windows)
+        )
     evidence |= {("parcels", *key): rows for key, rows in transit.class_rows()}
     columns: list[dict[str, np.ndarray]] = []
-    for key, outcome in chain(transit.outcomes(), increments, oxidant_slopes(site, air, windows)):
+    outcomes = dict(chain(transit.outcomes(), increments, oxidant_slopes(site, air, windows)))
+    for key, outcome in plausible(site, outcomes, traffic.shares("weight", windows)[:, 0]):
         heard = outcome.flag != Flag.NO_DATA
         rows = [outcome.value, outcome.flag, outcome.half_width, outcome.systematic, outcome.minutes, outcome.final_ms]
         evidence["value", *key] = np.where(heard[:, None], np.column_stack([*rows, outcome.terms]), np.nan)
@@ -81,6 +88,12 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     results = pd.DataFrame({name: np.concatenate([each[name] for each in columns]) for name in (columns or [{}])[0]})
     kept = {key: rows[wanted] for key, rows in evidence.items() if not np.isnan(rows[wanted]).all()}
     return Hours(hour, results_frame([results]), kept)
+
+
+def _credulous(site: Site, inputs: Inputs) -> Site:
+    """For limits. In a fire an analyser leaps, or sits at the top of its range, and must be believed."""
+    fields = tuple(field for _, field in inputs.series)
+    return replace(site, quality=replace(site.quality, may_be_steady=fields, spike_sigmas=np.inf))
 
 
 def _result_columns(key: Key, outcome: Outcome, rows: Ints, first_hour: int) -> dict[str, np.ndarray]:

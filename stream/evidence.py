@@ -52,6 +52,9 @@ def on_levels(site: Site, air: Air, windows: Windows) -> Evidence:
             ("level", *source),
             np.column_stack([hourly, mean_of_present(windows.cut(channel.value)[:, -_LATEST_MINUTES:])]),
         )
+
+
+def on_limits(site: Site, air: Air, windows: Windows) -> Evidence:
     for place, limit in enumerate(site.alerts.limits):
         for station in limit.stations or site.stations:
             level = air.in_unit(station, limit.field).value

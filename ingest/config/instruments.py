@@ -103,4 +103,5 @@ class Quality(Settings, frozen=True):
     ok_status: tuple[Text, ...] = ("0", "ok", "sample", "sampling", "measure", "normal", "valid")
     recovery_minutes: Annotated[int, Meta(ge=0, le=60, description="whole minutes, from 0 to 60")] = 2
     min_velocity_ms: Annotated[float, Meta(gt=0, le=5, description="a speed in m/s, above 0")] = 0.1
+    max_fuel_g_km: Annotated[float, Meta(gt=0, le=1e9, description="grams per km, above 0")] = 220.0
     outage_vehicles: Annotated[float, Meta(ge=3, le=1e6, description="vehicles, 3 or more")] = 12.0

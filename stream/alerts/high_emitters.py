@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from stream.methods.outcome import FACTOR_UNIT
 KIND = "high_emitter"
 _MEMORY_HOURS = 14 * 24
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
+_CONTROL, _CONTROL_ALLOWS = "co2", 1.2  # a gross emitter burns no more fuel; a wrong count or air speed seems to
+_ONE_EVENT_HOURS = 2
 _WORTH_TELLING = 1.15  # times the expected
 
 
@@ -56,7 +59,9 @@ class HighEmitters:
     def __init__(self, site: Site) -> None:
         self._settings = site.alerts.high_emitters
         self._watches = {
-            (segment, quantity): _Watch() for segment in site.segments for quantity in self._settings.quantities
+            (segment, quantity): _Watch()
+            for quantity in dict.fromkeys((_CONTROL, *self._settings.quantities))
+            for segment in site.segments
         }
         self._findings: dict[int, list[_Finding]] = {}
 
@@ -64,6 +69,7 @@ class HighEmitters:
         if (mix := hours.evidence.get(("mix", "hddv"))) is None:
             return
         vehicles = mix[:, :1] * mix[:, 1:]
+        doubted: set[int] = set()
         for (segment, quantity), watch in self._watches.items():
             if (rows := _trusted(hours, segment, quantity)) is None:
                 continue
@@ -72,7 +78,13 @@ class HighEmitters:
             )
             for row in np.flatnonzero(~np.isnan(table).any(axis=1) & (rows[:, MINUTES] >= _MIN_MINUTES)):
                 chance, expected = watch.judge(table[row]) or (1, 0)
-                if chance < self._settings.chance and table[row, 3] > _WORTH_TELLING * expected > 0:
+                if quantity == _CONTROL:
+                    doubted |= {int(row)} if table[row, 3] > _CONTROL_ALLOWS * expected > 0 else set()
+                elif (
+                    row not in doubted
+                    and chance < self._settings.chance
+                    and table[row, 3] > _WORTH_TELLING * expected > 0
+                ):
                     found = _Finding(
                         chance,
                         segment,
@@ -85,8 +97,15 @@ class HighEmitters:
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
     def alerts(self) -> Iterator[Alert]:
-        """One for each hour, in the words of the result that shows it most clearly."""
+        """One for each hour, in the words of the result that shows it most clearly.
+
+        Hours that follow two such hours without a break only prolong the second.
+        """
         for hour, findings in sorted(self._findings.items()):
+            before = next(back for back in count() if hour - back - 1 not in self._findings)
+            after = next(on for on in count() if hour + on + 1 not in self._findings) if before else 0
+            if before >= _ONE_EVENT_HOURS:
+                continue
             first = min(findings, key=lambda each: each.chance)
             trucks, vehicles = round(first.vehicles[0]), first.vehicles.sum()
             message = (
@@ -98,13 +117,17 @@ class HighEmitters:
                 {quantity_label(each.quantity) for each in findings if each.quantity != first.quantity}
             ):
                 message += f" Also high: {', '.join(others)}."
+            if after:
+                message += (
+                    f" It has lasted {before + 1 + after} hours, which points to an analyser rather than a vehicle."
+                )
             yield Alert(
                 KIND,
                 KIND,
                 self._settings.severity,
                 time_ms=hour * HOUR_MS,
                 known_ms=min(each.final_ms for each in findings),
-                cleared_ms=(hour + 3) * HOUR_MS,
+                cleared_ms=(hour + after + 3) * HOUR_MS,
                 segment=first.segment,
                 quantity=first.quantity,
                 message=message,

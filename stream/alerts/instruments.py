@@ -1,20 +1,23 @@
-"""Feeds that fall silent, and instruments that stick."""
+"""Feeds that fall silent, and instruments that stick or die."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from analytics.arrays import Floats
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.feeds import STATION_PREFIX, VEHICLE
+from ingest.fields import concentration
 from stream.alerts.alert import Alert, Episodes
 from stream.clock import patience_ms
 from stream.hours import Hours
 from stream.labels import feed_label
 
 SILENT = "feed_silent"
+_SIGNS_OF_LIFE = {each.label for each in (Flag.OK, Flag.STUCK, Flag.CALIBRATION)}
 _SOUND_MINUTES = 30  # of an hour, to clear a stuck instrument
 
 
@@ -92,8 +95,37 @@ class Stuck:
         for feed, episodes in self._episodes.items():
             for each in episodes.found:
                 fields = sorted(self._fields[feed, each.start_ms])
-                message = f"{feed_label(feed)}: {', '.join(fields)} stuck on one value. Those readings are not used."
+                message = f"{feed_label(feed)}: {', '.join(fields)} stuck on one value in this hour. They are not used."
                 place, quantity = feed.removeprefix(STATION_PREFIX), fields[0].rpartition("_")[0]
                 yield Alert(
                     "stuck", f"stuck {feed}", "warning", each.start_ms, 0, each.end_ms, place, quantity, message
+                )
+
+
+class DeadFields:
+    """An analyser that gives nothing usable for a whole hour, at a station whose others go on."""
+
+    def __init__(self) -> None:
+        self._episodes: dict[tuple[str, str], Episodes] = {}
+
+    def learn(self, hours: Hours) -> None:
+        alive: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(len(hours.hour)))
+        for (feed, field, label), rows in hours.of_kind("minutes"):
+            if concentration(field) and label in _SIGNS_OF_LIFE:
+                alive[feed, field] += np.nan_to_num(rows[:, 0])
+        for feed, field in sorted({*self._episodes, *alive}):
+            own = alive[feed, field]
+            others = np.max([each for (its, _), each in alive.items() if its == feed], axis=0)
+            known = (feed, field) in self._episodes or np.cumsum(own) > 0
+            dead = (own == 0) & (others >= _SOUND_MINUTES) & known
+            self._episodes.setdefault((feed, field), Episodes()).learn(hours.hour * float(HOUR_MS), own, dead, own > 0)
+
+    def alerts(self) -> Iterator[Alert]:
+        for (feed, field), episodes in self._episodes.items():
+            for each in episodes.found:
+                message = f"{feed_label(feed)}: no usable {field} for a whole hour. No limit on it can be watched."
+                times = (each.start_ms, each.start_ms + int(patience_ms(HOUR_MS)), each.end_ms)  # it may report hourly
+                place, quantity = feed.removeprefix(STATION_PREFIX), field.rpartition("_")[0]
+                yield Alert(
+                    "analyser_down", f"analyser_down {feed} {field}", "warning", *times, place, quantity, message
                 )

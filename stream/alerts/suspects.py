@@ -21,16 +21,15 @@ _LONGEST_READING_MS = 1.5 * MINUTE_MS
 
 
 def with_suspects(site: Site, alerts: list[Alert], inputs_between: Callable[[int, int], Inputs]) -> list[Alert]:
-    """Two hours with the same first suspect are one event on the stroke of the hour: the earlier stands."""
+    """Two hours that name each other's first suspect are one event on the stroke of the hour: the earlier stands."""
     named: list[Alert] = []
-    last: Suspect | None = None
+    last: list[tuple[str, int]] = []
     for alert in alerts:
         if alert.kind == high_emitters.KIND and not alert.suspects:
             hour = alert.time_ms // HOUR_MS
             alert = replace(alert, suspects=_suspects(site, alert, inputs_between(*context_ms(hour, hour))))
-        if alert.suspects:
-            repeat = last is not None and (last.id, last.time_ms) == (alert.suspects[0].id, alert.suspects[0].time_ms)
-            last = alert.suspects[0]
+        if events := [(each.id, each.time_ms) for each in alert.suspects]:
+            repeat, last = events[0] in last and last[0] in events, events
             if repeat:
                 continue
         named.append(alert)

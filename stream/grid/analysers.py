@@ -1,4 +1,4 @@
-"""Quality control of one station's minutes: calibration periods and spikes."""
+"""Quality control of minutes: calibration periods and spikes."""
 
 from typing import get_args
 from zoneinfo import ZoneInfo
@@ -7,7 +7,7 @@ import numpy as np
 
 from analytics.arrays import Bools, Ints
 from analytics.flags import Flag, flag_where
-from analytics.quality import excursions, spikes
+from analytics.quality import jumps_in_sigmas, spikes
 from analytics.resampling import MINUTE_MS
 from ingest.config.instruments import Calibration, Weekday
 from ingest.config.site import Site
@@ -16,9 +16,11 @@ from stream.grid.channel import Channel
 from stream.grid.screening import grid_units_per_unit, within
 from stream.hours import wall_ms, weekday
 
+_LEAST_NOISE_MS, _GUST_MS, _LARGEST_GUST_MS = 0.05, 2.0, 8.0
 _DAY_MINUTES = 24 * 60
 # Gases in ppb, the rest in µg/m³.
 _LEAST_NOISE = {"co": 10.0, "co2": 500.0}
+# One truck leaves this much, which may be too little for a noisier analyser to witness.
 _ORDINARY_PLUME = {
     "no": 300.0,
     "nox": 300.0,
@@ -52,6 +54,15 @@ def screened(
     return channels | _without_spikes(site, channels, analysers)
 
 
+def without_flow_spikes(site: Site, velocity_ms: Channel) -> Channel:
+    """A tube of air is too heavy to quadruple its speed and lose it again within minutes. It can be stopped."""
+    jumps = np.maximum(jumps_in_sigmas(velocity_ms.value, _LEAST_NOISE_MS), 0)
+    spiked = spikes(
+        velocity_ms.value, jumps, np.full(len(jumps), np.nan), site.quality.spike_sigmas, _GUST_MS, _LARGEST_GUST_MS
+    )
+    return velocity_ms.dropping(flag_where(spiked, Flag.SPIKE))
+
+
 def _during(calibration: Calibration, zone: ZoneInfo, time_ms: Ints) -> Bools:
     minutes = within(calibration, zone, time_ms)
     if calibration.at is not None and calibration.minutes:
@@ -66,25 +77,17 @@ def _during(calibration: Calibration, zone: ZoneInfo, time_ms: Ints) -> Bools:
 
 def _without_spikes(site: Site, channels: dict[str, Channel], analysers: dict[str, str]) -> dict[str, Channel]:
     scales = {field: grid_units_per_unit(site, field) for field in analysers}
-    found = {
-        field: excursions(channels[field].value, _LEAST_NOISE.get(analyser, 0.5) / scales[field])
+    jumps = {
+        field: jumps_in_sigmas(channels[field].value, _LEAST_NOISE.get(analyser, 0.7) / scales[field])
         for field, analyser in analysers.items()
     }
     cleaned = {}
     for field, analyser in analysers.items():
-        height, sigmas = found[field]
-        witnesses = [
-            np.where(np.isnan(channels[other].value), np.nan, found[other][1])
-            for other, its_analyser in analysers.items()
-            if its_analyser not in (analyser, "o3")
-        ]
-        witness = np.fmax.reduce([np.full(len(height), np.nan), *witnesses])
-        witness[height * scales[field] > _LARGEST_PLUME.get(analyser, np.inf)] = 0
-        level = abs(channels[field].value - height)
-        upward = -height if analyser == "o3" else height  # a plume takes ozone away
-        spiked = spikes(level, upward, sigmas, witness, site.quality.spike_sigmas)
-        # One truck leaves this much, which may be too little for a noisier analyser to witness. A lull takes less.
-        ordinary = _ORDINARY_PLUME.get(field.rpartition("_")[0], 0) / scales[field]
-        spiked &= (upward > ordinary) | (upward < -ordinary / 3)
+        others = [jumps[other] for other, its in analysers.items() if its not in (analyser, "o3")]
+        witness = np.fmax.reduce([np.full(len(jumps[field]), np.nan), *others])
+        sizes = (_ORDINARY_PLUME.get(field.rpartition("_")[0], 0), _LARGEST_PLUME.get(analyser, np.inf))
+        sign = -1 if analyser == "o3" else 1  # a plume takes ozone away
+        limits = (site.quality.spike_sigmas, sizes[0] / scales[field], sizes[1] / scales[field])
+        spiked = spikes(sign * channels[field].value, sign * jumps[field], witness, *limits)
         cleaned[field] = channels[field].dropping(flag_where(spiked, Flag.SPIKE))
     return cleaned

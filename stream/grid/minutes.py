@@ -10,7 +10,7 @@ from ingest.config.site import Site
 from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, station_feed
 from ingest.fields import is_status, status_code
 from ingest.records import Inputs, Series
-from stream.grid.analysers import screened
+from stream.grid.analysers import screened, without_flow_spikes
 from stream.grid.channel import Channel
 from stream.grid.screening import corrected, faults
 
@@ -71,6 +71,8 @@ class Minutes:
         if isinstance(settings, Station):
             starts_ms = self.start_ms + MINUTE_MS * np.arange(self.count)
             channels = screened(self._site, feed.removeprefix(STATION_PREFIX), channels, not_sampling, starts_ms)
+        if feed == FLOW:
+            channels = {field: without_flow_spikes(self._site, each) for field, each in channels.items()}
         self.channels[feed] = channels
 
     def _spread(self, time_ms: Ints, interval_ms: Ints) -> MinuteSpread:

@@ -7,7 +7,7 @@ import pandas as pd
 from ingest.config.site import Site
 from stream.alerts.alert import Alert
 from stream.alerts.high_emitters import HighEmitters
-from stream.alerts.instruments import Silences, Stuck
+from stream.alerts.instruments import DeadFields, Silences, Stuck
 from stream.alerts.levels import Limits, Thresholds
 from stream.alerts.trends import drift_alerts, offset_alerts
 from stream.hours import Hours, local_hours
@@ -39,7 +39,10 @@ class Trackers:
         self._campaign, self._shares = CampaignFigures(), TrafficShares(self._splits)
         self._classes, self._recent = ClassFactors(self._splits), ClassFactors(self._splits, site.recent_half_life_days)
         self._offsets, self._drift = Offsets(site), Drift()
-        self._site, self._rules = site, (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck())
+        self._site, self._rules = (
+            site,
+            (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck(), DeadFields()),
+        )
 
     def learn(self, hours: Hours) -> None:
         local_hour = local_hours(hours.hour, self._zone)

@@ -30,6 +30,9 @@ def test_they_follow_grafanas_schemas():
     board, alerting = (
         json.loads(shared(f"tables/grafana/{name}.jsonschema.json").read_text()) for name in ("dashboard", "alerting")
     )
+    # Grafana takes any value in these two places, which the schema's generator has written as "object".
+    board["definitions"]["DynamicConfigValue"]["properties"]["value"] = {}
+    board["definitions"]["MatcherConfig"]["properties"]["options"] = {}
     documents = [(board, each) for each in dashboards().values()] + [
         (alerting | {"$ref": "#/definitions/RuleGroup"}, rule_group())
     ]

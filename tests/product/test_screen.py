@@ -111,7 +111,7 @@ def test_a_campaign_opens_on_the_screen_and_as_a_report_with_its_text_as_text(tm
     feeds = steady.with_co_episode(hours=30)
     feeds["vehicles"] = feeds["vehicles"].astype({"id": str})
     feeds["vehicles"].loc[28 * 600 + 305, ["id", "plate"]] = f"={markup}", "TRUCK1"
-    feeds["outlet"].loc[28 * 60 + 31 : 28 * 60 + 34, "pm25_ugm3"] += 400
+    feeds["outlet"].loc[28 * 60 + 31 : 28 * 60 + 34, ["pm25_ugm3", "no_ppb"]] += [150, 1500]
     folder = steady.write(tmp_path / "campaign", feeds, settings=f'name = "{markup}"')
 
     page.goto(started(Service(tmp_path, "view", folder)).url)

@@ -90,6 +90,40 @@ def test_flagged_data_raises_no_high_emitter_alert(replayed):
     assert spans(replayed(feeds), "high_emitter") == []
 
 
+def test_a_camera_that_misses_vehicles_accuses_nobody(replayed):
+    feeds = steady.tables(hours=30)
+    for station, ppm in (("inlet", 390), ("outlet", 480)):
+        feeds[station]["co2_ppm"] = ppm + feeds[station]["pm25_ugm3"]
+    feeds["vehicles"] = feeds["vehicles"].drop(range(28 * 600, 29 * 600, 2))
+    results = replayed(feeds)
+    assert (steady.pick(results.hourly, "pm25")["value"][28], len(results.alerts)) == (pytest.approx(24), 0)
+
+
+def test_a_lasting_excess_is_not_an_alert_every_hour(replayed):
+    feeds = steady.tables(hours=38)
+    feeds["outlet"].loc[28 * 60 :, "pm25_ugm3"] += 15
+    first, second = replayed(feeds).alerts["message"]
+    assert ("points to an analyser" in first, "points to an analyser" in second) == (False, True)
+
+
+def test_an_analyser_pinned_above_a_limit_keeps_its_alert(replayed):
+    feeds = steady.tables(hours=2)
+    feeds["outlet"].loc[70:, "co_ppm"] = 250
+    results = replayed(feeds, tables=steady.CO_LIMIT)
+    assert (spans(results, "limit"), len(spans(results, "stuck"))) == ([("outlet", at(71), None)], 1)
+
+
+def test_one_dead_analyser_at_a_live_station(replayed):
+    feeds = steady.tables(hours=5)
+    feeds["outlet"].loc[50:199, "co_ppm"] = -9999
+    assert spans(replayed(feeds), "analyser_down") == [("outlet", at(60), at(180))]
+
+
+def test_rules_that_can_never_fire_are_noted(replayed):
+    rules = steady.CO_LIMIT.replace("co_ppm", "c0_ppm") + '[[alerts.thresholds]]\nquantity = "NOx"\nabove = 1'
+    assert sum("cannot raise an alert" in note for note in replayed(steady.tables(), tables=rules).notes) == 2
+
+
 def test_the_future_changes_no_alert(replayed):
     later = with_gross_emitter(hours=40)
     later["outlet"].loc[32 * 60 :, "pm25_ugm3"] += 5

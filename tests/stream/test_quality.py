@@ -33,6 +33,8 @@ def dropped(results, field="pm25_ugm3"):
         (400, 1, "spike", OK),
         (400, 2, "spike", OK),
         (0, 1, "spike", OK),
+        (0, 10, "spike", OK),  # a zero check that nobody declared
+        (900, 12, "spike", OK),
     ],
 )
 def test_a_faulty_reading_is_dropped_and_accounted_for(replayed, method, value, minutes, reason, wanted):
@@ -60,7 +62,7 @@ def test_a_coarse_analyser_and_used_up_ozone_are_not_stuck(replayed):
 
 @pytest.mark.parametrize("every_s", [60, 3600])
 def test_hours_of_one_value_are_stuck_unless_the_site_file_allows_it(replayed, every_s):
-    feeds = steady.tables(hours=5, every_s=every_s)
+    feeds = steady.tables(hours=6, every_s=every_s)
     feeds["outlet"]["pm25_ugm3"] = 40.0
     assert hour(replayed(feeds)) == "stuck"
     assert hour(replayed(feeds, tables='[quality]\nmay_be_steady = ["pm25_ugm3"]')) == OK
@@ -134,6 +136,13 @@ def test_too_few_vehicles_never_read_as_high_emissions(replayed, method, fault, 
         feeds["traffic"].loc[70 : 69 + minutes, "count"] = 0 if "zero" in fault else np.nan
     withheld = "no_count" if fault == "counter silent" else "count_down"
     assert hour(replayed(feeds), method) == (pytest.approx(12, rel=0.02) if minutes == 10 else withheld)
+
+
+def test_a_flowmeter_spike_is_dropped(replayed):
+    feeds = steady.tables()
+    feeds["flow"].loc[70, "velocity_ms"] = 25
+    results = replayed(feeds)
+    assert (hour(results), hour(results, "transit"), dropped(results, "velocity_ms")) == (OK, OK, {"spike": 1})
 
 
 def test_an_hour_without_vehicles_has_no_factor(replayed):

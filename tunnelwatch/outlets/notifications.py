@@ -32,6 +32,8 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Channel]:
     logging.getLogger("apprise").setLevel(logging.CRITICAL)  # its messages can quote an address and its secret
     by_id = {site.id: site for site in sites}
     tones = {
+        "cleared": apprise.NotifyType.SUCCESS,
+        "withdrawn": apprise.NotifyType.INFO,
         "info": apprise.NotifyType.INFO,
         "warning": apprise.NotifyType.WARNING,
         "critical": apprise.NotifyType.FAILURE,
@@ -45,7 +47,7 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Channel]:
         async def send(payload: bytes) -> None:
             news = msgspec.json.decode(payload, type=News)
             if (site := by_id.get(news.entry.site)) and _worth_telling_people(news):
-                tone = tones[news.entry.alert.severity] if news.event == "raised" else apprise.NotifyType.SUCCESS
+                tone = tones[news.entry.alert.severity if news.event == "raised" else news.event]
                 title, body = in_words(site, news)
                 if not await asyncio.to_thread(service.notify, body, title, tone, apprise.NotifyFormat.TEXT):
                     raise NotNowError("the service did not take an alert")

@@ -68,7 +68,9 @@ def report_html(site: Site, results: Results) -> str:
 def _segment(
     name: str, hourly: pd.DataFrame, summary: pd.DataFrame, classes: pd.DataFrame, profiles: pd.DataFrame
 ) -> dict[str, Any]:
-    best = summary.dropna(subset="value").drop_duplicates("quantity")
+    valued = summary.dropna(subset="value")
+    slope_first = (valued["note"] != "") & (valued["method"] == "oxidant_slope")  # where the ratio disagrees with it
+    best = pd.concat([valued[slope_first], valued]).drop_duplicates("quantity").sort_index()
     classes = classes.merge(best[["quantity", "method"]])
     past = history(
         hourly[hourly["quantity"].isin(best["quantity"]) & ~hourly["quantity"].str.endswith("_per_fuel")], profiles
@@ -81,7 +83,7 @@ def _segment(
         "summary": rows(summary),
         "classes": rows(charted),
         "factors": factors,
-        "fractions": any(each["quantity"].startswith("f_no2") for each in results),
+        "fractions": any(each["quantity"].startswith("f_no2") and each["mean"] is not None for each in results),
         "charts": {
             "results": results,
             "history": past.model_dump(exclude={"traces": {"__all__": {"flag", "status"}}}),

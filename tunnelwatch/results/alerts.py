@@ -14,6 +14,7 @@ KIND_LABELS = {
     "threshold": "Threshold passed",
     "feed_silent": "Silent feed",
     "stuck": "Stuck instrument",
+    "analyser_down": "Analyser down",
     "offset": "Offset between analysers",
     "drift": "Drift",
 }

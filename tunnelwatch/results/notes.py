@@ -28,6 +28,7 @@ def notes_on(site: Site, fields: Fields, totals: Totals) -> list[str]:
     else:
         notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
     notes += [f"'{segment}': {text}" for segment, _, text in cautions(site, totals)]
+    notes += _on_alerts(site, fields, totals)
     if len(totals.drift):
         changed = ", ".join(sorted(set(totals.drift["class"] + " " + totals.drift["quantity"])))
         notes.append(f"These class factors have drifted: {changed}. See drift.csv, and classes_recent.csv for today's.")
@@ -129,3 +130,20 @@ def _on_fleet(site: Site, fields: Fields, fleet: pd.DataFrame) -> list[str]:
             "No class factors: they take a plate camera and a registry, or counts by class such as count_hddv."
         )
     return notes
+
+
+def _on_alerts(site: Site, fields: Fields, totals: Totals) -> Iterator[str]:
+    for limit in site.alerts.limits:
+        quantity = limit.field.rpartition("_")[0]
+        if not any(quantity in _measured(name, fields) for name in limit.stations or site.stations):
+            yield f"The limit on {limit.field} cannot raise an alert: none of its stations measures '{quantity}'."
+    valued = totals.summary.dropna(subset="mean")
+    for rule in site.alerts.thresholds:
+        wanted = {name: value for name in ("quantity", "segment", "method") if (value := getattr(rule, name))}
+        if not (valued[list(wanted)] == list(wanted.values())).all(axis=1).any():
+            yield f"A threshold cannot raise an alert: no hour has a value for {', '.join(wanted.values())}."
+    has_factors = valued["quantity"].isin(site.alerts.high_emitters.quantities) & valued["method"].isin(
+        ["transit", "pierson"]
+    )
+    if has_factors.any() and not (totals.fleet["split"] == "hddv").any():
+        yield "High-emitter hours are not watched for: that takes the HDDV share, from a camera or count_hddv."

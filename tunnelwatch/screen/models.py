@@ -23,6 +23,7 @@ class Result(BaseModel):
     unit: str
     current: Figure
     period: Literal["rolling", "last_hour"]  # the last clock hour stands in for a field that reports less often
+    doubted: bool  # by a cross-check, which the notes explain
     provisional: bool  # until the air has left
     campaign: Figure
 

@@ -16,6 +16,7 @@ from stream.methods.outcome import Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from tunnelwatch.results.alerts import KIND_LABELS
+from tunnelwatch.results.cautions import cautions
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.screen import models
 
@@ -101,7 +102,7 @@ def current_results(snapshot: Snapshot) -> list[models.Result]:
         return {Key(*(row[name] for name in Key._fields)): row for row in rows(table)}
 
     rolling, last_hour = by_key(snapshot.rolling.results) if snapshot.rolling else {}, by_key(snapshot.last_hour)
-    results = []
+    results, doubted = [], {(segment, quantity) for segment, quantity, _ in cautions(snapshot.site, snapshot.totals)}
     for key, campaign in by_key(in_reading_order(snapshot.site, snapshot.totals.summary)).items():
         current = rolling.get(key, {"flag": Flag.NO_DATA.label})
         if lags := current["flag"] == Flag.LOW_CAPTURE.label and last_hour.get(key, {}).get("value") is not None:
@@ -112,6 +113,7 @@ def current_results(snapshot: Snapshot) -> list[models.Result]:
                 label=quantity_label(key.quantity),
                 current=models.Figure(**current),
                 period="last_hour" if lags else "rolling",
+                doubted=key[:2] in doubted and key.method != "oxidant_slope",
                 provisional=current.get("final_ms", 0) > (snapshot.clock_ms or 0),
                 campaign=models.Figure(**campaign),
             )

@@ -71,10 +71,12 @@ function warning() {
 function drawStatus() {
   const text = warning();
   byId("banner").hidden = !text;
-  byId("banner").textContent = text && `▲ ${text}`;
+  const starting = state && !state.problem && !shown && !Object.keys(state.failures).length;
+  byId("banner").textContent = text && (starting ? text : `▲ ${text}`);
+  byId("banner").className = starting ? "starting" : "";
   document.body.classList.toggle("outdated", Boolean(text));
   byId("link").className = text ? "bad" : "good";
-  byId("link").textContent = text ? "▲ Not live" : state.archive ? "" : shown?.site?.real_time === false ? "● Playing" : "● Live";
+  byId("link").textContent = starting ? "" : text ? "▲ Not live" : state.archive ? "" : shown?.site?.real_time === false ? "● Playing" : "● Live";
   const simulated = (shown?.sites ?? [shown?.site]).some((site) => site?.simulated);
   const badge = [simulated && "Simulated data", shown?.archive && "Replayed campaign"].filter(Boolean).join(" · ");
   Object.assign(byId("mode"), { textContent: badge, hidden: !badge });

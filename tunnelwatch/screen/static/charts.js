@@ -10,6 +10,10 @@ export const curveOf = (curves, { quantity, method }) => curves.find((each) => e
 function draw(node, traces, { xaxis = {}, yaxis = {}, unit, ...rest } = {}) {
   const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
   const axis = { gridcolor: colour("line"), zerolinecolor: colour("line"), automargin: true, fixedrange: true, ticklabelstandoff: 4 };
+  if (!traces.some((trace) => trace.name !== "alert" && trace.y.some((value) => value != null))) {
+    [traces, xaxis, yaxis] = [[], { visible: false }, { visible: false }];
+    rest = { annotations: [{ text: "No hourly values in this period", showarrow: false, xref: "paper", yref: "paper" }] };
+  }
   Plotly.react(node, traces, {
     width: node.clientWidth,
     height: node.clientHeight,
@@ -70,10 +74,10 @@ export function drawHistory(node, history, lines, timezone, alerts = []) {
     const [y, low, high] = inUnit(trace, result);
     return place ? [line(x, y, name, place)] : [band(x, low, high), line(x, y, name)];
   });
-  const marked = alerts.filter((alert) => alert.time_ms >= history.time_ms[0] && alert.state !== "withdrawn");
+  const marked = alerts.filter((alert) => alert.time_ms >= history.time_ms[0] && alert.time_ms < history.time_ms.at(-1) + 3600000 && alert.state !== "withdrawn");
   if (marked.length && lines.length) {
     const [y] = inUnit(lines[0].trace, lines[0].result);
-    const hours = marked.map((alert) => Math.min(Math.floor((alert.time_ms - history.time_ms[0]) / 3600000), x.length - 1));
+    const hours = marked.map((alert) => Math.floor((alert.time_ms - history.time_ms[0]) / 3600000));
     traces.push({
       x: hours.map((hour) => x[hour]), y: hours.map((hour) => y[hour] ?? 0), name: "alert", text: marked.map((alert) => plain(alert.title)),
       mode: "markers", hovertemplate: "%{text}<extra></extra>", cliponaxis: false,

@@ -8,12 +8,13 @@ const MINOR = /^(nox_mass_sum|f_no2_apparent|fuel|.*_per_fuel)$/;
 export const quiet = (text) => element("span", { class: "quiet" }, text);
 export const isMajor = (result) => !MINOR.test(result.quantity);
 
-// Methods come best first. The slope stands in only where nothing else has ever had a value.
+// Methods come best first. The slope stands in only where nothing else has a value that can be trusted.
 export function headlines(site, segment) {
   const results = site.results.filter((result) => result.segment === segment);
   return [...new Set(results.map((result) => result.quantity))].map((quantity) => {
     const methods = results.filter((result) => result.quantity === quantity);
-    const working = methods.filter((result) => result.campaign.value != null);
+    const valued = methods.filter((result) => result.campaign.value != null);
+    const working = valued.some((result) => !result.doubted) ? valued.filter((result) => !result.doubted) : valued;
     return working.find((result) => result.current.value != null && result.method !== "oxidant_slope") ?? working[0] ?? methods.at(-1);
   });
 }
@@ -26,5 +27,6 @@ export function figureParts(result, shown = result.current, reason = shown.flag)
     element("span", { class: "label" }, result.label),
     element("span", { class: "value" }, number(value)),
     element("span", { class: value == null ? "warning" : "" }, value == null ? reason : unit + range),
+    result.doubted ? element("span", { class: "warning" }, "▲ In doubt: see the notes") : null,
   ];
 }
