@@ -21,7 +21,7 @@ from stream.windows import Windows
 
 METHOD = "transit"
 _TO_95 = 2.05  # Student's t for the three dozen parcels of a window
-_DISPERSION_DOUBT = 1.0  # the coefficient is known to this share of itself, at 95 %
+_DISPERSION_DOUBT = 1.5  # at 95 %, in multiples of the coefficient, which is assumed and not measured
 _UNSEEN_CHANGE = 0.15  # how much emissions may change just past a station beyond which nothing is measured
 _PARTS_CORRELATION = 0.5
 _MODEL_DOUBT = 0.003  # at 95 %: the bias that is left with perfect instruments
