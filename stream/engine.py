@@ -80,7 +80,7 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     evidence |= {("parcels", *key): rows for key, rows in transit.class_rows()}
     columns: list[dict[str, np.ndarray]] = []
     outcomes = dict(chain(transit.outcomes(), increments, oxidant_slopes(site, air, windows)))
-    for key, outcome in plausible(site, outcomes, traffic.shares("weight", windows)[:, 0]):
+    for key, outcome in plausible(site, outcomes, traffic, windows):
         heard = outcome.flag != Flag.NO_DATA
         rows = [outcome.value, outcome.flag, outcome.half_width, outcome.systematic, outcome.minutes, outcome.final_ms]
         evidence["value", *key] = np.where(heard[:, None], np.column_stack([*rows, outcome.terms]), np.nan)

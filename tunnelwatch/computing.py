@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from ingest.config.site import Site
-from stream.live import Courier, LiveSite, Snapshot
+from stream.live.site import Courier, LiveSite, Snapshot
 from stream.store.database import connect
 from tunnelwatch.screen.board import Board
 

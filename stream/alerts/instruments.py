@@ -10,11 +10,11 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.feeds import STATION_PREFIX, VEHICLE
-from ingest.fields import concentration
+from ingest.fields import analyser_of, concentration
 from stream.alerts.alert import Alert, Episodes
 from stream.clock import patience_ms
 from stream.hours import Hours
-from stream.labels import feed_label
+from stream.labels import feed_label, quantity_label
 
 SILENT = "feed_silent"
 _SIGNS_OF_LIFE = {each.label for each in (Flag.OK, Flag.STUCK, Flag.CALIBRATION)}
@@ -102,7 +102,7 @@ class Stuck:
                 )
 
 
-class DeadFields:
+class DeadAnalysers:
     """An analyser that gives nothing usable for a whole hour, at a station whose others go on."""
 
     def __init__(self) -> None:
@@ -111,21 +111,23 @@ class DeadFields:
     def learn(self, hours: Hours) -> None:
         alive: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(len(hours.hour)))
         for (feed, field, label), rows in hours.of_kind("minutes"):
-            if concentration(field) and label in _SIGNS_OF_LIFE:
-                alive[feed, field] += np.nan_to_num(rows[:, 0])
-        for feed, field in sorted({*self._episodes, *alive}):
-            own = alive[feed, field]
+            if (found := concentration(field)) and label in _SIGNS_OF_LIFE:
+                alive[feed, analyser_of(found[0])] += np.nan_to_num(rows[:, 0])
+        for feed, analyser in sorted({*self._episodes, *alive}):
+            own = alive[feed, analyser]
             others = np.max([each for (its, _), each in alive.items() if its == feed], axis=0)
-            known = (feed, field) in self._episodes or np.cumsum(own) > 0
+            known = (feed, analyser) in self._episodes or np.cumsum(own) > 0
             dead = (own == 0) & (others >= _SOUND_MINUTES) & known
-            self._episodes.setdefault((feed, field), Episodes()).learn(hours.hour * float(HOUR_MS), own, dead, own > 0)
+            self._episodes.setdefault((feed, analyser), Episodes()).learn(
+                hours.hour * float(HOUR_MS), own, dead, own > 0
+            )
 
     def alerts(self) -> Iterator[Alert]:
-        for (feed, field), episodes in self._episodes.items():
+        for (feed, analyser), episodes in self._episodes.items():
             for each in episodes.found:
-                message = f"{feed_label(feed)}: no usable {field} for a whole hour. No limit on it can be watched."
+                message = f"{feed_label(feed)}: no usable {quantity_label(analyser)} for a whole hour. No limit on it is watched."
                 times = (each.start_ms, each.start_ms + int(patience_ms(HOUR_MS)), each.end_ms)  # it may report hourly
-                place, quantity = feed.removeprefix(STATION_PREFIX), field.rpartition("_")[0]
+                place, quantity = feed.removeprefix(STATION_PREFIX), analyser
                 yield Alert(
-                    "analyser_down", f"analyser_down {feed} {field}", "warning", *times, place, quantity, message
+                    "analyser_down", f"analyser_down {feed} {analyser}", "warning", *times, place, quantity, message
                 )

@@ -5,23 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats
+from analytics.arrays import Bools
 from analytics.flags import Flag, first_flag, flag_where
 from ingest.config.site import Site
+from stream.grid.traffic import Traffic
 from stream.methods.outcome import FACTOR_UNIT, Key, Outcome
+from stream.windows import Windows
 
+_HOURS_COMPARED = 4
 _HEAVY_BURNS = 4  # times a light vehicle's fuel
 _HEAVY_SHARE_IF_UNKNOWN = 0.3
 
 
-def plausible(site: Site, outcomes: dict[Key, Outcome], heavy_share: Floats) -> Iterator[tuple[Key, Outcome]]:
-    heavy_share = np.nan_to_num(heavy_share, nan=_HEAVY_SHARE_IF_UNKNOWN)
+def plausible(
+    site: Site, outcomes: dict[Key, Outcome], traffic: Traffic, windows: Windows
+) -> Iterator[tuple[Key, Outcome]]:
+    earlier = (replace(windows, offset=windows.offset - 60 * back) for back in range(1, _HOURS_COMPARED + 1))
+    count_fell = traffic.vehicles(windows) < np.fmax.reduce([traffic.vehicles(each) for each in earlier]) / 2
+    heavy_share = np.nan_to_num(traffic.shares("weight", windows)[:, 0], nan=_HEAVY_SHARE_IF_UNKNOWN)
     most_mg_km = 1000 * site.quality.max_fuel_g_km * (1 + (_HEAVY_BURNS - 1) * heavy_share)
     for key, outcome in outcomes.items():
         fuel = outcomes.get(key._replace(quantity="fuel"))
         if fuel and key.unit == FACTOR_UNIT and key.quantity != "fuel":
-            # Too few vehicles, or too much air. The fuel itself stays, to show by how much.
-            wrong = fuel.value - fuel.half_width > most_mg_km
+            # Both signs, or a faulty CO2 analyser would void every pollutant. The fuel stays, to show by how much.
+            wrong = count_fell & (fuel.value - fuel.half_width > most_mg_km)
             outcome = replace(
                 _without(outcome, wrong, Flag.TOO_MUCH_FUEL), terms=np.where(wrong[:, None], np.nan, outcome.terms)
             )

@@ -7,7 +7,7 @@ import pandas as pd
 from ingest.config.site import Site
 from stream.alerts.alert import Alert
 from stream.alerts.high_emitters import HighEmitters
-from stream.alerts.instruments import DeadFields, Silences, Stuck
+from stream.alerts.instruments import DeadAnalysers, Silences, Stuck
 from stream.alerts.levels import Limits, Thresholds
 from stream.alerts.trends import drift_alerts, offset_alerts
 from stream.hours import Hours, local_hours
@@ -41,7 +41,7 @@ class Trackers:
         self._offsets, self._drift = Offsets(site), Drift()
         self._site, self._rules = (
             site,
-            (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck(), DeadFields()),
+            (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck(), DeadAnalysers()),
         )
 
     def learn(self, hours: Hours) -> None:

@@ -70,8 +70,8 @@ def test_the_carbon_balance_gives_factors_per_kg_and_checks_the_flowmeter(replay
     assert not any("carbon balance" in note for note in results.notes)
     feeds["flow"]["velocity_ms"] *= 3.6  # km/h, by mistake
     assert "flowmeter" in pick(replayed(feeds).summary, "fuel")["note"][0]
-    feeds["vehicles"] = feeds["vehicles"][::3]
-    assert set(pick(replayed(feeds).hourly, "pm25")["flag"]) == {"too_much_fuel"}
+    feeds["vehicles"] = pd.concat([feeds["vehicles"][:600], feeds["vehicles"][600::3]])
+    assert pick(replayed(feeds).hourly, "pm25")["flag"].tolist() == ["ok", "too_much_fuel", "too_much_fuel"]
 
 
 def test_a_live_value_is_provisional_until_its_air_has_left_and_then_stays(tmp_path, simulated):

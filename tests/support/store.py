@@ -4,7 +4,7 @@ import time
 from contextlib import closing, contextmanager
 
 from ingest.mqtt.messages import Decoder
-from stream.live import LiveSite
+from stream.live.site import LiveSite
 from stream.store import intake
 from stream.store.database import claimed, connect
 from tunnelwatch.monitor import load_sites

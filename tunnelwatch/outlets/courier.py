@@ -10,7 +10,7 @@ from ingest.config.site import Site
 from ingest.feeds import RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
 from stream.hours import Hours
-from stream.live import Snapshot
+from stream.live.site import Snapshot
 from stream.store.alerts import Entry
 from stream.store.outbox import REPLACES, Parcel
 from tunnelwatch.outlets import points

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ingest.config.site import Site
-from stream.live import Snapshot
+from stream.live.site import Snapshot
 from tunnelwatch.outlets.delivery import Channel
 
 

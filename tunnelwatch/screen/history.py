@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.resampling import HOUR_MS
-from stream.live import Snapshot
+from stream.live.site import Snapshot
 from stream.store.database import transaction
 from stream.store.results import all_hours, load_results, load_traffic
 from tunnelwatch.results.tables import hourly_table

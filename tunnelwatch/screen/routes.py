@@ -13,7 +13,7 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
-from stream.live import Snapshot
+from stream.live.site import Snapshot
 from stream.store import alerts
 from stream.store.database import connect
 from tunnelwatch.results.tables import as_csv

@@ -11,8 +11,8 @@ from ingest.feeds import FLOW, VEHICLE, file_stems, station_feed
 from ingest.mqtt.messages import UNKNOWN_FEED
 from stream.clock import patience_ms
 from stream.labels import UNIT_LABELS, feed_label, field_order, in_reading_order, quantity_label
-from stream.live import Snapshot
-from stream.methods.outcome import Key
+from stream.live.site import Snapshot
+from stream.methods.outcome import FACTOR_UNIT, Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from tunnelwatch.results.alerts import KIND_LABELS
@@ -113,7 +113,8 @@ def current_results(snapshot: Snapshot) -> list[models.Result]:
                 label=quantity_label(key.quantity),
                 current=models.Figure(**current),
                 period="last_hour" if lags else "rolling",
-                doubted=key[:2] in doubted and key.method != "oxidant_slope",
+                doubted=(key[:2] in doubted and key.method != "oxidant_slope")
+                or (key.unit == FACTOR_UNIT and (key.segment, "fuel") in doubted),
                 provisional=current.get("final_ms", 0) > (snapshot.clock_ms or 0),
                 campaign=models.Figure(**campaign),
             )

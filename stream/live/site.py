@@ -4,7 +4,6 @@ import copy
 import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,12 +13,11 @@ from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.alerts.alert import Alert, as_of
-from stream.alerts.instruments import SILENT
-from stream.alerts.suspects import with_suspects
+from stream.alerts.alert import Alert
 from stream.clock import EventClock
 from stream.engine import HOURS_AFTER, clock_hours, context_ms, rolling_hour
 from stream.hours import Hours, in_whole_days, local_hours
+from stream.live.alerts import LiveAlerts
 from stream.store import alerts, results
 from stream.store.alerts import Entry
 from stream.store.database import transaction
@@ -28,7 +26,6 @@ from stream.store.outbox import Parcel, queue
 from stream.trackers.bundle import Totals, Trackers
 
 _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, not of an archive
-_BACKLOG_PAUSE_MS = 15_000
 _OPEN_DAYS = 2
 _TRACK_EVERY_MS = 4_000  # totals move slowly, and cost more than the rolling hour
 
@@ -65,13 +62,9 @@ class LiveSite:
         self._clock = EventClock()
         self._settled, self._settled_before = Trackers(site), 0
         self._untracked, self._tracked_ms = False, 0
-        self._started_ms = 0
         self._tracked_clock_ms: int | None = None
         self._alerts: list[Alert] = []
-        self._recorded: list[Alert] | None = None
-        stored = [entry.alert for entry in alerts.entries(db, site.id) if not entry.withdrawn]
-        self._still_open = {each.rule for each in stored if each.cleared_ms is None}
-        self._suspects = {(each.time_ms, each.value): each.suspects for each in stored if each.suspects}
+        self._live_alerts = LiveAlerts(db, site)
         self._last: Snapshot | None = None
 
     def refresh(self, now_ms: int) -> Snapshot:
@@ -88,7 +81,6 @@ class LiveSite:
         return snapshot
 
     def _snapshot(self, last: Snapshot | None, now_ms: int) -> Snapshot:
-        self._started_ms = self._started_ms or now_ms
         revised = self._compute_outdated()
         self._untracked |= revised > 0
         rested = revised > HOURS_AFTER + 2 or not 0 <= now_ms - self._tracked_ms < _TRACK_EVERY_MS
@@ -96,7 +88,9 @@ class LiveSite:
         feeds = feed_logs(self._db, self._site.id)
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
         clock_ms = self._clock.now_ms(wall_ms, {feed: log.latest_ms for feed, log in feeds.items() if log.latest_ms})
-        alerted = self._record_alerts(self._tracked_clock_ms if self._untracked else clock_ms, feeds, now_ms)
+        if not self._untracked:
+            self._tracked_clock_ms = clock_ms
+        alerted = self._live_alerts.record(self._alerts, self._tracked_clock_ms, feeds, now_ms)
         if last and not revised and clock_ms == last.clock_ms:
             changed = alerted or feeds != last.feeds or totals is not last.totals
             return replace(last, feeds=feeds, totals=totals) if changed else last
@@ -115,31 +109,6 @@ class LiveSite:
             feeds,
             dict(self._clock.reach),
         )
-
-    def _record_alerts(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
-        """`clock_ms` must be no later than the data that the trackers have seen."""
-        self._tracked_clock_ms = clock_ms
-
-        def catching_up(alert: Alert) -> bool:
-            """While a backlog drains, a feed is behind rather than silent."""
-            log = feeds.get(alert.rule.removeprefix(f"{SILENT} "))
-            heard_ms = max(self._started_ms, log.received_ms or 0) if log else 0
-            return (
-                alert.cleared_ms is None
-                and now_ms - heard_ms < _BACKLOG_PAUSE_MS
-                and alert.rule not in self._still_open
-            )
-
-        due = [each for each in as_of(self._alerts, clock_ms) if not catching_up(each)]
-        if due == self._recorded or clock_ms is None:
-            return False
-        known = [replace(each, suspects=self._suspects.get((each.time_ms, each.value), ())) for each in due]
-        with transaction(self._db):
-            named = with_suspects(self._site, known, partial(load_inputs, self._db, self._site.id))
-        self._suspects = {(each.time_ms, each.value): each.suspects for each in named if each.suspects}
-        changed = alerts.record(self._db, self._site.id, named, clock_ms)
-        self._recorded, self._still_open = due, {each.rule for each in due if each.cleared_ms is None}
-        return changed
 
     def _compute_outdated(self) -> int:
         revisions = results.outdated_hours(self._db, self._site.id)

@@ -1,0 +1,1 @@
+"""Keeping a running monitor's results and alerts in step with its store."""
