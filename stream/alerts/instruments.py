@@ -125,7 +125,8 @@ class DeadAnalysers:
     def alerts(self) -> Iterator[Alert]:
         for (feed, analyser), episodes in self._episodes.items():
             for each in episodes.found:
-                message = f"{feed_label(feed)}: no usable {quantity_label(analyser)} for a whole hour. No limit on it is watched."
+                message = f"{feed_label(feed)}: no usable {quantity_label(analyser)} for a whole hour. "
+                message += "No limit on it can be watched."
                 times = (each.start_ms, each.start_ms + int(patience_ms(HOUR_MS)), each.end_ms)  # it may report hourly
                 place, quantity = feed.removeprefix(STATION_PREFIX), analyser
                 yield Alert(
