@@ -14,7 +14,6 @@ from ingest.feeds import TOPIC_ROOT, VEHICLE
 
 # Mosquitto drops all but 1,000 messages queued for a client, so rows that are due together share a message.
 _ROWS_PER_MESSAGE = 5000
-_FULL_SPEED_STEP_MS = 12 * HOUR_MS
 _SHORTEST_PAUSE_S = 0.1
 _ACKNOWLEDGE_TIMEOUT_S = 60
 
@@ -25,8 +24,12 @@ async def publish_tables(
     tables: Mapping[str, pd.DataFrame],
     speed: float,
     on_rows: Callable[[int], object] = lambda _: None,
+    step_ms: int = 12 * HOUR_MS,
 ) -> None:
-    """Publish each feed's table (`time_ms` and its fields) at `speed` times real time; 0 is without pause."""
+    """Publish each feed's table (`time_ms` and its fields) at `speed` times real time.
+
+    0 is without pause, and the feeds then take turns at sending `step_ms` of their rows.
+    """
     feeds = {feed: table.sort_values("time_ms", kind="stable") for feed, table in tables.items() if len(table)}
     due = {feed: _due_ms(feed, table["time_ms"].to_numpy()) for feed, table in feeds.items()}
     sent = dict.fromkeys(feeds, 0)
@@ -39,7 +42,7 @@ async def publish_tables(
                 await asyncio.sleep(max(pause_s, _SHORTEST_PAUSE_S))
             until_ms = max(until_ms, first_ms + (loop.time() - began_s) * speed * 1000)
         else:
-            until_ms += _FULL_SPEED_STEP_MS
+            until_ms += step_ms
         for feed, table in feeds.items():
             ready = int(np.searchsorted(due[feed], until_ms, side="right"))
             for start in range(sent[feed], ready, _ROWS_PER_MESSAGE):

@@ -21,11 +21,13 @@ from pathlib import Path
 from ingest.config.site import Site
 from stream.live.site import Courier, LiveSite, Snapshot
 from stream.store.database import connect
+from stream.store.results import count_outdated
 from tunnelwatch.screen.board import Board
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.2
+_BACKLOG_HOURS, _BACKLOG_POLLS = 10, 4
 _TICK_S = 5.0  # the clock of a silent site moves on without a message
 _RESTART_S = 2.0
 
@@ -77,14 +79,13 @@ def _work(sites: list[Site], data: Path, couriers: dict[str, Courier], outbox: C
 
 
 def _wait_for_news(db: sqlite3.Connection, seen: object, tick_s: float) -> None:
-    """Until the store has changed and then rested, so that a minute's feeds are computed once and not once each."""
-    changed = False
-    while time.monotonic() < tick_s:
+    """Until the store changes; and then, for a while, as long as a backlog adds hours, so that each is done once."""
+    while time.monotonic() < tick_s and db.execute("PRAGMA data_version").fetchone() == seen:
         time.sleep(_POLL_S)
-        version = db.execute("PRAGMA data_version").fetchone()
-        if changed and version == seen:
-            return
-        changed, seen = version != seen, version
+    until_s, outdated = time.monotonic() + _TICK_S, 0
+    while time.monotonic() < until_s and outdated < (outdated := count_outdated(db)):
+        time.sleep(_POLL_S * (_BACKLOG_POLLS if outdated > _BACKLOG_HOURS else 1))
+    time.sleep(_POLL_S)
 
 
 def _exit_with_parent() -> None:

@@ -12,8 +12,9 @@ import amqtt.broker
 import pandas as pd
 from msgspec.structs import replace
 
+from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from ingest.feeds import file_stems
+from ingest.feeds import STATION_PREFIX, file_stems
 from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site
@@ -26,8 +27,8 @@ from tunnelwatch.screen.board import Board
 log = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
-_HISTORY_HOURS = 2 * 24 + 10  # more would take longer to appear
-_GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 2 - 21, every_hours=21, times=16)  # one just before the present
+_HISTORY_HOURS = 2 * 24 + 3  # more would take longer to appear
+_GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 4 - 14, every_hours=14, times=16)  # one just before the present
 
 
 async def demo(listener: socket.socket, speed: float, seed: int) -> None:
@@ -71,7 +72,9 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
     while board.problem():
         await board.change(0.1)
     async with broker.client() as client:
-        await publish_tables(client, site.id, history, 0)
+        # Hours cost little to compute until their analysers' readings come, so those go last, and all at once.
+        for feed in sorted(history, key=lambda each: each.startswith(STATION_PREFIX)):
+            await publish_tables(client, site.id, {feed: history[feed]}, 0, step_ms=_HISTORY_HOURS * HOUR_MS)
         while True:
             await publish_tables(client, site.id, await advance(1), speed)
 

@@ -27,6 +27,10 @@ def outdated_hours(db: sqlite3.Connection, site: str) -> dict[int, int]:
     )
 
 
+def count_outdated(db: sqlite3.Connection) -> int:
+    return int(db.execute("SELECT count(*) FROM hours WHERE computed < revision").fetchone()[0])
+
+
 def never_computed(db: sqlite3.Connection, site: str) -> set[int]:
     query = "SELECT hour FROM hours WHERE site = ? AND computed < revision AND computed = 0"
     return {hour for (hour,) in db.execute(query, [site])}

@@ -20,6 +20,8 @@ from tunnelwatch.cli.terminal import progress_bars, show_results
 if TYPE_CHECKING:
     from tunnelwatch.outlets.influx import Influx
 
+_GRACE_S = 4
+
 
 def run_monitor(
     site_files: list[Path], broker_url: str, data: Path, listen: str, notify: list[str], influx: str | None
@@ -123,10 +125,21 @@ def _serve(service: Coroutine[None, None, None]) -> None:
         logging.getLogger(package).setLevel(logging.INFO)
 
     async def until_stopped() -> None:
-        task = asyncio.create_task(service)
-        asyncio.get_running_loop().set_exception_handler(_unless_cancelled)
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(stop, task.cancel)
+        loop, task, waiter = asyncio.get_running_loop(), asyncio.create_task(service), asyncio.current_task()
+
+        def insist() -> None:
+            """A cancellation can get lost inside an MQTT exchange that ends at the same moment."""
+            for each in asyncio.all_tasks() - {waiter}:
+                each.cancel()
+            loop.call_later(1, insist)
+
+        def stop() -> None:
+            task.cancel()
+            loop.call_later(_GRACE_S, insist)
+
+        loop.set_exception_handler(_unless_cancelled)
+        for each in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(each, stop)
         with suppress(asyncio.CancelledError):
             await task
 
