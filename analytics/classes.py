@@ -14,11 +14,10 @@ import numpy as np
 
 from analytics.arrays import Bools, Floats, divide
 from analytics.estimators.intervals import Estimate
-from analytics.estimators.least_squares import Fit, LeastSquares
+from analytics.estimators.least_squares import MIN_INDEPENDENCE, Fit, LeastSquares
 from analytics.flags import Flag
 
 MIN_HOURS_PER_CLASS = 3
-MIN_INDEPENDENCE = 0.01  # for two classes: a share that varies by under about 1.5 % of itself
 UNIDENTIFIED, CONSTANT = -2, -1
 _EMPTY = Estimate()
 _MIN_HOURS_FOR_OFFSET = 24

@@ -72,6 +72,7 @@ services:
       MQTT_PASSWORD: ${MQTT_MONITOR_PASSWORD:?set it in .env}
       INFLUX_ORG: tunnelwatch
       INFLUX_TOKEN: ${INFLUX_TOKEN:?set it in .env}
+      TUNNELWATCH_TOKEN: ${TUNNELWATCH_TOKEN:-}
       TUNNELWATCH_NOTIFY: ${TUNNELWATCH_NOTIFY:-}
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["store:/data", "./sites:/sites:ro"]

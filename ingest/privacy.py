@@ -1,5 +1,6 @@
 """Keeping plates out of what is stored."""
 
+import hashlib
 import re
 
 from ingest.fields import UNITS
@@ -29,9 +30,21 @@ def masked(text: str, *, from_camera: bool) -> str:
     return safe.sub(lambda match: match[1] or "*", text[:KEPT_CHARACTERS])
 
 
-def without_plate(event_id: str, plate: str) -> str:
-    """Some cameras build their event ids from the plate."""
+def without_plate(text: str, plate: str) -> str:
+    """A longer number that merely holds an all-digit plate is a coincidence."""
     plain = plain_plate(plate)
-    if event_id.isdecimal() or len(plain) < _SHORTEST_PLATE or plain not in plain_plate(event_id):
-        return event_id
-    return re.sub(f"{PLATE_PUNCTUATION}*".join(map(re.escape, plain)), "*", event_id, flags=re.IGNORECASE)
+    if len(plain) < _SHORTEST_PLATE or plain not in plain_plate(text) or (text.isdecimal() and text != plain):
+        return text
+    return re.sub(f"{PLATE_PUNCTUATION}*".join(map(re.escape, plain)), "*", text, flags=re.IGNORECASE)
+
+
+def anonymous_event(event_id: str, lane: str, plate: str, time_ms: int) -> tuple[str, str]:
+    """The id and lane to store. Some cameras build their ids from the plate.
+
+    Two such ids of one instant may then be the same, so the lane gets a mark that tells them apart. It is one byte,
+    salted with the time: too little to find a plate from, or to link two passages.
+    """
+    if (kept := without_plate(event_id, plate)) == event_id:
+        return event_id, without_plate(lane, plate)
+    mark = hashlib.blake2s(f"{time_ms} {plain_plate(plate)}".encode(), digest_size=1).hexdigest()
+    return kept, f"{without_plate(lane, plate)}#{mark}"

@@ -34,6 +34,7 @@ class Registry:
     """Plates match whatever their case, spaces, dots and dashes. The registry outranks what the camera reports."""
 
     def __init__(self, path: Path | None = None) -> None:
+        self.path, self.stamp = path, path and self.stamp_of(path)
         self._plates = pd.Index([], dtype="str")
         self._places = np.zeros(0, np.int64)
         self._kinds = [Kind()]
@@ -50,6 +51,19 @@ class Registry:
                 f"{site_file}, key 'registry': there is no file {path}. Name it relative to the site file."
             )
         return cls(path)
+
+    @staticmethod
+    def stamp_of(path: Path) -> tuple[int, ...] | None:
+        """It changes whenever the file does."""
+        try:
+            found = path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+    @property
+    def plates(self) -> int:
+        return len(self._plates)
 
     def _read(self, table: Table) -> None:
         table.require("plate", "fuel", "weight_class")

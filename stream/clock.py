@@ -26,8 +26,11 @@ class EventClock:
         for (feed,), rows in hours.of_kind("heard"):
             row, minute = (each[-1] for each in np.nonzero(~np.isnan(rows)))
             end_ms = float(hours.hour[row] * 60 + minute + 1) * MINUTE_MS
-            if feed != VEHICLE and end_ms >= self.reach.get(feed, (0, 0))[0]:
-                self.reach[feed] = (end_ms, float(rows[row, minute]))
+            if feed != VEHICLE:
+                self.adopt({feed: (end_ms, float(rows[row, minute]))})
+
+    def adopt(self, reach: Mapping[str, tuple[float, float]]) -> None:
+        self.reach |= {feed: each for feed, each in reach.items() if each[0] >= self.reach.get(feed, (0, 0))[0]}
 
     def now_ms(self, wall_ms: int | None, latest_ms: Mapping[str, int] = {}) -> int | None:
         """Wait for the slowest feed that is not silent.

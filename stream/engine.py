@@ -5,6 +5,7 @@
   give the same numbers as a week, and new data revises only the hours within that reach.
 """
 
+from importlib.metadata import version
 from itertools import chain
 
 import numpy as np
@@ -15,9 +16,10 @@ from threadpoolctl import ThreadpoolController
 from analytics.arrays import Ints
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
+from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import on_feeds, on_levels, on_limits, on_traffic
+from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_traffic
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
@@ -29,6 +31,7 @@ from stream.methods.plausibility import plausible
 from stream.methods.transit.segments import Transit
 from stream.windows import Windows
 
+VERSION = version("tunnelwatch")
 HOURS_BEFORE, HOURS_AFTER = 7, 5
 _BLAS = ThreadpoolController()
 _LABELS = np.array([flag.label for flag in Flag])
@@ -70,7 +73,10 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
 
     evidence = dict(
         chain(
-            on_traffic(site, traffic, windows), on_feeds(minutes, air, traffic, windows), on_levels(site, air, windows)
+            on_traffic(site, traffic, windows),
+            on_feeds(minutes, air, traffic, windows),
+            on_levels(site, air, windows),
+            on_lags(site, air, traffic, windows),
         )
     )
     if site.alerts.limits:
@@ -87,7 +93,7 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
         columns.append(_result_columns(key, outcome, wanted[heard[wanted]], int(hour[0])))
     results = pd.DataFrame({name: np.concatenate([each[name] for each in columns]) for name in (columns or [{}])[0]})
     kept = {key: rows[wanted] for key, rows in evidence.items() if not np.isnan(rows[wanted]).all()}
-    return Hours(hour, results_frame([results]), kept)
+    return Hours(hour, results_frame([results.assign(settings=fingerprint(site), version=VERSION)]), kept)
 
 
 def _credulous(site: Site, inputs: Inputs) -> Site:

@@ -1,12 +1,14 @@
 """What the trackers and alerts need of each window besides its results. `Hours` lists the keys."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.arrays import Floats, divide, mean_of_present
 from analytics.flags import Flag, first_flag
+from analytics.steps import LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.feeds import FLOW, TRAFFIC, VEHICLE
 from stream.grid.air import Air
@@ -18,6 +20,7 @@ from stream.windows import Windows
 Evidence = Iterator[tuple[tuple[str, ...], Floats]]
 _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAFFIC}
 _LATEST_MINUTES = 3
+_SHOW_VEHICLES, _TRUCK_IN_CARS = ("nox", "co2", "co", "pm25"), 20
 _LIMIT_CAPTURE = 2 / 3
 
 
@@ -52,6 +55,21 @@ def on_levels(site: Site, air: Air, windows: Windows) -> Evidence:
             ("level", *source),
             np.column_stack([hourly, mean_of_present(windows.cut(channel.value)[:, -_LATEST_MINUTES:])]),
         )
+
+
+def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Evidence:
+    """At the last station, by the first quantity that it measures often enough to show single vehicles."""
+    outlets = {site.stations[each.end].position_m or 0: each for each in site.segments.values() if site.length_m(each)}
+    if outlets and len(traffic.seen_at):
+        segment = outlets[position_m := max(outlets)]
+        at_outlet = traffic.seen_at + traffic.minutes_to(position_m, position_m - (site.length_m(segment) or 0) / 2)
+        weight = np.where(traffic.places["hddv"] == 0, _TRUCK_IN_CARS, 1)
+        scores = []
+        for quantity in _SHOW_VEHICLES:
+            often = air.pace_ms(segment.end, quantity) <= LONGEST_READING_MS
+            level = np.where(often, air.measured(segment.end, quantity).value, np.nan)
+            scores.append(lag_scores(level, at_outlet, weight, windows.offset, windows.count))
+        yield ("lags", segment.end), reduce(lambda best, other: np.where(np.isnan(best), other, best), scores)
 
 
 def on_limits(site: Site, air: Air, windows: Windows) -> Evidence:

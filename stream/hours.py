@@ -21,7 +21,10 @@ RESULT_TYPES = {
     "flag": "str",
     "minutes": "float64",  # the valid ones
     "final_ms": "float64",  # the value is final once the site's clock reaches this
+    "settings": "str",  # their fingerprint
+    "version": "str",
 }
+MADE_BY = ["settings", "version"]
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
 # The columns of a value's evidence. TERMS are its row in the campaign's estimate.
 VALUE, FLAG, HALF_WIDTH, SYSTEMATIC, MINUTES, FINAL_MS = range(6)
@@ -40,6 +43,7 @@ class Hours:
     - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
     - ("mix", split): the vehicles, and each class's share of them;
     - ("heard", feed): for each minute, the length in ms of the readings that cover it;
+    - ("lags", station): how well its steps follow the camera's vehicles, as `lag_scores` gives it;
     - ("level", station, field): the hour's mean, and that of its last minutes;
     - ("limit", its place in the site file, station): for each minute, the running mean that it applies to.
     """

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.feeds import VEHICLE
 from ingest.records import Inputs
-from stream.alerts.alert import as_of
+from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
-from stream.clock import EventClock
-from stream.engine import clock_hours, context_ms
+from stream.engine import clock_hours
 from stream.hours import Hours, in_whole_days, results_frame
 from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
-Watch = Callable[[Site, Inputs, Hours], object]  # is shown each run of hours, with its inputs
+Watch = Callable[[Site, Inputs | None, Hours], object]  # is shown each run of hours, with its inputs if they are kept
 
 
 @dataclass(frozen=True)
@@ -31,32 +31,31 @@ class Record:
     totals: Totals
     alerts: list[Entry]
     clock_ms: int | None
+    settings: dict[str, Site]  # by fingerprint: those that made its results
 
 
 def assemble(
     site: Site,
     fields: set[tuple[str, str]],
     runs: Iterable[Hours],
-    inputs_between: Callable[[int, int], Inputs],
-    watch: Watch | None,
+    name_suspects: Callable[[list[Alert]], list[Alert]],
     wall_ms: int | None = None,
     stored: Sequence[Entry] = (),
 ) -> Record:
     """`runs` come in order and in whole days. `stored` are a monitor's alerts, which may have been acknowledged."""
-    trackers, clock = Trackers(site), EventClock()
+    trackers = Trackers(site)
     parts = [_tables(Hours(np.zeros(0, np.int64), results_frame([]), {}))]
     for hours in runs:
         trackers.learn(hours)
-        clock.learn(hours)
         parts.append(_tables(hours))
-        if watch:
-            watch(site, inputs_between(*context_ms(int(hours.hour[0]), int(hours.hour[-1]))), hours)
     results, traffic, counts, levels = (
         pd.concat([each for each in tables if len(each)] or tables[:1]) for tables in zip(*parts, strict=True)
     )
-    clock_ms = clock.now_ms(wall_ms)
-    alerts = matched(site.id, with_suspects(site, as_of(trackers.alerts(), clock_ms), inputs_between), stored)
-    return Record(site, fields, results, traffic, counts, levels, trackers.totals(), alerts, clock_ms)
+    clock_ms = trackers.clock.now_ms(wall_ms)
+    alerts = matched(site.id, name_suspects(as_of(trackers.alerts(), clock_ms)), stored)
+    return Record(
+        site, fields, results, traffic, counts, levels, trackers.totals(), alerts, clock_ms, {fingerprint(site): site}
+    )
 
 
 def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
@@ -69,9 +68,13 @@ def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object], w
     def runs() -> Iterable[Hours]:
         on_hours(0, len(hours))
         for run in in_whole_days(hours, site.zone):
-            yield clock_hours(site, inputs, run)
+            found = clock_hours(site, inputs, run)
+            if watch:
+                watch(site, inputs, found)
+            yield found
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
-    return assemble(
-        site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), inputs.between, watch
-    )
+    def name_suspects(alerts: list[Alert]) -> list[Alert]:
+        return with_suspects(alerts, lambda hour: (site, inputs))
+
+    return assemble(site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), name_suspects)

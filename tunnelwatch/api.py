@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,9 +12,10 @@ from ingest.errors import InputError
 from ingest.files.campaign import Campaign
 from stream import record
 from stream.record import Record, Watch
-from stream.store.database import connect, transaction
 from stream.store.export import stored_record
-from stream.store.inputs import rejections, stored_sites
+from stream.store.inputs import rejections
+from stream.store.opening import reading
+from stream.store.settings import stored_sites
 from tunnelwatch.results.tables import Results, results_of, utc
 
 Progress = Callable[[str, int, int], object]
@@ -53,10 +53,11 @@ def replay_and_record(campaign: Campaign, progress: Progress, watch: Watch | Non
 
 def stored_records(data: Path, progress: Progress, watch: Watch | None) -> tuple[list[Record], pd.DataFrame]:
     """Each site's record and the rejected messages, from one unchanging view of the store."""
-    with closing(connect(data, read_only=True)) as db, transaction(db):
+    with reading(data) as db:
         if not (sites := stored_sites(db)):
             raise InputError(f"{data}: the store has no site yet. Start `tunnelwatch run` on it first.")
         records = [
-            stored_record(db, site, wall_ms, partial(progress, f"Reading {site.id}"), watch) for site, wall_ms in sites
+            stored_record(db, site, wall_ms, partial(progress, f"Reading {site}"), watch)
+            for site, wall_ms in sites.items()
         ]
         return records, rejections(db)

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from ingest.config.site import Site
 from stream.live.site import Courier, LiveSite, Snapshot
-from stream.store.database import connect
+from stream.store.database import DamageError, connect, is_damage
 from stream.store.results import count_outdated
 from tunnelwatch.screen.board import Board
 
@@ -45,6 +45,8 @@ async def compute(sites: list[Site], data: Path, board: Board, couriers: Mapping
                 site, news = await asyncio.to_thread(inbox.recv)
                 if isinstance(news, Snapshot):
                     board.post(news)
+                elif isinstance(news, sqlite3.Error):
+                    raise DamageError(data, news)
                 elif board.post_failure(site, f"Its results cannot be computed: {news.splitlines()[-1]}"):
                     log.error("%s: computing failed, and will be tried again\n%s", site, news)
         except (EOFError, OSError):
@@ -70,7 +72,9 @@ def _work(sites: list[Site], data: Path, couriers: dict[str, Courier], outbox: C
             news: Snapshot | str
             try:
                 news = site.refresh(int(time.time() * 1000))
-            except Exception:  # one site's trouble must not stop the others
+            except Exception as error:  # one site's trouble must not stop the others
+                if is_damage(error):
+                    return outbox.send((name, error))
                 news = traceback.format_exc()
             if news is not sent.get(name):
                 sent[name] = news

@@ -65,8 +65,7 @@ async def _embedded_broker() -> AsyncIterator[Broker]:
 
 async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board, speed: float) -> None:
     async def advance(hours: int) -> dict[str, pd.DataFrame]:
-        tables = (await asyncio.to_thread(simulation.advance, hours)).tables
-        return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
+        return await asyncio.to_thread(next_hours, simulation, site, hours)
 
     history = await advance(_HISTORY_HOURS)
     while board.problem():
@@ -77,6 +76,12 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
             await publish_tables(client, site.id, {feed: history[feed]}, 0, step_ms=_HISTORY_HOURS * HOUR_MS)
         while True:
             await publish_tables(client, site.id, await advance(1), speed)
+
+
+def next_hours(simulation: Simulation, site: Site, hours: int) -> dict[str, pd.DataFrame]:
+    """By feed, as `publish_tables` takes them."""
+    tables = simulation.advance(hours).tables
+    return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
 
 
 def _with_time_ms(table: pd.DataFrame) -> pd.DataFrame:

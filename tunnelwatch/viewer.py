@@ -8,27 +8,32 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from msgspec.structs import replace
+
 from ingest.feeds import VEHICLE
 from ingest.files.campaign import Campaign
 from ingest.records import Delivery, Inputs, Passage, Reading
-from stream.store import intake
-from stream.store.database import claimed, connect
+from stream.store import intake, settings
+from stream.store.database import connect
+from stream.store.opening import claimed
 from tunnelwatch.computing import compute
+from tunnelwatch.screen.access import token_for
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.server import serve
 
 
 async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> None:
     """Run until cancelled. Nothing is kept."""
-    site, board = campaign.site, Board(archive=True)
+    site, board = replace(campaign.site, keep_raw_days=None), Board(archive=True)
     with TemporaryDirectory(prefix="tunnelwatch-view-") as scratch, claimed(data := Path(scratch)):
+        token = token_for(listener, data)
         with closing(connect(data)) as db:
-            intake.register(db, site)
+            settings.register(db, site)
             intake.commit(db, _deliveries(site.id, inputs), int(time.time() * 1000))
         board.open([site], data, lambda: None)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(compute([site], data, board))
-            tasks.create_task(serve(board, listener))
+            tasks.create_task(serve(board, listener, token))
 
 
 def _deliveries(site: str, inputs: Inputs) -> Iterator[Delivery]:

@@ -8,6 +8,8 @@ from scipy.optimize import lsq_linear
 from analytics.arrays import Bools, Floats, Ints
 from analytics.estimators.intervals import BlockScatter, Estimate, student_95
 
+MIN_INDEPENDENCE = 0.01  # for two classes: a share that varies by under about 1.5 % of itself
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -35,6 +35,10 @@ class Correction(Period, frozen=True, kw_only=True):
     delay_s: Annotated[float, Meta(ge=-900, le=900, description="seconds, at most 900 either way")] = 0.0
 
 
+class CameraClock(Period, frozen=True, kw_only=True):
+    ahead_s: Annotated[float, Meta(ge=-1200, le=1200, description="seconds, at most 1200 either way")]
+
+
 class Calibration(Period, frozen=True, kw_only=True):
     """All of the period, or `minutes` from `at` on each day or each `weekday` in it."""
 

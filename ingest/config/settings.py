@@ -10,6 +10,7 @@ import msgspec
 from ingest.errors import InputError, suggest
 from ingest.files.text import read_utf8
 
+_MAX_BYTES = 2**20
 Text = Annotated[str, msgspec.Meta(min_length=1, description="text in quotes")]
 
 
@@ -30,8 +31,8 @@ class SettingError(Exception):
 
 def read_settings(path: Path, kind: type[S]) -> S:
     try:
-        return _table(tomllib.loads(read_utf8(path).decode()), kind, "")
-    except tomllib.TOMLDecodeError as error:
+        return _table(tomllib.loads(read_utf8(path, _MAX_BYTES).decode()), kind, "")
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Write key = value, with text in straight quotes and a decimal point."
         ) from error

@@ -9,7 +9,7 @@ from msgspec import Meta, field
 
 from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.alerts import Alerts
-from ingest.config.instruments import Feed, Position, Quality, Station, Uncertainty
+from ingest.config.instruments import CameraClock, Feed, Position, Quality, Station, Uncertainty
 from ingest.config.settings import SettingError, Settings, Text, read_settings
 from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_split
 from ingest.errors import suggest
@@ -40,6 +40,7 @@ class Site(Settings, frozen=True):
     registry: Text | None = None
     vehicle_speed_kmh: Annotated[float, Meta(gt=0, le=250, description="a speed in km/h, above 0")] | None = None
     camera_position_m: Position | None = None
+    camera_clock: tuple[CameraClock, ...] = ()
     count_from: Annotated[Literal["counter", "camera"], Meta(description='"counter" or "camera"')] = "counter"
     mass_reference_c: Celsius | None = None
     assume_temperature_c: Celsius = 20.0
@@ -53,6 +54,7 @@ class Site(Settings, frozen=True):
     dispersion_m: Annotated[float, Meta(ge=0.1, le=200, description="a length in metres, from 0.1 to 200")] = 10.0
     fuel_carbon_share: Annotated[float, Meta(ge=0.3, le=1, description="carbon's share of the fuel's mass")] = 0.86
     recent_half_life_days: Annotated[float, Meta(ge=1, le=3650, description="days, 1 or more")] = 7.0
+    keep_raw_days: Annotated[int, Meta(ge=3, le=100_000, description="whole days, 3 or more")] | None = None
     splits: dict[str, dict[str, VehicleClass]] = {}
     alerts: Alerts = field(default_factory=Alerts)
     quality: Quality = field(default_factory=Quality)

@@ -15,7 +15,7 @@ from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE, file_stems, mis
 from ingest.fields import MISSING_WORDS, is_status, status_code
 from ingest.files.table import Table
 from ingest.kinds import Kind
-from ingest.privacy import without_plate
+from ingest.privacy import anonymous_event
 from ingest.records import Inputs, Passage, Series, tidy_passages
 from ingest.registry import Registry, kinds_in
 
@@ -132,8 +132,12 @@ def _passages(file: FeedFile, registry: Registry) -> pd.DataFrame:
     passages = file.rows[["time_ms", "id", "speed_kmh"]].assign(
         lane=file.table.text("lane").array, kind=registry.identify_all(file.table)
     )
-    if "plate" in file.rows and (worded := ~passages["id"].str.isdecimal()).any():
-        passages.loc[worded, "id"] = list(map(without_plate, file.rows["id"][worded], file.rows["plate"][worded]))
+    if "plate" in file.rows:
+        rows = passages.assign(plate=file.rows["plate"])
+        worded = ~(rows["id"] + rows["lane"]).str.isdecimal() | (rows["id"] == rows["plate"])
+        if worded.any():
+            columns = (rows.loc[worded, name].tolist() for name in ("id", "lane", "plate", "time_ms"))
+            passages.loc[worded, ["id", "lane"]] = list(map(anonymous_event, *columns))
     return passages
 
 

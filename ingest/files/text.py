@@ -7,13 +7,22 @@ from pathlib import Path
 
 from ingest.errors import InputError
 
+MAX_BYTES = 2 * 2**30
+_CHUNK_BYTES = 2**24
 
-def read_utf8(path: Path) -> bytes:
+
+def read_utf8(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     """The file's content, unzipped and as UTF-8 with no byte-order mark."""
     try:
-        content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
+        with path.open("rb") as file:
+            unzipped = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            size, chunks = path.stat().st_size, []
+            while size <= max_bytes and (chunk := unzipped.read(_CHUNK_BYTES)):
+                chunks.append(chunk)
+                size = max(size, len(chunk) + _CHUNK_BYTES * (len(chunks) - 1))
+        if size > max_bytes:
+            raise InputError(f"{path}: it holds over {max_bytes // 2**20:,} MiB, the limit. Split it, or name another.")
+        content = b"".join(chunks)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged or cut short. Copy or compress it again.") from error
     except OSError as error:

@@ -4,13 +4,16 @@
 - The session persists, so what was not acknowledged comes again.
 - Each connection gets a new client: an acknowledgement must never reach a later connection.
 
-aiomqtt has no manual acknowledgement, so this module alone reaches into its paho client.
+aiomqtt has no manual acknowledgement and hides whether the session lasted, so this module alone reaches into
+its paho client.
 """
 
 import asyncio
 import logging
 import random
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
 
 import aiomqtt
 
@@ -19,8 +22,9 @@ from ingest.mqtt.broker import Broker
 log = logging.getLogger(__name__)
 
 Commit = Callable[[list[tuple[str, bytes]]], Awaitable[None]]
-_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 15.0
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 5.0
 _LARGEST_BATCH = 500
+_REMIND_S = 60
 
 
 class CommitError(Exception):
@@ -28,35 +32,69 @@ class CommitError(Exception):
 
 
 class Subscriber:
-    def __init__(self, broker: Broker, session: str, topics: list[str], commit: Commit) -> None:
+    def __init__(
+        self, broker: Broker, session: str, topics: list[str], commit: Commit, former_topics: Sequence[str] = ()
+    ) -> None:
         self._broker, self._session, self._topics, self._commit = broker, session, topics, commit
+        self._former_topics = list(former_topics)
         self._wait_s = _FIRST_WAIT_S
-        self.problem: str | None = f"connecting to {broker}"  # None while subscribed
+        self._away: str | None = f"connecting to {broker}"
+        self._refusing: str | None = None
+        self._had_session = bool(former_topics)
+        self.sessions_lost = 0
+
+    @property
+    def problem(self) -> str | None:
+        """None while subscribed, and the last commit did not fail."""
+        return self._refusing or self._away
 
     async def run(self) -> None:
         """Receive until cancelled."""
+        told, told_s = None, 0.0
         while True:
             try:
                 await self._receive()
-            except (aiomqtt.MqttError, CommitError) as error:
-                self.problem = f"{self._broker}: {error}" if isinstance(error, aiomqtt.MqttError) else str(error)
-                log.warning("%s. Trying again within %.2g s.", self.problem, self._wait_s)
+            except aiomqtt.MqttError as error:
+                self._away = f"{self._broker}: {error}"
+            except CommitError as error:
+                self._refusing = str(error)
+            if self.problem != told or time.monotonic() > told_s + _REMIND_S:
+                told, told_s = self.problem, time.monotonic()
+                log.warning("%s. Trying again every few seconds.", told)
             await asyncio.sleep(self._wait_s * random.uniform(0.5, 1))
             self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
 
     async def _receive(self) -> None:
         client = self._broker.client(self._session)
         client._client.manual_ack_set(True)
+        self._watch_session(client)
         async with client:
+            if former := [each for each in self._former_topics if each not in self._topics]:
+                await client.unsubscribe(former)
             granted = await client.subscribe([(topic, 1) for topic in self._topics])
             if any(code != 1 for code in granted):
                 raise aiomqtt.MqttError("it refused a subscription with QoS 1; check its access rules")
-            self.problem = None
-            log.info("Subscribed to %s", self._broker)
+            self._away, self._had_session = None, True
+            if not self._refusing:
+                log.info("Subscribed to %s", self._broker)
             messages = client.messages
             async for first in messages:
                 batch = [first, *[await anext(messages) for _ in range(min(len(messages), _LARGEST_BATCH))]]
                 await self._commit([(message.topic.value, message.payload) for message in batch])
                 for message in batch:
                     client._client.ack(message.mid, message.qos)
-                self._wait_s = _FIRST_WAIT_S
+                if self._refusing:
+                    log.info("The store takes messages again")
+                self._wait_s, self._refusing = _FIRST_WAIT_S, None
+
+    def _watch_session(self, client: aiomqtt.Client) -> None:
+        def on_connect(paho: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
+            if code == 0 and self._had_session and not flags.session_present:
+                self.sessions_lost += 1
+                log.error(
+                    "%s has forgotten our session, and with it what was published meanwhile. Turn on its persistence.",
+                    self._broker,
+                )
+            client._on_connect(paho, userdata, flags, code, properties)
+
+        client._client.on_connect = on_connect

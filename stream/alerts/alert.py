@@ -1,10 +1,14 @@
 """What an alert is, and the hysteresis that starts and ends one."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from analytics.arrays import Bools, Floats
+
+K = TypeVar("K")
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Episodes:
     def __init__(self) -> None:
         self.found: list[Episode] = []
 
+    def forget(self, before_ms: int) -> None:
+        self.found = [each for each in self.found if each.end_ms is None or each.end_ms >= before_ms]
+
     def learn(self, time_ms: Floats, level: Floats, raising: Bools, clearing: Bools) -> None:
         raises, clears, at = np.flatnonzero(raising), np.flatnonzero(clearing), 0
         while True:
@@ -70,6 +77,17 @@ class Episodes:
             if end is None:
                 return
             at = end + 1
+
+
+class EpisodeRule(Generic[K]):
+    """A rule whose alerts are episodes, of each of the things that it watches."""
+
+    def __init__(self) -> None:
+        self._episodes: dict[K, Episodes] = defaultdict(Episodes)
+
+    def forget(self, before_ms: int) -> None:
+        for episodes in self._episodes.values():
+            episodes.forget(before_ms)
 
 
 def figure(value: float) -> str:

@@ -20,7 +20,7 @@ KIND = "high_emitter"
 _MEMORY_HOURS = 14 * 24
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
 _CONTROL, _CONTROL_ALLOWS = "co2", 1.2  # a gross emitter burns no more fuel; a wrong count or air speed seems to
-_ONE_EVENT_HOURS = 2
+_ONE_EVENT_HOURS, _OPEN_HOURS = 2, 3
 _WORTH_TELLING = 1.15  # times the expected
 
 
@@ -96,6 +96,12 @@ class HighEmitters:
                     )
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
+    def forget(self, before_ms: int) -> None:
+        first = before_ms // HOUR_MS - _OPEN_HOURS
+        while first - 1 in self._findings:  # a run of hours goes whole or not at all
+            first -= 1
+        self._findings = {hour: found for hour, found in self._findings.items() if hour >= first}
+
     def alerts(self) -> Iterator[Alert]:
         """One for each hour, in the words of the result that shows it most clearly.
 
@@ -127,7 +133,7 @@ class HighEmitters:
                 self._settings.severity,
                 time_ms=hour * HOUR_MS,
                 known_ms=min(each.final_ms for each in findings),
-                cleared_ms=(hour + after + 3) * HOUR_MS,
+                cleared_ms=(hour + after + _OPEN_HOURS) * HOUR_MS,
                 segment=first.segment,
                 quantity=first.quantity,
                 message=message,

@@ -11,7 +11,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.feeds import STATION_PREFIX, VEHICLE
 from ingest.fields import analyser_of, concentration
-from stream.alerts.alert import Alert, Episodes
+from stream.alerts.alert import Alert, EpisodeRule
 from stream.clock import patience_ms
 from stream.hours import Hours
 from stream.labels import feed_label, quantity_label
@@ -27,7 +27,7 @@ class Silences:
     def __init__(self, site: Site) -> None:
         self._camera_patience_ms = site.alerts.camera_silent_minutes * MINUTE_MS
         self._last: dict[str, tuple[float, float]] = {}  # by feed: until when it was heard, and its patience then
-        self._past: list[tuple[str, float, float, float | None]] = []
+        self._past: list[tuple[str, float, float, float]] = []
 
     def learn(self, hours: Hours) -> None:
         start_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(60.0)).ravel()
@@ -41,6 +41,9 @@ class Silences:
             for gap in np.flatnonzero(start_ms[heard] - until_ms[:-1] >= allowed[:-1]):
                 self._past.append((feed, until_ms[gap], allowed[gap], start_ms[heard][gap]))
             self._last[feed] = (until_ms[-1], allowed[-1])
+
+    def forget(self, before_ms: int) -> None:
+        self._past = [each for each in self._past if each[-1] >= before_ms]
 
     def alerts(self) -> Iterator[Alert]:
         """Every feed has a silence under way since its last reading; the site's clock decides if it is long enough."""
@@ -66,11 +69,11 @@ class Silences:
             )
 
 
-class Stuck:
+class Stuck(EpisodeRule[str]):
     """One alert for a feed, however many of its fields freeze."""
 
     def __init__(self) -> None:
-        self._episodes: dict[str, Episodes] = defaultdict(Episodes)
+        super().__init__()
         self._fields: dict[tuple[str, int], set[str]] = defaultdict(set)
 
     def learn(self, hours: Hours) -> None:
@@ -91,6 +94,12 @@ class Stuck:
                     field for field, minutes in frozen.items() if minutes[during].any()
                 }
 
+    def forget(self, before_ms: int) -> None:
+        super().forget(before_ms)
+        kept = {(feed, each.start_ms) for feed, episodes in self._episodes.items() for each in episodes.found}
+        for key in set(self._fields) - kept:
+            del self._fields[key]
+
     def alerts(self) -> Iterator[Alert]:
         for feed, episodes in self._episodes.items():
             for each in episodes.found:
@@ -102,11 +111,8 @@ class Stuck:
                 )
 
 
-class DeadAnalysers:
+class DeadAnalysers(EpisodeRule[tuple[str, str]]):
     """An analyser that gives nothing usable for a whole hour, at a station whose others go on."""
-
-    def __init__(self) -> None:
-        self._episodes: dict[tuple[str, str], Episodes] = {}
 
     def learn(self, hours: Hours) -> None:
         alive: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(len(hours.hour)))
@@ -118,9 +124,7 @@ class DeadAnalysers:
             others = np.max([each for (its, _), each in alive.items() if its == feed], axis=0)
             known = (feed, analyser) in self._episodes or np.cumsum(own) > 0
             dead = (own == 0) & (others >= _SOUND_MINUTES) & known
-            self._episodes.setdefault((feed, analyser), Episodes()).learn(
-                hours.hour * float(HOUR_MS), own, dead, own > 0
-            )
+            self._episodes[feed, analyser].learn(hours.hour * float(HOUR_MS), own, dead, own > 0)
 
     def alerts(self) -> Iterator[Alert]:
         for (feed, analyser), episodes in self._episodes.items():

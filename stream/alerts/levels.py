@@ -1,22 +1,21 @@
 """Limits on concentrations, and thresholds on hourly results."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
-from stream.alerts.alert import Alert, Episodes, figure
+from stream.alerts.alert import Alert, EpisodeRule, figure
 from stream.hours import FINAL_MS, VALUE, Hours
 from stream.labels import METHODS_BEST_FIRST, UNIT_LABELS, quantity_label
 from stream.methods.outcome import Key
 
 
-class Limits:
+class Limits(EpisodeRule[tuple[int, str]]):
     def __init__(self, site: Site) -> None:
         self._limits = site.alerts.limits
-        self._episodes: dict[tuple[int, str], Episodes] = defaultdict(Episodes)
+        super().__init__()
 
     def learn(self, hours: Hours) -> None:
         end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1.0, 61)).ravel()
@@ -52,12 +51,12 @@ class Limits:
                 )
 
 
-class Thresholds:
+class Thresholds(EpisodeRule[tuple[int, str]]):
     """An hour counts once it is final, by the best method that has a value."""
 
     def __init__(self, site: Site) -> None:
         self._thresholds, self._places = site.alerts.thresholds, [*site.segments, *site.lone_stations]
-        self._episodes: dict[tuple[int, str], Episodes] = defaultdict(Episodes)
+        super().__init__()
         self._final_ms: dict[tuple[int, str, int], int] = {}
 
     def learn(self, hours: Hours) -> None:
@@ -75,6 +74,11 @@ class Thresholds:
                 )
                 for start_ms in (each.start_ms for each in episodes.found if each.start_ms >= time_ms[0]):
                     self._final_ms[place, segment, start_ms] = int(best[time_ms.searchsorted(start_ms), 1])
+
+    def forget(self, before_ms: int) -> None:
+        super().forget(before_ms)
+        kept = {(*key, each.start_ms) for key, episodes in self._episodes.items() for each in episodes.found}
+        self._final_ms = {key: final_ms for key, final_ms in self._final_ms.items() if key in kept}
 
     def alerts(self) -> Iterator[Alert]:
         for (place, segment), episodes in self._episodes.items():

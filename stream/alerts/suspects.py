@@ -5,29 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.resampling import HOUR_MS, MINUTE_MS
-from analytics.steps import steps_at
+from analytics.resampling import HOUR_MS
+from analytics.steps import LONGEST_READING_MS, steps_at
 from ingest.config.site import Site
 from ingest.kinds import Kind
 from ingest.records import Inputs
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert, Suspect
-from stream.engine import HOURS_BEFORE, context_ms, grid_of
-from stream.methods.transit.passing import ASSUMED_SPEED_KMH, SPEED_ERROR
+from stream.engine import HOURS_BEFORE, grid_of
+from stream.methods.transit.passing import SPEED_ERROR
 
 _MOST = 5
 _WORTH_NAMING = 0.15  # of the first suspect's score
-_LONGEST_READING_MS = 1.5 * MINUTE_MS
 
 
-def with_suspects(site: Site, alerts: list[Alert], inputs_between: Callable[[int, int], Inputs]) -> list[Alert]:
-    """Two hours that name each other's first suspect are one event on the stroke of the hour: the earlier stands."""
+def with_suspects(alerts: list[Alert], context: Callable[[int], tuple[Site, Inputs]]) -> list[Alert]:
+    """Two hours that name each other's first suspect are one event on the stroke of the hour: the earlier stands.
+
+    `context` gives an hour's settings and the inputs around it.
+    """
     named: list[Alert] = []
     last: list[tuple[str, int]] = []
     for alert in alerts:
         if alert.kind == high_emitters.KIND and not alert.suspects:
-            hour = alert.time_ms // HOUR_MS
-            alert = replace(alert, suspects=_suspects(site, alert, inputs_between(*context_ms(hour, hour))))
+            alert = replace(alert, suspects=_suspects(alert, *context(alert.time_ms // HOUR_MS)))
         if events := [(each.id, each.time_ms) for each in alert.suspects]:
             repeat, last = events[0] in last and last[0] in events, events
             if repeat:
@@ -36,19 +37,19 @@ def with_suspects(site: Site, alerts: list[Alert], inputs_between: Callable[[int
     return named
 
 
-def _suspects(site: Site, alert: Alert, inputs: Inputs) -> tuple[Suspect, ...]:
+def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
+    if alert.segment not in site.segments:
+        return ()
     hour = alert.time_ms // HOUR_MS
     _, air, traffic = grid_of(site, inputs, hour, hour)
     segment = site.segments[alert.segment]
     outlet_m, length_m = site.stations[segment.end].position_m or 0, site.length_m(segment) or 0
     start = HOURS_BEFORE * 60
-    if not (air.pace_ms(segment.end, alert.quantity)[start : start + 60] <= _LONGEST_READING_MS).any():
+    if not (air.pace_ms(segment.end, alert.quantity)[start : start + 60] <= LONGEST_READING_MS).any():
         return ()
-    metres_a_minute = np.nan_to_num(traffic.speed_kmh, nan=site.vehicle_speed_kmh or ASSUMED_SPEED_KMH) / 0.06
-    camera_m = outlet_m - length_m / 2 if site.camera_position_m is None else site.camera_position_m
-    shift = (outlet_m - camera_m) / metres_a_minute
+    shift = traffic.minutes_to(outlet_m, otherwise_from_m=outlet_m - length_m / 2)
     at_outlet = traffic.seen_at + shift
-    passed = np.flatnonzero((at_outlet >= start) & (at_outlet - length_m / metres_a_minute < start + 60))
+    passed = np.flatnonzero((at_outlet >= start) & (at_outlet - length_m / traffic.metres_a_minute < start + 60))
     if not len(passed):
         return ()
     level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)

@@ -1,6 +1,7 @@
 """How many vehicles passed, and of which classes."""
 
 import numpy as np
+import pandas as pd
 
 from analytics.arrays import Floats, Ints, divide, mean_of_present
 from analytics.flags import Flag, flag_where
@@ -13,23 +14,26 @@ from ingest.kinds import Kind
 from ingest.records import Inputs
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
+from stream.grid.screening import within
 from stream.windows import Windows
 
+ASSUMED_SPEED_KMH = 50.0
 _ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour
 
 
 class Traffic:
     def __init__(self, site: Site, inputs: Inputs, minutes: Minutes) -> None:
-        self._site, self._minutes, self.passages = site, minutes, inputs.passages
-        self.seen_at: Floats = (inputs.passages["time_ms"].to_numpy() - minutes.start_ms) / MINUTE_MS
-        kinds = inputs.passages["kind"].cat
+        passages = _on_time(site, inputs.passages, minutes) if site.camera_clock else inputs.passages
+        self._site, self._minutes, self.passages = site, minutes, passages
+        self.seen_at: Floats = (passages["time_ms"].to_numpy() - minutes.start_ms) / MINUTE_MS
+        kinds = passages["kind"].cat
         self.places: dict[str, Ints] = {
             name: np.array([classify(split, Kind.decode(each)) for each in kinds.categories], np.int64)[
                 kinds.codes.to_numpy()
             ]
             for name, split in site.all_splits.items()
         }  # by split: each passage's class, as `classify` numbers them
-        speed_kmh = inputs.passages["speed_kmh"].to_numpy()
+        speed_kmh = passages["speed_kmh"].to_numpy()
         self.speed_kmh: Floats = np.where((speed_kmh > 0) & (speed_kmh <= 250), speed_kmh, np.nan)
         self.seen_per_minute = np.bincount(self.seen_at.astype(np.int64), minlength=minutes.count) + 0.0
         self.camera = self._believed(Channel.of(self.seen_per_minute))
@@ -43,6 +47,15 @@ class Traffic:
             np.where(self.by_counter, self.counter.flag, self.camera.flag),
             self.camera.stated,
         )
+
+    @property
+    def metres_a_minute(self) -> Floats:
+        return np.nan_to_num(self.speed_kmh, nan=self._site.vehicle_speed_kmh or ASSUMED_SPEED_KMH) / 0.06
+
+    def minutes_to(self, position_m: float, otherwise_from_m: float) -> Floats:
+        """Each vehicle's time from the camera to a place."""
+        camera_m = otherwise_from_m if self._site.camera_position_m is None else self._site.camera_position_m
+        return (position_m - camera_m) / self.metres_a_minute
 
     def _believed(self, count: Channel) -> Channel:
         down = counting_outages(count.value, self._site.quality.outage_vehicles)
@@ -79,6 +92,13 @@ class Traffic:
         rest = np.where(unknown.sum(axis=1) == 1, 1 - np.nansum(shares, axis=1), np.nan)
         shares = np.where(unknown, rest[:, None], shares)
         return divide(shares, np.where((shares >= 0).all(axis=1), shares.sum(axis=1), 0)[:, None])
+
+
+def _on_time(site: Site, passages: pd.DataFrame, minutes: Minutes) -> pd.DataFrame:
+    stamped_ms = passages["time_ms"].to_numpy()
+    ahead_ms = sum(within(each, site.zone, stamped_ms) * round(each.ahead_s * 1000) for each in site.camera_clock)
+    moved = passages.assign(time_ms=stamped_ms - ahead_ms).sort_values("time_ms", kind="stable")
+    return moved[moved["time_ms"].between(minutes.start_ms, minutes.start_ms + minutes.count * MINUTE_MS - 1)]
 
 
 def mix_of(seen: Floats) -> Floats:

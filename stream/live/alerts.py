@@ -2,15 +2,15 @@
 
 import sqlite3
 from dataclasses import replace
-from functools import partial
 
 from ingest.config.site import Site
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.instruments import SILENT
-from stream.alerts.suspects import with_suspects
+from stream.live.tracking import CONTEXT_MS
 from stream.store import alerts
 from stream.store.database import transaction
-from stream.store.inputs import FeedLog, load_inputs
+from stream.store.export import with_stored_suspects
+from stream.store.inputs import FeedLog
 
 _BACKLOG_PAUSE_MS = 15_000
 
@@ -20,10 +20,17 @@ class LiveAlerts:
         self._db, self._site = db, site
         self._started_ms = 0
         self._due: list[Alert] | None = None
-        self._stored = [entry.alert for entry in alerts.entries(db, site.id) if not entry.withdrawn]
+        self._found: list[Alert] = []
+        self._stored: list[Alert] = []
+        self.since_ms = 0  # alerts that ended earlier stay as they are stored
 
-    def record(self, found: list[Alert], clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
-        """Returns whether anything changed. `clock_ms` must be no later than the data that gave `found`."""
+    def take(self, found: list[Alert], since_ms: int) -> None:
+        self._found, self.since_ms = found, since_ms
+        stored = alerts.entries(self._db, self._site.id, since_ms - CONTEXT_MS)
+        self._stored = [entry.alert for entry in stored if not entry.withdrawn]
+
+    def record(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
+        """Returns whether anything changed. `clock_ms` must be no later than the data that gave the alerts."""
         self._started_ms = self._started_ms or now_ms
         still_open = {each.rule for each in self._stored if each.cleared_ms is None}
         # While a backlog drains, a feed is behind rather than silent.
@@ -32,13 +39,13 @@ class LiveAlerts:
             for feed, log in feeds.items()
             if now_ms - max(self._started_ms, log.received_ms or 0) < _BACKLOG_PAUSE_MS
         } - still_open
-        due = [each for each in as_of(found, clock_ms) if each.cleared_ms or each.rule not in catching_up]
+        due = [each for each in as_of(self._found, clock_ms) if each.cleared_ms or each.rule not in catching_up]
         if due == self._due or clock_ms is None:
             return False
         suspects = {(each.time_ms, each.value): each.suspects for each in self._stored if each.suspects}
         known = [replace(each, suspects=suspects.get((each.time_ms, each.value), ())) for each in due]
         with transaction(self._db):
-            named = with_suspects(self._site, known, partial(load_inputs, self._db, self._site.id))
-        changed = alerts.record(self._db, self._site.id, named, clock_ms)
+            named = with_stored_suspects(self._db, self._site.id, known, self._stored)
+        changed = alerts.record(self._db, self._site.id, named, clock_ms, self.since_ms)
         self._due, self._stored = due, named
         return changed

@@ -11,10 +11,11 @@ from analytics.resampling import HOUR_MS
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert
 from stream.store import outbox
-from stream.store.database import transaction
+from stream.store.database import END_OF_TIME, transaction
 
 _ENCODER = msgspec.json.Encoder(enc_hook=float)  # for numpy's floats
-_STILL_NEWS_MS = 24 * HOUR_MS
+_STILL_NEWS_MS, _STILL_WORTH_RETRACTING_MS = 24 * HOUR_MS, 7 * 24 * HOUR_MS
+_LATEST = 500
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,19 @@ class Entry:
         return "raised" if self.acknowledged_ms is None else "acknowledged"
 
 
-def entries(db: sqlite3.Connection, site: str) -> list[Entry]:
+def entries(db: sqlite3.Connection, site: str, since_ms: int = 0) -> list[Entry]:
+    """Those that are open, or ended since then."""
+    return _select(db, site, "ended_ms >= ? ORDER BY time_ms, id", since_ms)
+
+
+def latest(db: sqlite3.Connection, site: str) -> list[Entry]:
+    return _select(db, site, "1 ORDER BY ended_ms DESC LIMIT ?", _LATEST)
+
+
+def _select(db: sqlite3.Connection, site: str, condition: str, value: object) -> list[Entry]:
     rows = db.execute(
-        "SELECT id, alert, withdrawn, acknowledged_ms, announced FROM alerts WHERE site = ? ORDER BY time_ms, id",
-        [site],
+        f"SELECT id, alert, withdrawn, acknowledged_ms, announced FROM alerts WHERE site = ? AND {condition}",
+        (site, value),
     )
     return [
         Entry(name, site, msgspec.json.decode(alert, type=Alert), bool(gone), at_ms, bool(told))
@@ -65,10 +75,11 @@ def matched(site: str, alerts: Sequence[Alert], stored: Sequence[Entry]) -> list
     return found
 
 
-def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms: int) -> bool:
+def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms: int, since_ms: int) -> bool:
     """Bring the store in line with the alerts that the data now gives. Returns whether anything changed."""
+    alerts = [each for each in alerts if (each.cleared_ms or END_OF_TIME) >= since_ms]
     with transaction(db, write=True):
-        stored = {entry.id: entry for entry in entries(db, site)}
+        stored = {entry.id: entry for entry in entries(db, site, since_ms)}
         current = {entry.id: entry for entry in matched(site, alerts, list(stored.values()))}
         current |= {name: replace(entry, withdrawn=True) for name, entry in stored.items() if name not in current}
         changed = [entry for name, entry in current.items() if entry != stored.get(name)]
@@ -77,13 +88,15 @@ def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms:
             if before is None:
                 # What an archive or a new setting brings up from long ago is listed, but wakes nobody.
                 entry = replace(entry, announced=(entry.alert.cleared_ms or clock_ms) > clock_ms - _STILL_NEWS_MS)
+            elif entry.withdrawn and (entry.alert.cleared_ms or clock_ms) < clock_ms - _STILL_WORTH_RETRACTING_MS:
+                entry = replace(entry, announced=False)
             _save(db, entry, before)
     return bool(changed)
 
 
 def acknowledge(db: sqlite3.Connection, site: str, name: str, now_ms: int) -> Entry | None:
     with transaction(db, write=True):
-        before = next((entry for entry in entries(db, site) if entry.id == name), None)
+        before = next(iter(_select(db, site, "id = ?", name)), None)
         if before is None or before.acknowledged_ms is not None:
             return before
         _save(db, entry := replace(before, acknowledged_ms=now_ms), before)
@@ -97,8 +110,9 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
         entry.withdrawn,
         entry.acknowledged_ms,
         entry.announced,
+        entry.alert.cleared_ms or (entry.alert.time_ms if entry.withdrawn else END_OF_TIME),
     )
-    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
+    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
     if entry.announced and (before is None or before.state != entry.state):
         event = entry.state if before else "raised"
         outbox.queue_alert(db, _ENCODER.encode({"event": event, "entry": entry}))
@@ -107,4 +121,4 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
 def _overlap(one: Alert, other: Alert) -> bool:
     if one.kind == high_emitters.KIND:
         return False  # each hour is an event of its own
-    return one.time_ms < (other.cleared_ms or 2**62) and other.time_ms < (one.cleared_ms or 2**62)
+    return one.time_ms < (other.cleared_ms or END_OF_TIME) and other.time_ms < (one.cleared_ms or END_OF_TIME)

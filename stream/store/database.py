@@ -1,73 +1,66 @@
-"""Opening the store, and its transactions."""
+"""Connections to the store, their transactions, and what their errors mean."""
 
 import sqlite3
-import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from importlib.resources import files
+from contextlib import contextmanager
 from pathlib import Path
 
-from ingest.errors import InputError
+from ingest.errors import InputError, OutageError
 
 FILE_NAME = "tunnelwatch.sqlite"
-FORMAT_VERSION = 1
+END_OF_TIME = 2**62
 _BUSY_TIMEOUT_S = 30
 _ROWS_PER_STATEMENT = 200
+_LOG_KEPT_BYTES = 64 * 2**20  # a long export makes the write-ahead log grow; it shrinks back to this
+_PASSING = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
+
+
+class DamageError(InputError):
+    def __init__(self, folder: Path, sign: object) -> None:
+        super().__init__(
+            f"{folder / FILE_NAME}: the store is damaged ({sign}), and has been left as it is. "
+            "Move its whole folder aside, and put a back-up in its place."
+        )
+
+
+def is_damage(error: BaseException) -> bool:
+    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Create the store if it is new, and keep other monitors out of it. The system drops the lock if we die."""
+def explained(folder: Path) -> Iterator[None]:
+    """Put SQLite's complaints about the file and the disk into the user's words."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = sqlite3.connect(folder / "monitor.lock", timeout=0, isolation_level=None)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(
-            f"{folder}: cannot keep a store here ({error}). Give --data a folder you can write to."
-        ) from error
-    with closing(lock):
-        try:
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            raise InputError(
-                f"{folder}: another monitor is using this store. Stop it, or use another --data."
-            ) from error
-        _create_if_new(folder / FILE_NAME)
         yield
+    except sqlite3.Error as error:
+        if is_damage(error):
+            raise DamageError(folder, error) from error
+        if _code(error) in _PASSING:
+            raise OutageError(f"{folder}: {error}. Check the disk and its free space, and try again.") from error
+        if _code(error) in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+            raise InputError(f"{folder}: {error}. Let this user write to the folder and its files.") from error
+        raise
 
 
-def _create_if_new(path: Path) -> None:
-    if path.exists():
-        return
-    draft = path.with_suffix(".new")  # so that a crash leaves no half-made store
-    draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft, isolation_level=None)) as db:
-        db.executescript(files(__package__).joinpath("schema.sql").read_text(encoding="utf-8"))
-        db.execute("INSERT INTO meta VALUES ('session', ?)", [f"tunnelwatch{uuid.uuid4().hex[:12]}"])
-        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        db.execute("PRAGMA journal_mode = WAL")
-    draft.replace(path)
+def _code(error: BaseException) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
 def connect(folder: Path, *, read_only: bool = False) -> sqlite3.Connection:
-    """A connection for one thread at a time."""
-    path = folder / FILE_NAME
-    if not path.is_file():
-        raise InputError(f"{folder}: there is no store here. Give --data the folder that `tunnelwatch run` was given.")
-    address = f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
-    try:
-        db = sqlite3.connect(address, uri=True, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        db.execute("PRAGMA synchronous = FULL")
-    except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot be opened as a store ({error}). Restore it from a back-up.") from error
-    if version != FORMAT_VERSION:
-        db.close()
-        mend = (
-            "Upgrade Tunnelwatch." if version > FORMAT_VERSION else "It is not a Tunnelwatch store: use another --data."
-        )
-        raise InputError(f"{path}: its format is {version}, and this version reads {FORMAT_VERSION}. {mend}")
+    """A connection for one thread at a time, whatever the store's format: see `opening`."""
+    address = f"{existing(folder).resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
+    db = sqlite3.connect(address, uri=True, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute(f"PRAGMA journal_size_limit = {_LOG_KEPT_BYTES}")
     return db
+
+
+def existing(folder: Path) -> Path:
+    if not (path := folder / FILE_NAME).is_file():
+        raise InputError(f"{folder}: there is no store here. Give --data the folder that `tunnelwatch run` was given.")
+    if not path.stat().st_size:
+        raise DamageError(folder, "the file is empty")
+    return path
 
 
 @contextmanager
@@ -86,6 +79,10 @@ def insert_many(db: sqlite3.Connection, statement: str, rows: Sequence[Sequence[
         db.execute(statement.format(values=values), [cell for row in some for cell in row])
 
 
-def session_name(db: sqlite3.Connection) -> str:
-    """The name under which the broker keeps messages for this store."""
-    return str(db.execute("SELECT value FROM meta WHERE key = 'session'").fetchone()[0])
+def meta(db: sqlite3.Connection, key: str) -> str:
+    """'session' is the name under which the broker keeps messages for this store."""
+    return str(db.execute("SELECT ifnull(max(value), '') FROM meta WHERE key = ?", [key]).fetchone()[0])
+
+
+def set_meta(db: sqlite3.Connection, key: str, value: str) -> None:
+    db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))

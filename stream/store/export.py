@@ -1,44 +1,80 @@
 """A site's whole record from a store, whether its monitor is running or not. Nothing is written."""
 
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from analytics.arrays import Ints
+from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from ingest.records import Inputs
+from stream.alerts import high_emitters
+from stream.alerts.alert import Alert
+from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries
+from stream.store.evidence import carried_over, load_evidence
 from stream.store.inputs import load_inputs, received_fields
-from stream.store.results import all_hours, load_evidence, load_results, outdated_hours
+from stream.store.results import all_hours, load_results, outdated_hours
+from stream.store.retention import sealed_before
+from stream.store.settings import by_settings, settings_named, stored_site
 
 
 def stored_record(
-    db: sqlite3.Connection, site: Site, wall_ms: int | None, on_hours: Callable[[int, int], object], watch: Watch | None
+    db: sqlite3.Connection, name: str, wall_ms: int | None, on_hours: Callable[[int, int], object], watch: Watch | None
 ) -> Record:
     """Hours that the monitor has not got to yet are computed here, so every acknowledged message counts."""
-    hours, outdated = all_hours(db, site.id), list(outdated_hours(db, site.id))
+    site, sealed = stored_site(db, name), sealed_before(db, name)
+    hours, outdated, stored = all_hours(db, name), list(outdated_hours(db, name)), entries(db, name)
+
+    def part(settings: Site, run: Ints) -> Hours:
+        due, results = np.isin(run, outdated), load_results(db, name, int(run[0]), int(run[-1]))
+        parts = [replace(load_evidence(db, site, run[~due]), results=results[~results["hour"].isin(outdated)])]
+        if due.any():
+            fresh = clock_hours(settings, inputs_around(db, name, run[due]), run[due])
+            parts.append(carried_over(fresh, settings, site))
+        found = join(parts)
+        if watch:
+            inputs = inputs_around(db, name, run) if run[0] >= sealed else None
+            watch(settings, inputs, carried_over(found, site, settings))
+        return found
 
     def runs() -> Iterator[Hours]:
         for run in in_whole_days(hours, site.zone):
-            due = np.isin(run, outdated)
-            results = load_results(db, site.id, int(run[0]), int(run[-1]))
-            parts = [replace(load_evidence(db, site.id, run[~due]), results=results[~results["hour"].isin(outdated)])]
-            if due.any():
-                inputs = load_inputs(db, site.id, *context_ms(int(run[due][0]), int(run[due][-1])))
-                parts.append(clock_hours(site, inputs, run[due]))
-            yield join(parts)
+            halves = np.split(run, [run.searchsorted(sealed)])
+            yield join([part(*each) for half in halves for each in by_settings(db, name, half)])
             on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
 
-    return assemble(
-        site,
-        received_fields(db, site.id),
-        runs(),
-        partial(load_inputs, db, site.id),
-        watch,
-        wall_ms,
-        entries(db, site.id),
-    )
+    def name_suspects(alerts: list[Alert]) -> list[Alert]:
+        return with_stored_suspects(db, name, alerts, [each.alert for each in stored if not each.withdrawn])
+
+    record = assemble(site, received_fields(db, name), runs(), name_suspects, wall_ms, stored)
+    return replace(record, settings={each: settings_named(db, each) for each in record.results["settings"].unique()})
+
+
+def inputs_around(db: sqlite3.Connection, site: str, hour: Ints) -> Inputs:
+    return load_inputs(db, site, *context_ms(int(hour[0]), int(hour[-1])))
+
+
+def with_stored_suspects(
+    db: sqlite3.Connection, site: str, alerts: list[Alert], stored: Sequence[Alert]
+) -> list[Alert]:
+    """A sealed hour has no raw rows to search, so what was found while it had them stands."""
+    sealed_ms = sealed_before(db, site) * HOUR_MS
+    found = {each.time_ms: each.suspects for each in stored if each.kind == high_emitters.KIND}
+    recalled = []
+    for alert in alerts:
+        if alert.kind != high_emitters.KIND or alert.time_ms >= sealed_ms:
+            recalled.append(alert)
+        elif alert.time_ms in found or not found.get(alert.time_ms - HOUR_MS):  # else one event with the hour before
+            recalled.append(replace(alert, suspects=found.get(alert.time_ms, ())))
+
+    def context(hour: int) -> tuple[Site, Inputs]:
+        ((settings, run),) = by_settings(db, site, np.array([hour]))
+        return settings, inputs_around(db, site, run)
+
+    return with_suspects(recalled, context)

@@ -3,11 +3,9 @@
 import sqlite3
 from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 import pandas as pd
 
-from ingest.config.site import Site
 from ingest.feeds import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Series, tidy_passages
 
@@ -19,12 +17,6 @@ class FeedLog:
     last_reason: str | None = None
     latest_ms: int | None = None
     received_ms: int | None = None
-
-
-def stored_sites(db: sqlite3.Connection) -> list[tuple[Site, int | None]]:
-    """Each site as last run, with the wall clock's last tick."""
-    rows = db.execute("SELECT settings, wall_ms FROM sites ORDER BY site")
-    return [(msgspec.json.decode(settings, type=Site), wall_ms) for settings, wall_ms in rows]
 
 
 def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Inputs:
@@ -56,7 +48,9 @@ def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:
 
 def received_fields(db: sqlite3.Connection, site: str) -> set[tuple[str, str]]:
     fields = set(db.execute("SELECT feed, field FROM series WHERE site = ?", [site]))
-    return fields | set(db.execute("SELECT ?, 'id' FROM passages WHERE site = ? LIMIT 1", (VEHICLE, site)))
+    return fields | set(
+        db.execute("SELECT feed, 'id' FROM feeds WHERE (site, feed) = (?, ?) AND latest_ms", (site, VEHICLE))
+    )
 
 
 def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:

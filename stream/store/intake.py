@@ -3,19 +3,22 @@
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 
 import msgspec
 
 from analytics.resampling import HOUR_MS
-from ingest.config.site import Site
 from ingest.feeds import TRAFFIC
-from ingest.records import Delivery
+from ingest.privacy import KEPT_CHARACTERS
+from ingest.records import Delivery, Rejection
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
-from stream.store.database import insert_many, transaction
+from stream.store.database import END_OF_TIME, insert_many, transaction
 from stream.store.inputs import counter_since_ms
+from stream.store.results import outdate
+from stream.store.retention import sealed_before
 
 REJECTIONS_KEPT = 100_000
-_END_OF_TIME = 2**62
+FIELDS_PER_SITE = 2_000
 
 # Of two reports of one event the fuller wins, as in `tidy_passages`, so their order does not matter.
 _ADD_PASSAGE = """
@@ -35,21 +38,12 @@ _COUNT_MESSAGE = """
 """
 
 
-def register(db: sqlite3.Connection, site: Site) -> int:
-    """Keep the site's settings. If they changed, its hours are out of date: returns how many."""
-    with transaction(db, write=True):
-        changed = db.execute(
-            "INSERT INTO sites (site, settings) VALUES (?, ?) "
-            "ON CONFLICT DO UPDATE SET settings = excluded.settings WHERE settings != excluded.settings",
-            [site.id, msgspec.json.encode(site).decode()],
-        ).rowcount
-        return _outdate(db, site.id, 0, _END_OF_TIME) if changed else 0
-
-
 def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) -> None:
     with transaction(db, write=True):
         touched: set[tuple[str, int]] = set()
+        sealed_ms = cache(lambda site: sealed_before(db, site) * HOUR_MS)
         for delivery in deliveries:
+            _reject_older(delivery, sealed_ms(delivery.site))
             before = db.total_changes
             _add_readings(db, delivery)
             insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])
@@ -60,7 +54,15 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
             _account(db, delivery, max(stamps, default=None), now_ms)
         db.executemany("INSERT OR IGNORE INTO hours (site, hour) VALUES (?, ?)", touched)
         for site, hour in touched:
-            _outdate(db, site, hour - HOURS_AFTER, hour + HOURS_BEFORE)
+            outdate(db, site, hour - HOURS_AFTER, hour + HOURS_BEFORE)
+
+
+def _reject_older(delivery: Delivery, sealed_ms: int) -> None:
+    if old := [each for rows in (delivery.readings, delivery.passages) for each in rows if each.time_ms < sealed_ms]:
+        delivery.readings[:] = [each for each in delivery.readings if each.time_ms >= sealed_ms]
+        delivery.passages[:] = [each for each in delivery.passages if each.time_ms >= sealed_ms]
+        reason = f"{len(old)} values are older than keep_raw_days, so their hours are sealed. Replay them from a file."
+        delivery.rejections.append(Rejection(reason, msgspec.json.encode(old).decode()[:KEPT_CHARACTERS]))
 
 
 def _add_readings(db: sqlite3.Connection, delivery: Delivery) -> None:
@@ -70,13 +72,23 @@ def _add_readings(db: sqlite3.Connection, delivery: Delivery) -> None:
     for field, rows in by_field.items():
         if (delivery.feed, field) == (TRAFFIC, "count"):
             # From its first reading on, the counter replaces the camera's count.
-            first_ms, since_ms = min(rows)[0], counter_since_ms(db, delivery.site) or _END_OF_TIME
+            first_ms, since_ms = min(rows)[0], counter_since_ms(db, delivery.site) or END_OF_TIME
             if first_ms < since_ms:
-                _outdate(db, delivery.site, first_ms // HOUR_MS - HOURS_AFTER, since_ms // HOUR_MS + HOURS_BEFORE)
+                outdate(db, delivery.site, first_ms // HOUR_MS - HOURS_AFTER, since_ms // HOUR_MS + HOURS_BEFORE)
         names = (delivery.site, delivery.feed, field)
         found = db.execute("SELECT id FROM series WHERE (site, feed, field) = (?, ?, ?)", names).fetchone()
+        if not found and _fields_of(db, delivery.site) >= FIELDS_PER_SITE:
+            reason = (
+                f"'{field}' is one more than the {FIELDS_PER_SITE:,} fields that a site may have. Check the device."
+            )
+            delivery.rejections.append(Rejection(reason, msgspec.json.encode(rows).decode()[:KEPT_CHARACTERS]))
+            continue
         series = found[0] if found else db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", names).lastrowid
         insert_many(db, "INSERT OR IGNORE INTO readings VALUES {values}", [(series, *row) for row in rows])
+
+
+def _fields_of(db: sqlite3.Connection, site: str) -> int:
+    return int(db.execute("SELECT count(*) FROM series WHERE site = ?", [site]).fetchone()[0])
 
 
 def _account(db: sqlite3.Connection, delivery: Delivery, latest_ms: int | None, now_ms: int) -> None:
@@ -88,10 +100,3 @@ def _account(db: sqlite3.Connection, delivery: Delivery, latest_ms: int | None, 
             "INSERT INTO rejections VALUES (NULL, ?, ?, ?, ?, ?)", [(now_ms, *source, *each) for each in rejections]
         )
         db.execute("DELETE FROM rejections WHERE id <= (SELECT max(id) FROM rejections) - ?", [REJECTIONS_KEPT])
-
-
-def _outdate(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> int:
-    return db.execute(
-        "UPDATE hours SET revision = revision + 1 WHERE site = ? AND hour BETWEEN ? AND ?",
-        (site, first_hour, last_hour),
-    ).rowcount

@@ -8,11 +8,28 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
-from stream.hours import RESULT_TYPES, Hours, results_frame
+from ingest.config.fingerprint import fingerprint
+from ingest.config.site import Site
+from stream.engine import VERSION
+from stream.hours import MADE_BY, RESULT_TYPES, Hours, results_frame
 from stream.store.database import transaction
 from stream.store.outbox import Parcel, queue
 
-_Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
+Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
+
+
+def outdate(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> int:
+    """Returns how many hours there are to compute again. Sealed ones cannot be."""
+    return db.execute(
+        "UPDATE hours SET revision = revision + 1 WHERE site = :site "
+        "AND hour BETWEEN max(:first, (SELECT sealed_before FROM sites WHERE site = :site)) AND :last",
+        {"site": site, "first": first_hour, "last": last_hour},
+    ).rowcount
+
+
+def first_hour_of(db: sqlite3.Connection, site: str) -> int | None:
+    first: int | None = db.execute("SELECT min(hour) FROM hours WHERE site = ?", [site]).fetchone()[0]
+    return first
 
 
 def all_hours(db: sqlite3.Connection, site: str, first_hour: int = 0) -> Ints:
@@ -37,23 +54,26 @@ def never_computed(db: sqlite3.Connection, site: str) -> set[int]:
 
 
 def save_hours(
-    db: sqlite3.Connection, site: str, hours: Hours, revisions: dict[int, int], parcels: list[Parcel]
+    db: sqlite3.Connection, site: Site, hours: Hours, revisions: dict[int, int], parcels: list[Parcel]
 ) -> None:
     """`revisions` are from before the inputs were read: an hour that has had more input since stays out of date."""
-    results = list(hours.results.itertuples(index=False, name=None))
+    name, made_by = site.id, (fingerprint(site), VERSION)
+    results = [(name, *row) for row in hours.results.drop(columns=MADE_BY).itertuples(index=False, name=None)]
     traffic = [
-        (revisions[hour], *rest, site, hour) for hour, *rest in hours.traffic().itertuples(index=False, name=None)
+        (revisions[hour], *rest, *made_by, name, hour)
+        for hour, *rest in hours.traffic().itertuples(index=False, name=None)
     ]
-    evidence = [(site, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
+    evidence = [(name, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
     with transaction(db, write=True):
         queue(db, parcels)
+        db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (name, int(hours.hour[0])))
         db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
-        db.executemany(
-            "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", [(site, *row) for row in results]
-        )
+        db.executemany("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", results)
         db.executemany("INSERT OR REPLACE INTO evidence VALUES (?, ?, ?)", evidence)
         db.executemany(
-            "UPDATE hours SET computed = ?, vehicles = ?, hddv_share = ? WHERE site = ? AND hour = ?", traffic
+            "UPDATE hours SET (computed, vehicles, hddv_share, settings, version) = (?, ?, ?, ?, ?) "
+            "WHERE site = ? AND hour = ?",
+            traffic,
         )
 
 
@@ -61,20 +81,11 @@ def save_wall_clock(db: sqlite3.Connection, site: str, wall_ms: int | None) -> N
     db.execute("UPDATE sites SET wall_ms = ? WHERE site = ?", (wall_ms, site))
 
 
-def load_evidence(db: sqlite3.Connection, site: str, hour: Ints) -> Hours:
-    """These hours for the trackers: without their results."""
-    evidence = {}
-    for row, each in enumerate(hour.tolist()):
-        for (packed,) in db.execute("SELECT packed FROM evidence WHERE site = ? AND hour = ?", (site, each)):
-            for key, shape, numbers in msgspec.msgpack.decode(zlib.decompress(packed), type=_Packed):
-                if key not in evidence:
-                    evidence[key] = np.full((len(hour), *shape), np.nan)
-                evidence[key][row] = np.frombuffer(numbers, "<f8").reshape(shape)
-    return Hours(hour, results_frame([]), evidence)
-
-
 def load_results(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:
-    query = f"SELECT {', '.join(RESULT_TYPES)} FROM results WHERE site = ? AND hour BETWEEN ? AND ?"
+    query = (
+        f"SELECT {', '.join(RESULT_TYPES)} FROM results JOIN hours USING (site, hour) "
+        "WHERE site = ? AND hour BETWEEN ? AND ?"
+    )
     return results_frame([pd.read_sql(query, db, params=(site, first_hour, last_hour))])
 
 
@@ -85,7 +96,7 @@ def load_traffic(db: sqlite3.Connection, site: str, first_hour: int, last_hour: 
 
 
 def _pack(hours: Hours, row: int) -> bytes:
-    entries: _Packed = [
+    entries: Packed = [
         (key, rows.shape[1:], rows[row].astype("<f8").tobytes())
         for key, rows in hours.evidence.items()
         if not np.isnan(rows[row]).all()

@@ -6,10 +6,12 @@ import pandas as pd
 
 from ingest.config.site import Site
 from stream.alerts.alert import Alert
+from stream.alerts.camera import CameraClockOff
 from stream.alerts.high_emitters import HighEmitters
 from stream.alerts.instruments import DeadAnalysers, Silences, Stuck
 from stream.alerts.levels import Limits, Thresholds
 from stream.alerts.trends import drift_alerts, offset_alerts
+from stream.clock import EventClock
 from stream.hours import Hours, local_hours
 from stream.methods.outcome import Key
 from stream.trackers.campaign import CampaignFigures
@@ -38,14 +40,16 @@ class Trackers:
         self._zone, self._splits = site.zone, site.all_splits
         self._campaign, self._shares = CampaignFigures(), TrafficShares(self._splits)
         self._classes, self._recent = ClassFactors(self._splits), ClassFactors(self._splits, site.recent_half_life_days)
-        self._offsets, self._drift = Offsets(site), Drift()
-        self._site, self._rules = (
-            site,
-            (HighEmitters(site), Limits(site), Thresholds(site), Silences(site), Stuck(), DeadAnalysers()),
+        self._offsets, self._drift, self.clock = Offsets(site), Drift(), EventClock()
+        self._site = site
+        self._rules = (
+            *(HighEmitters(site), Limits(site), Thresholds(site)),
+            *(Silences(site), Stuck(), DeadAnalysers(), CameraClockOff()),
         )
 
     def learn(self, hours: Hours) -> None:
         local_hour = local_hours(hours.hour, self._zone)
+        self.clock.learn(hours)
         self._campaign.learn(hours, local_hour)
         self._shares.learn(hours, local_hour)
         for rows in class_rows(hours, self._splits):
@@ -62,6 +66,11 @@ class Trackers:
         found += offset_alerts(self._site, self._offsets.episodes())
         found += drift_alerts(self._drift.table(), self._drift.methods())
         return sorted(found, key=lambda each: (each.time_ms, each.rule))
+
+    def forget_alerts(self, before_ms: int) -> None:
+        """Those that ended by then. Drift and offsets are rare, and stay."""
+        for rule in self._rules:
+            rule.forget(before_ms)
 
     def totals(self) -> Totals:
         offsets = self._offsets.table()

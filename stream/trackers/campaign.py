@@ -9,7 +9,7 @@ from river import stats
 
 from analytics.arrays import Floats, Ints
 from analytics.estimators.intervals import Estimate
-from analytics.estimators.least_squares import LeastSquares
+from analytics.estimators.least_squares import MIN_INDEPENDENCE, LeastSquares
 from analytics.estimators.ratio import RatioOfSums
 from analytics.flags import Flag
 from ingest.config.instruments import Weekday
@@ -18,7 +18,6 @@ from stream.methods import oxidant_slope
 from stream.methods.outcome import Key
 
 _MIN_HOURS_FOR_SLOPE = 3
-_MIN_INDEPENDENCE = 0.01
 _PROFILE_BINS = [*(("hour", f"{hour:02}") for hour in range(24)), *(("weekday", day) for day in get_args(Weekday))]
 
 
@@ -55,7 +54,7 @@ class _Figure:
             return self.ratio(0)
         if self.hours < _MIN_HOURS_FOR_SLOPE:
             return Flag.TOO_FEW_HOURS
-        if self.estimator.independence() < _MIN_INDEPENDENCE:
+        if self.estimator.independence() < MIN_INDEPENDENCE:
             return Flag.NARROW_RANGE
         return self._widened(self.estimator.fit().coefficient(1))
 

@@ -30,10 +30,13 @@ class _Offset:
 class Offsets:
     def __init__(self, site: Site) -> None:
         self._area_m2, self._half_life_days = site.area_m2 or np.nan, site.recent_half_life_days
+        self._segments = set(site.segments)
         self._offsets: dict[Key, _Offset] = {}
 
     def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
         if rows.split != "hddv" or rows.terms.ndim != 3 or not (used := ~np.isnan(rows.vehicles[:, 0])).any():
+            return
+        if rows.key.segment not in self._segments:  # of earlier settings
             return
         if rows.key not in self._offsets:
             self._offsets[rows.key] = _Offset(rows, self._half_life_days)

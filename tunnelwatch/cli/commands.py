@@ -1,5 +1,6 @@
 """The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import signal
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.errors import InputError
+from ingest.errors import InputError, OutageError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -15,10 +16,14 @@ CampaignFolder = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A fold
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 Data = Annotated[Path, typer.Option(help="The folder of the monitor's store.")]
 BROKER = typer.Option(
-    metavar="mqtt://HOST:PORT", help="The MQTT broker. A login comes from MQTT_USERNAME and MQTT_PASSWORD."
+    metavar="mqtt://HOST:PORT",
+    help="The MQTT broker; mqtts:// for TLS, and ?version=5 for MQTT 5. A login comes from MQTT_USERNAME and "
+    "MQTT_PASSWORD, certificates from MQTT_CA_FILE, MQTT_CERT_FILE and MQTT_KEY_FILE.",
 )
 BrokerUrl = Annotated[str, BROKER]
-Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the screen is served.")]
+Listen = Annotated[
+    str, typer.Option(metavar="HOST:PORT", help="Where the screen is served. Beyond loopback it asks for a token.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
 INFLUX = typer.Option(metavar="URL/DATABASE", help="InfluxDB. Its credentials come from INFLUX_TOKEN and the like.")
 InfluxUrl = Annotated[str | None, INFLUX]
@@ -66,6 +71,7 @@ def run(
     influx: InfluxUrl = None,
 ) -> None:
     """Monitor tunnels live: store what they publish, compute, and serve the screen."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # a clean stop, even while it is still loading
     from tunnelwatch.cli.services import run_monitor
 
     run_monitor(sites, broker, data, listen, notify or [], influx)
@@ -153,6 +159,29 @@ def backfill(data: Data, influx: Annotated[str, INFLUX]) -> None:
     backfill_influx(data, influx)
 
 
+@app.command()
+def backup(data: Data, out: Out) -> None:
+    """Copy a monitor's store, running or stopped, into a new folder, and check the copy."""
+    from tunnelwatch.cli.upkeep import back_up_store
+
+    back_up_store(data, out)
+
+
+@app.command()
+def recompute(
+    site: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The settings to compute with.")],
+    data: Data,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="The period's start, in site time.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Its end. Without one, new hours too.")] = None,
+) -> None:
+    """Compute a period of a store again with other settings. The monitor may be running."""
+    from tunnelwatch.cli import upkeep
+
+    upkeep.recompute(site, data, start, until)
+
+
 grafana = typer.Typer(no_args_is_help=True, help="The Grafana dashboards and alert rules.")
 app.add_typer(grafana, name="grafana")
 
@@ -187,6 +216,6 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
-    except ConnectionError as error:
+    except OutageError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import aiomqtt
 
 from analytics.resampling import MINUTE_MS
+from ingest.errors import OutageError
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
 from simulators.publisher import publish_tables
@@ -114,7 +115,7 @@ def publish_campaign(folder: Path, broker_url: str, speed: float, from_now: bool
         with progress_bars() as progress:
             asyncio.run(publish())
     except aiomqtt.MqttError as error:
-        raise ConnectionError(f"{broker}: {error}. Check the broker and publish again: repeats count once.") from error
+        raise OutageError(f"{broker}: {error}. Check the broker and publish again: repeats count once.") from error
     print(*campaign.notes, f"Published {total:,} rows of {campaign.site.id} to {broker}.", sep="\n")
 
 

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import aiomqtt
 
-from ingest.config.site import load_site
+from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.feeds import TOPIC_ROOT
 from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
 from ingest.registry import Registry
+from tunnelwatch.monitor import add_site
 from tunnelwatch.outlets.delivery import NotNowError
 from tunnelwatch.outlets.influx import Influx
 
@@ -33,10 +34,10 @@ def write_site_file(place: Path) -> None:
 
 def check_all(site_files: list[Path], broker_url: str | None, influx: str | None) -> None:
     """Tries everything, so that one run shows all that is wrong."""
-    ids: list[str] = []
-    checks: dict[str, Callable[[], str]] = {str(path): partial(_site, path, ids) for path in site_files}
+    sites: dict[str, tuple[Site, Registry]] = {}
+    checks: dict[str, Callable[[], str]] = {str(path): partial(_site, path, sites) for path in site_files}
     if broker_url:
-        checks["broker"] = lambda: asyncio.run(_broker(Broker.parse(broker_url), ids))
+        checks["broker"] = lambda: asyncio.run(_broker(Broker.parse(broker_url), list(sites)))
     if influx:
         checks["InfluxDB"] = lambda: _influx(influx)
     failed = []
@@ -50,12 +51,8 @@ def check_all(site_files: list[Path], broker_url: str | None, influx: str | None
         raise InputError(f"mend {' and '.join(failed)}, as said above.")
 
 
-def _site(path: Path, ids: list[str]) -> str:
-    site = load_site(path)
-    Registry.of(site, path)
-    if site.id in ids:
-        raise InputError(f"{path}, key 'id': another site file has the id '{site.id}' too. Give each its own.")
-    ids.append(site.id)
+def _site(path: Path, sites: dict[str, tuple[Site, Registry]]) -> str:
+    site = add_site(path, sites)
     needs = {
         "area_m2": site.area_m2,
         "a segment whose stations have position_m": any(map(site.length_m, site.segments.values())),
@@ -69,7 +66,7 @@ async def _broker(broker: Broker, ids: list[str]) -> str:
         async with broker.client() as client:
             granted = await client.subscribe([(f"{TOPIC_ROOT}/{each}/#", 1) for each in ids or ["+"]])
     except aiomqtt.MqttError as error:
-        raise InputError(f"{broker}: {error}. Check that it runs, and MQTT_USERNAME and MQTT_PASSWORD.") from None
+        raise InputError(f"{broker}: {error}. Check that it runs, its port, and the MQTT_ variables.") from None
     if any(code != 1 for code in granted):
         raise InputError(f"{broker}: it refused a subscription with QoS 1. Let this login read {TOPIC_ROOT}/#.")
     return f"{broker} accepts the login and the subscription"

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from ingest.errors import InputError
+from ingest.errors import InputError, OutageError
 from ingest.secrets import secret
 from tunnelwatch.grafana.dashboards import dashboards
 from tunnelwatch.grafana.queries import SOURCE_UID
@@ -121,6 +121,6 @@ def push(grafana_url: str, influx_url: str, database: str) -> None:
             f"{grafana_url}: Grafana answered {error.status_code}: {error.message}. The login needs the Admin role."
         ) from None
     except (GrafanaException, OSError) as error:
-        raise ConnectionError(
+        raise OutageError(
             f"{grafana_url}: Grafana failed or does not answer ({type(error).__name__}). Push again when it is up."
         ) from None

@@ -15,11 +15,11 @@ class Archive:
     def __init__(self) -> None:
         self.payloads: list[bytes] = []
 
-    def add_hours(self, site: Site, inputs: Inputs, hours: Hours) -> None:
+    def add_hours(self, site: Site, inputs: Inputs | None, hours: Hours) -> None:
+        """Without inputs, the database's readings may be the only ones left, and stay."""
+        replaced = tuple(each for each in points.BY_HOUR if inputs or each != "readings")
         lines = [line for each in points.hour_lines(site, inputs, hours).values() for line in each]
-        self._add(
-            Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, points.BY_HOUR)
-        )
+        self._add(Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, replaced))
 
     def add_totals(self, record: Record) -> None:
         if clock_ms := record.clock_ms:

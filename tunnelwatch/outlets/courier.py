@@ -18,6 +18,7 @@ from tunnelwatch.outlets.points import Batch
 from tunnelwatch.results.alerts import stamp
 from tunnelwatch.screen.views import current_results
 
+INFLUX_IN_USE = "influx"  # in the store's notes on its last monitor
 _REMEMBERED = 48
 _FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 
@@ -25,21 +26,21 @@ _FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 class Courier:
     """One site's. It remembers what it last queued, to skip repeats and to delete only when something has gone."""
 
-    def __init__(self, site: Site, *, influx: bool) -> None:
-        self._site, self._influx = site, influx
+    def __init__(self, *, influx: bool) -> None:
+        self._influx = influx
         self._sent: dict[str, set[str]] = {}
         self._retained = b""
 
     def forget(self) -> None:
         self._sent, self._retained = {}, b""
 
-    def hours(self, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
-        for hour, lines in (points.hour_lines(self._site, inputs, hours) if self._influx else {}).items():
-            batch = Batch(self._site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
+        for hour, lines in (points.hour_lines(site, inputs, hours) if self._influx else {}).items():
+            batch = Batch(site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
             yield from self._if_changed(f"hour {hour}", batch, new=hour in new)
 
-    def present(self, snapshot: Snapshot, entries: Sequence[Entry]) -> Iterator[Parcel]:
-        site, clock_ms = self._site, snapshot.clock_ms
+    def present(self, snapshot: Snapshot, entries: Sequence[Entry], since_ms: int) -> Iterator[Parcel]:
+        site, clock_ms = snapshot.site, snapshot.clock_ms
         if clock_ms is None or snapshot.rolling is None:
             return
         if (retained := _retained(snapshot, clock_ms)) != self._retained:
@@ -52,7 +53,8 @@ class Courier:
             )
             yield from self._if_changed(f"classes {hour_ms}", classes)
             yield from self._if_changed(
-                "alerts", Batch(site.id, *points.ALL_TIME, points.alert_lines(entries), ("alerts",))
+                f"alerts {since_ms}",
+                Batch(site.id, since_ms, points.FAR_FUTURE_MS, points.alert_lines(entries), ("alerts",)),
             )
             lines = points.health_lines(site, (), snapshot.feeds, entries, clock_ms)
             lines += points.rolling_lines(site, snapshot.rolling, clock_ms)
@@ -69,7 +71,7 @@ class Courier:
             only_adds = new if before is None else _cells(before - lines) <= _cells(lines - before)
             if only_adds:
                 batch.replaces = ()
-            yield Parcel(points.CHANNEL, f"{self._site.id} {name}{REPLACES if batch.replaces else ''}", batch.packed())
+            yield Parcel(points.CHANNEL, f"{batch.site} {name}{REPLACES if batch.replaces else ''}", batch.packed())
 
 
 def _cells(lines: set[str]) -> set[tuple[str, str, str]]:

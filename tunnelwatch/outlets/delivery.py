@@ -37,7 +37,7 @@ class Channel:
 async def deliver(data: Path, channel: Channel) -> None:
     """Run until cancelled. A crash just after a sending repeats that one message."""
     with closing(connect(data)) as db:
-        tries = 0
+        tries, sent = 0, None
         while True:
             try:
                 if (waiting := outbox.oldest(db, channel.name)) is None:
@@ -45,8 +45,9 @@ async def deliver(data: Path, channel: Channel) -> None:
                     continue
                 if tries == channel.most_tries:
                     log.error("%s: a message failed %d times, and is given up", channel.name, tries)
-                else:
+                elif waiting[0] != sent:  # on a full disk it is only the striking off that fails
                     await channel.send(waiting[1])
+                sent = waiting[0]
                 await asyncio.to_thread(outbox.done, db, waiting[0])
                 tries, channel.problem = 0, None
             except (NotNowError, sqlite3.OperationalError) as error:

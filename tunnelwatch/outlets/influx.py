@@ -16,7 +16,7 @@ import urllib3
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 
-from ingest.errors import InputError
+from ingest.errors import InputError, OutageError
 from ingest.secrets import secret
 from tunnelwatch.outlets.delivery import FIRST_WAIT_S, Channel, NotNowError
 from tunnelwatch.outlets.points import CHANNEL, Batch
@@ -92,12 +92,12 @@ class Influx:
                             f"--influx: {error}. Check the database's name and the INFLUX_ credentials."
                         ) from None
                     if attempt == _TRIES_WITHOUT_A_QUEUE:
-                        raise ConnectionError(
+                        raise OutageError(
                             f"--influx: {error}. Run this again when it is back: nothing is duplicated."
                         ) from None
                     time.sleep(max(error.wait_s, FIRST_WAIT_S * attempt))
         if self.refused:
-            raise ConnectionError(
+            raise OutageError(
                 f"--influx: the server refused points in {self.refused} requests, as logged; the rest are written."
             )
 

@@ -9,7 +9,7 @@ from datetime import datetime
 import msgspec
 
 from ingest.config.site import Site
-from ingest.errors import InputError
+from ingest.errors import InputError, OutageError
 from stream.store.alerts import Entry
 from tunnelwatch.outlets.delivery import FIRST_WAIT_S, Channel, NotNowError
 from tunnelwatch.results.alerts import KIND_LABELS, SUSPECTS_CAVEAT
@@ -92,4 +92,4 @@ async def send_now(entries: Sequence[Entry], channels: Sequence[Channel], tries:
                 except NotNowError:
                     await asyncio.sleep(FIRST_WAIT_S * attempt)
             else:
-                raise ConnectionError(f"--notify: {channel.name} did not take an alert. Check the address.")
+                raise OutageError(f"--notify: {channel.name} did not take an alert. Check the address.")

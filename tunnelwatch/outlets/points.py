@@ -19,7 +19,7 @@ from ingest.feeds import FLOW
 from ingest.records import Inputs
 from stream.alerts.instruments import SILENT
 from stream.engine import HOURS_BEFORE, grid_of
-from stream.hours import Hours
+from stream.hours import MADE_BY, Hours
 from stream.methods.outcome import Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
@@ -27,7 +27,7 @@ from stream.trackers.bundle import Totals
 
 CHANNEL = "influx"
 BY_HOUR = ("readings", "hourly", "traffic", "capture")
-ALL_TIME = (0, 2**42)
+FAR_FUTURE_MS = 2**42
 _TAG_SPECIALS = re.compile(r"([ ,=])")
 
 
@@ -61,21 +61,11 @@ def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Any], t
         yield f"{measurement},{escaped} {','.join(cells)} {time_ms}"
 
 
-def hour_lines(site: Site, inputs: Inputs, hours: Hours) -> dict[int, list[str]]:
+def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, list[str]]:
     lines: dict[int, list[str]] = {hour: [] for hour in hours.hour.tolist()}
-    first, own = int(hours.hour[0]), {"site": site.id}
-    _, air, _ = grid_of(site, inputs, first, int(hours.hour[-1]))
-    sources = {
-        name: {field: air.in_unit(name, field).value for field in air.usual_fields(name)} for name in site.stations
-    }
-    for station, fields in (sources | {FLOW: {"velocity_ms": air.velocity_ms.value}}).items():
-        minutes = np.array(list(fields.values())).T
-        for hour in lines if fields else ():
-            for minute, values in enumerate(minutes[(hour - first + HOURS_BEFORE) * 60 :][:60].tolist()):
-                time_ms = hour * HOUR_MS + minute * MINUTE_MS
-                lines[hour] += line(
-                    "readings", own | {"station": station}, dict(zip(fields, values, strict=True)), time_ms
-                )
+    own = {"site": site.id}
+    for hour, text in _reading_lines(site, inputs, list(lines)) if inputs else ():
+        lines[hour].append(text)
     for row in hours.results.merge(hours.traffic()).to_dict("records"):
         lines[row["hour"]] += _result("hourly", site, row, row["hour"] * HOUR_MS)
         lines[row["hour"]] += _result("rolling", site, row, (row["hour"] + 1) * HOUR_MS)
@@ -90,6 +80,19 @@ def hour_lines(site: Site, inputs: Inputs, hours: Hours) -> dict[int, list[str]]
         tags = own | {name: row[name] for name in ("feed", "field", "flag")}
         lines[row["hour"]] += line("capture", tags, {"minutes": row["minutes"]}, row["hour"] * HOUR_MS)
     return lines
+
+
+def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tuple[int, str]]:
+    _, air, _ = grid_of(site, inputs, hours[0], hours[-1])
+    sources = {
+        name: {field: air.in_unit(name, field).value for field in air.usual_fields(name)} for name in site.stations
+    }
+    for station, fields in (sources | {FLOW: {"velocity_ms": air.velocity_ms.value}}).items():
+        minutes, tags = np.array(list(fields.values())).T, {"site": site.id, "station": station}
+        for hour in hours if fields else ():
+            for minute, values in enumerate(minutes[(hour - hours[0] + HOURS_BEFORE) * 60 :][:60].tolist()):
+                cells, time_ms = dict(zip(fields, values, strict=True)), hour * HOUR_MS + minute * MINUTE_MS
+                yield from ((hour, text) for text in line("readings", tags, cells, time_ms))
 
 
 def rolling_lines(site: Site, rolling: Hours, clock_ms: int) -> list[str]:
@@ -138,7 +141,9 @@ def health_lines(
 
 def _result(measurement: str, site: Site, row: Mapping[Any, Any], time_ms: int) -> Iterator[str]:
     key = Key(*(row[name] for name in Key._fields))
-    fields = {name: row[name] for name in ("value", "low", "high", "flag", "minutes", "vehicles", "hddv_share")}
+    fields = {
+        name: row[name] for name in ("value", "low", "high", "flag", "minutes", "vehicles", "hddv_share", *MADE_BY)
+    }
     return line(
         measurement,
         {"site": site.id, **key._asdict()},

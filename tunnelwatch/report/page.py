@@ -59,6 +59,7 @@ def report_html(site: Site, results: Results) -> str:
         kinds=KIND_LABELS,
         flags={flag.label: flag.meaning for flag in Flag},
         settings=list(_settings(msgspec.to_builtins(site))),
+        made_by=rows(own(results.settings)),
         charts={"timezone": site.timezone, "levels": levels, "segments": [each["charts"] for each in segments]},
         plotly=PLOTLY.read_text(encoding="utf-8"),
         script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "report.js"),

@@ -15,6 +15,7 @@ KIND_LABELS = {
     "feed_silent": "Silent feed",
     "stuck": "Stuck instrument",
     "analyser_down": "Analyser down",
+    "camera_clock": "Camera clock off",
     "offset": "Offset between analysers",
     "drift": "Drift",
 }

@@ -8,8 +8,8 @@ from ingest.config.site import Segment, Site
 from ingest.errors import suggest
 from ingest.feeds import FLOW, TRAFFIC, VEHICLE, station_feed
 from ingest.fields import PPB_PER_UNIT, concentration
+from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.hours import CAMERA
-from stream.methods.transit.passing import ASSUMED_SPEED_KMH
 from stream.trackers.bundle import Totals
 from tunnelwatch.results.cautions import cautions
 

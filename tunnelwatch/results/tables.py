@@ -13,7 +13,8 @@ from analytics.arrays import Floats, Ints
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from ingest.errors import InputError
+from ingest.errors import writing_to
+from stream.hours import MADE_BY
 from stream.labels import in_reading_order
 from stream.methods.outcome import Key
 from stream.record import Record
@@ -22,10 +23,11 @@ from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes, quality_table
 from tunnelwatch.results.cautions import with_notes
 from tunnelwatch.results.notes import notes_on
+from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 
 HOURLY_COLUMNS = [
     *("time", "site", "segment", "quantity", "method", "value", "low", "high", "unit", "flag"),
-    *("vehicles", "hddv_share", "status", "minutes"),
+    *("vehicles", "hddv_share", "status", "minutes", *MADE_BY),
 ]
 _LONGEST_LISTED_GAP_HOURS = 31 * 24  # so that one stray stamp does not add years of empty rows
 _KEY = list(Key._fields)
@@ -46,6 +48,7 @@ class Results:
     quality: pd.DataFrame
     offsets: pd.DataFrame
     drift: pd.DataFrame
+    settings: pd.DataFrame
     notes: tuple[str, ...]
     sites: tuple[Site, ...]
     entries: tuple[Entry, ...]  # the alerts, with their suspects in full
@@ -60,16 +63,12 @@ class Results:
         texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
         for site in self.sites:
             texts["report.html" if len(self.sites) == 1 else f"report-{site.id}.html"] = report_html(site, self)
-        try:
+        with writing_to(out, "--out"):
             out.mkdir(parents=True, exist_ok=True)
             for name, text in texts.items():
                 draft = out / f".{name}.part"  # a reader never finds half a file
                 draft.write_text(text, encoding="utf-8", newline="")
                 draft.replace(out / name)
-        except OSError as error:
-            raise InputError(
-                f"{out}: cannot write here ({error.strerror}). Give --out a folder you can write to."
-            ) from error
         return [out / name for name in texts]
 
     def __repr__(self) -> str:
@@ -117,19 +116,26 @@ def results_of(records: Sequence[Record]) -> Results:
         f"{each.site.id}: {note}" for each in records for note in notes_on(each.site, each.fields, each.totals)
     )
     sites, entries = tuple(each.site for each in records), tuple(entry for each in records for entry in each.alerts)
-    return Results(**tables, notes=(*notes, *dropped_minutes(tables["quality"])), sites=sites, entries=entries)
+    return Results(
+        **tables,
+        notes=(*notes, *mixed_settings(tables["settings"]), *dropped_minutes(tables["quality"])),
+        sites=sites,
+        entries=entries,
+    )
 
 
 def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
     listed = _listed_hours(record.traffic["hour"].to_numpy(), record.clock_ms)
     tables = vars(totals) | {"summary": with_notes(site, totals), "quality": quality_table(record, listed)}
+    tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
     levels = record.levels.dropna(subset="value").drop(columns="latest")
     tables["concentrations"] = levels.sort_values(["hour", "station", "field"], ignore_index=True)
     hourly = hourly_table(site, totals.summary, record.results, record.traffic, record.clock_ms)
     return {
         "hourly": hourly,
         "alerts": alerts_table(record.alerts),
+        "settings": settings_table(record, hourly),
         **{name: site_table(site, table) for name, table in tables.items()},
     }
 

@@ -21,6 +21,8 @@ class Board:
         self.problem: Callable[[], str | None] = lambda: "starting"  # why messages are not being received
         self.channels: list[Channel] = []
         self.influx_refused: Callable[[], int] = lambda: 0
+        self.sessions_lost: Callable[[], int] = lambda: 0
+        self.registry_problems: dict[str, str] = {}
         self.closed = False
         self._changed = asyncio.Event()
 

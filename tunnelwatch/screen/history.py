@@ -9,7 +9,7 @@ import pandas as pd
 from analytics.resampling import HOUR_MS
 from stream.live.site import Snapshot
 from stream.store.database import transaction
-from stream.store.results import all_hours, load_results, load_traffic
+from stream.store.results import first_hour_of, load_results, load_traffic
 from tunnelwatch.results.tables import hourly_table
 from tunnelwatch.screen import models
 
@@ -19,7 +19,7 @@ def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, segment:
     site, series = snapshot.site, snapshot.totals.summary
     last = (snapshot.clock_ms or 0) // HOUR_MS - 1
     with transaction(db):
-        first = max(last + 1 - 24 * days, int(all_hours(db, site.id).min(initial=last + 1)))
+        first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
         results, traffic = load_results(db, site.id, first, last), load_traffic(db, site.id, first, last)
     traffic = pd.DataFrame({"hour": np.arange(first, last + 1)}).merge(traffic, how="left")
     return hourly_table(

@@ -23,6 +23,7 @@ def exposition(board: Board, sites: Sequence[SiteGlance], db: sqlite3.Connection
 
     gauge("subscribed", "1 while subscribed to the broker").set(board.problem() is None)
     counter("influx_refused", "Requests whose points InfluxDB turned away, since the start").inc(board.influx_refused())
+    counter("sessions_lost", "Times the broker forgot the session, since the start").inc(board.sessions_lost())
     queued, failing = (
         gauge("outbox_waiting", "Messages not yet taken", "channel"),
         gauge("outbox_failing", "1 if the last try failed", "channel"),
@@ -45,7 +46,9 @@ def exposition(board: Board, sites: Sequence[SiteGlance], db: sqlite3.Connection
     result = gauge(
         "result", "The current value; absent if there is none", "site", "segment", "quantity", "method", "unit"
     )
+    registry_stale = gauge("registry_stale", "1 if the changed registry cannot be read", "site")
     for site in sites:
+        registry_stale.labels(site.id).set(site.id in board.registry_problems)
         computing.labels(site.id).set(site.id not in board.failures)
         still_open.labels(site.id).set(sum(alert.state in ("raised", "acknowledged") for alert in site.alerts))
         if site.clock_ms:

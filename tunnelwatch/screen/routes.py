@@ -18,6 +18,7 @@ from stream.store import alerts
 from stream.store.database import connect
 from tunnelwatch.results.tables import as_csv
 from tunnelwatch.screen import PLOTLY, STATIC, models, views
+from tunnelwatch.screen.access import TokenGate, only_from_the_screen
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.history import history, recent_hours
 from tunnelwatch.screen.metrics import exposition
@@ -26,9 +27,15 @@ _HEARTBEAT_S = 2.0
 Days = Annotated[int, Query(ge=1, le=400)]
 
 
-def create_app(board: Board) -> FastAPI:
+def create_app(board: Board, token: str | None) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Tunnelwatch", docs_url=None, redoc_url=None)
+    if token:
+        app.add_middleware(TokenGate, token=token)
+
+    @app.exception_handler(sqlite3.Error)
+    async def store_trouble(request: Request, error: sqlite3.Error) -> JSONResponse:
+        return JSONResponse({"detail": f"The store cannot be used ({error}). Check its disk."}, 503)
 
     def opened() -> Iterator[sqlite3.Connection]:
         with closing(connect(board.data)) as db:
@@ -48,18 +55,23 @@ def create_app(board: Board) -> FastAPI:
     Now = Annotated[Snapshot, Depends(snapshot_of)]
 
     @app.get("/healthz")
-    async def health() -> JSONResponse:
-        """200 while subscribed to the broker; otherwise 503, with the reason. `outbound` has each channel's trouble."""
-        problem, outbound = board.problem(), {each.name: each.problem for each in board.channels}
-        return JSONResponse(
-            {"subscribed": problem is None, "problem": problem, "outbound": outbound}, 503 if problem else 200
-        )
+    async def health(request: Request) -> JSONResponse:
+        """200 while subscribed and storing; otherwise 503. With the token, or where none is needed, it says why."""
+        problem = board.problem()
+        details = {
+            "problem": problem,
+            "outbound": {each.name: each.problem for each in board.channels},
+            "registries": board.registry_problems,
+            "computing": board.failures,
+        }
+        trusted = getattr(request.state, "trusted", True)
+        return JSONResponse({"subscribed": problem is None, **(details if trusted else {})}, 503 if problem else 200)
 
     @app.get("/api/sites")
     def sites(db: Store) -> list[models.SiteGlance]:
         """Every site's current results, feeds and alerts."""
         return [
-            views.glance(board.snapshots[name], alerts.entries(db, name), now_ms())
+            views.glance(board.snapshots[name], alerts.latest(db, name), now_ms())
             if name in board.snapshots
             else models.SiteGlance(id=name, name=site.name or name, timezone=site.timezone)
             for name, site in board.sites.items()
@@ -73,7 +85,10 @@ def create_app(board: Board) -> FastAPI:
     @app.get("/api/sites/{site}")
     def site_now(snapshot: Now, db: Store) -> models.SiteNow:
         """One site in depth: also its concentrations, air flow, traffic and classes."""
-        return views.site_now(snapshot, alerts.entries(db, snapshot.site.id), now_ms())
+        found = views.site_now(snapshot, alerts.latest(db, snapshot.site.id), now_ms())
+        if problem := board.registry_problems.get(found.id):
+            found.notes.insert(0, problem)
+        return found
 
     @app.get("/api/sites/{site}/history")
     def site_history(snapshot: Now, db: Store, segment: str, days: Days = 3) -> models.History:
@@ -89,7 +104,7 @@ def create_app(board: Board) -> FastAPI:
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(snapshot.site.id)}-hourly.csv"}
         return Response(as_csv(recent_hours(db, snapshot, days)), media_type="text/csv", headers=headers)
 
-    @app.post("/api/sites/{site}/alerts/{alert}/acknowledge", dependencies=[Depends(_same_origin)])
+    @app.post("/api/sites/{site}/alerts/{alert}/acknowledge", dependencies=[Depends(only_from_the_screen)])
     async def acknowledge(snapshot: Now, db: Store, alert: str) -> models.Alert:
         """Say that somebody has seen the alert. Doing so twice changes nothing."""
         entry = await asyncio.to_thread(alerts.acknowledge, db, snapshot.site.id, alert, int(time.time() * 1000))
@@ -116,12 +131,3 @@ def create_app(board: Board) -> FastAPI:
 
     app.mount("/", StaticFiles(directory=STATIC, html=True))
     return app
-
-
-def _same_origin(request: Request) -> None:
-    """Browsers say where a request comes from; other clients say nothing, and may pass."""
-    origin, relation = request.headers.get("origin"), request.headers.get("sec-fetch-site")
-    if relation != "same-origin" and (
-        relation or (origin and origin.partition("://")[2] != request.headers.get("host"))
-    ):
-        raise HTTPException(403, "Alerts can be acknowledged only from the screen itself.")

@@ -33,10 +33,15 @@ class _Server(uvicorn.Server):
         yield  # the monitor handles them, and stops us by cancelling
 
 
-async def serve(board: Board, listener: socket.socket) -> None:
+async def serve(board: Board, listener: socket.socket, token: str | None) -> None:
     """Run until cancelled."""
     config = uvicorn.Config(
-        create_app(board), log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=2
+        create_app(board, token),
+        ws="none",
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        timeout_graceful_shutdown=2,
     )
     server = _Server(config)
     host, port = listener.getsockname()[:2]

@@ -1,5 +1,6 @@
 """A site's present state, as the API gives it."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -22,6 +23,7 @@ from tunnelwatch.screen import models
 
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
 _MOST_ALERTS = 200
+_CLOCK_TOLERANCE_MINUTES = 2
 
 
 def glance(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> models.SiteGlance:
@@ -69,9 +71,25 @@ def site_now(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> mo
         hddv_share=traffic.get("hddv_share"),
         hddv_share_by_hour=[shares.get(f"{hour:02}") for hour in range(24)],
         classes=[models.ClassResult(name=row["class"], **row) for row in rows(in_reading_order(site, totals.classes))],
-        notes=notes_on(site, snapshot.fields, totals),
+        notes=[*_on_the_cameras_clock(snapshot), *notes_on(site, snapshot.fields, totals)],
         flags={flag.label: flag.meaning for flag in Flag},
     )
+
+
+def _on_the_cameras_clock(snapshot: Snapshot) -> Iterator[str]:
+    """A camera reports at once, so its stamps should be those of their arrival. This shows before any alert can."""
+    camera = snapshot.feeds.get(VEHICLE, FeedLog())
+    if snapshot.real_time and camera.latest_ms and camera.received_ms:
+        minutes = (camera.latest_ms - camera.received_ms) / MINUTE_MS
+        if abs(minutes) >= _CLOCK_TOLERANCE_MINUTES:
+            yield (
+                f"The camera's last vehicle was stamped {abs(minutes):,.0f} minutes "
+                + (
+                    "after it arrived. Check its clock."
+                    if minutes > 0
+                    else "before it arrived. Check its clock and link."
+                )
+            )
 
 
 def alert(entry: Entry, clock_ms: int | None) -> models.Alert:

@@ -8,9 +8,8 @@ from analytics.transit.fleet import Fleet
 from ingest.config.site import Site
 from ingest.feeds import TRAFFIC
 from stream.grid.minutes import Minutes
-from stream.grid.traffic import Traffic, mix_of
+from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic, mix_of
 
-ASSUMED_SPEED_KMH = 50.0
 _SLOWEST_KMH = 5.0
 SPEED_ERROR = 0.12  # of a single vehicle's speed over the way from the camera
 _STAMP_ERROR_MINUTES = 1 / 60

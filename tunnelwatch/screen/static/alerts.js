@@ -4,6 +4,7 @@ import { quiet } from "./results.js";
 
 const MARKS = { info: "●", warning: "▲", critical: "■" };
 const SUSPECTS_SHOWN = 3;
+const FRAMED = top !== self; // another page could lure a click onto the button
 
 export const alertTitle = (alert) => `${MARKS[alert.severity]} ${alert.title}`;
 
@@ -20,7 +21,7 @@ function item(alert, timezone, acknowledge) {
   return element("li", { class: alert.needs_attention || alert.state === "acknowledged" ? "" : "seen", "data-alert": alert.id },
     element("div", { class: "head" },
       element("span", { class: alert.needs_attention || alert.state === "acknowledged" ? alert.severity : "" }, alertTitle(alert)),
-      alert.needs_attention ? element("button", { onclick: () => acknowledge(alert.id) }, "Acknowledge") : null),
+      alert.needs_attention && !FRAMED ? element("button", { onclick: () => acknowledge(alert.id) }, "Acknowledge") : null),
     element("p", {}, quiet(`${localTime(alert.time_ms, timezone)} · ${alert.severity} · ${state}`)),
     element("p", {}, alert.message),
     ...(suspects.length ? [element("p", {}, quiet("Suspects for inspection, not proof:")), element("ol", {}, ...suspects)] : []));

@@ -16,6 +16,8 @@ export function listen(onState) {
     clearTimeout(watchdog);
     source.close();
     onState(null);
+    // If the token has changed, the page's own address asks for the new one.
+    fetch("api/sites", { method: "HEAD" }).then((answer) => answer.status === 401 && location.reload(), () => {});
     setTimeout(listen, 1000, onState);
   }
   source.onerror = reconnect;

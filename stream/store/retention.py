@@ -1,0 +1,39 @@
+"""Deleting old raw rows. Their hours are sealed first: those keep their results, and take no more data."""
+
+import sqlite3
+
+from analytics.resampling import HOUR_MS
+from stream.engine import HOURS_BEFORE
+from stream.store.database import transaction
+from stream.store.inputs import counter_since_ms
+
+_HOURS_AT_ONCE = 7 * 24  # the intake waits for each step
+_HOURS_THAT_SHOW_TIME_PASSED = 24  # one stray stamp must not age the rest
+
+
+def sealed_before(db: sqlite3.Connection, site: str) -> int:
+    return int(db.execute("SELECT ifnull(max(sealed_before), 0) FROM sites WHERE site = ?", [site]).fetchone()[0])
+
+
+def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> None:
+    """One step towards keeping only so many days before the site's clock."""
+    wanted = (clock_ms // HOUR_MS // 24 - keep_days) * 24
+    query = "SELECT min(hour) FROM hours WHERE site = ? AND hour >= ?"
+    (oldest,) = db.execute(query, (site, sealed_before(db, site))).fetchone()
+    if oldest is None or oldest >= wanted:
+        return
+    bound = min(wanted, oldest + _HOURS_AT_ONCE)
+    with transaction(db, write=True):
+        (kept,) = db.execute("SELECT count(*) FROM hours WHERE site = ? AND hour >= ?", (site, wanted)).fetchone()
+        due = db.execute("SELECT 1 FROM hours WHERE site = ? AND hour < ? AND computed < revision", (site, bound))
+        if due.fetchall() or kept < _HOURS_THAT_SHOW_TIME_PASSED:
+            return
+        before_ms = (bound - HOURS_BEFORE) * HOUR_MS
+        db.execute("UPDATE sites SET sealed_before = ? WHERE site = ?", (bound, site))
+        db.execute("DELETE FROM passages WHERE site = ? AND time_ms < ?", (site, before_ms))
+        # The counter's first reading stays: it marks when the counter took over from the camera.
+        db.execute(
+            "DELETE FROM readings WHERE series IN (SELECT id FROM series WHERE site = ?) "
+            "AND time_ms < ? AND time_ms IS NOT ?",
+            (site, before_ms, counter_since_ms(db, site)),
+        )

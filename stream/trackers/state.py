@@ -1,0 +1,105 @@
+"""Trackers as plain numbers and names, and back.
+
+Unlike a pickle it can run nothing: it fills in the attributes of our trackers' classes and river's.
+Only the code that wrote a state may read it, which `code_digest` tells.
+"""
+
+import hashlib
+import zlib
+from collections import Counter, defaultdict, deque
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+
+_MODULES = ("analytics.", "ingest.config.", "stream.", "river.stats.", "river.drift.", "river._river_rust.")
+_COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
+
+
+@cache
+def code_digest() -> str:
+    digest, root = hashlib.sha256(version("river").encode()), Path(__file__).parents[2]
+    for path in sorted(
+        path for name in ("analytics", "ingest/config", "stream") for path in (root / name).rglob("*.py")
+    ):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def pack(state: object) -> bytes:
+    return zlib.compress(msgspec.msgpack.encode(_plain(state)), 1)
+
+
+def unpack(packed: bytes) -> Any:
+    return _built(msgspec.msgpack.decode(zlib.decompress(packed)))
+
+
+def _plain(value: Any) -> object:
+    """Anything but a single value becomes a list that starts with its kind."""
+    match value:
+        case np.generic():
+            return value.item()
+        case None | int() | float() | str():
+            return value
+        case np.ndarray():
+            return ["array", value.dtype.str, value.shape, value.tobytes()]
+        case ZoneInfo():
+            return ["zone", value.key]
+        case msgspec.Struct():
+            return ["settings", _name(type(value)), msgspec.json.encode(value)]
+        case dict():
+            factory = _name(value.default_factory) if isinstance(value, defaultdict) else None
+            return [type(value).__name__, factory, [[_plain(key), _plain(each)] for key, each in value.items()]]
+        case deque():
+            return ["deque", value.maxlen, [*map(_plain, value)]]
+        case list() | set() | tuple():
+            kind = type(value).__name__
+            return [kind if kind in _COLLECTIONS else "record", _name(type(value)), [*map(_plain, value)]]
+    if not hasattr(value, "__dict__"):  # ADWIN's window, whose state is its numbers packed
+        return ["native", _name(type(value)), value.__getnewargs__(), value.__getstate__()]
+    return ["object", _name(type(value)), _plain(vars(value))]
+
+
+def _built(plain: Any) -> Any:
+    match plain:
+        case ["array", dtype, shape, numbers]:
+            return np.frombuffer(numbers, dtype).reshape(shape).copy()
+        case ["zone", key]:
+            return ZoneInfo(key)
+        case ["settings", name, json]:
+            return msgspec.json.decode(json, type=_class(name))
+        case ["dict" | "Counter" | "defaultdict" as kind, factory, pairs]:
+            items = {_built(key): _built(each) for key, each in pairs}
+            return defaultdict(_class(factory), items) if factory else Counter(items) if kind == "Counter" else items
+        case ["deque", most, members]:
+            return deque(map(_built, members), most)
+        case ["record", name, members]:
+            return _class(name)._make(map(_built, members))
+        case ["native", name, arguments, numbers]:
+            (native := _class(name)(*arguments)).__setstate__(numbers)
+            return native
+        case ["object", name, attributes]:
+            vars(instance := object.__new__(_class(name))).update(_built(attributes))
+            return instance
+        case [kind, _, members]:
+            return _COLLECTIONS[kind](map(_built, members))
+    return plain
+
+
+def _name(kind: Any) -> str:
+    return f"{kind.__module__}:{kind.__name__}"
+
+
+@cache
+def _class(name: str) -> Any:
+    module, _, kind = name.partition(":")
+    if module == "builtins":
+        return _COLLECTIONS[kind]
+    if not module.startswith(_MODULES) or _name(found := getattr(import_module(module), kind)) != name:
+        raise ValueError(f"{name} is no part of a tracker")
+    return found

@@ -1,0 +1,30 @@
+"""Which settings, and which version of Tunnelwatch, made the results."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ingest.config.fingerprint import essentials
+from stream.hours import MADE_BY
+from stream.record import Record
+
+
+def with_provenance(table: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """For figures over many hours, which may have several of each."""
+    return table.assign(**{name: " ".join(sorted(record.results[name].unique())) for name in MADE_BY})
+
+
+def settings_table(record: Record, hourly: pd.DataFrame) -> pd.DataFrame:
+    """A row for each unbroken run of hours that the same settings and version made."""
+    hours = hourly.dropna(subset=MADE_BY).drop_duplicates("time")
+    runs = hours.groupby((hours[MADE_BY] != hours[MADE_BY].shift()).any(axis=1).cumsum())
+    table = runs[["site", *MADE_BY]].first()
+    table["from"], table["until"] = runs["time"].min(), runs["time"].max() + pd.Timedelta(hours=1)
+    site_files = pd.array([essentials(record.settings[each]) for each in table["settings"]], "str")
+    return table.assign(hours=runs.size(), site_file=site_files).reset_index(drop=True)
+
+
+def mixed_settings(table: pd.DataFrame) -> Iterator[str]:
+    for site, count in table.groupby("site")["settings"].nunique().items():
+        if count > 1:
+            yield f"{site}: The hours were computed under {count} different settings, which settings.csv lists."
