@@ -5,6 +5,7 @@ import pytest
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
+from ingest.files.text import read_utf8
 from ingest.kinds import Kind
 from tests.support import steady
 
@@ -29,7 +30,7 @@ CLEAN = "time,no_ppb\n2024-03-04T00:00:00Z,1.5\n2024-03-04T00:01:00Z,\n2024-03-0
     "content",
     [
         CLEAN,
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", ";"),
@@ -118,3 +119,10 @@ def test_files_and_columns_that_were_not_read_are_named(tmp_path):
     campaign.inputs()
     assert "outlte.csv was not read" in campaign.notes[0]
     assert campaign.notes[1] == "inlet.csv: these columns were not read: humidity."
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_over_the_limit_is_refused_however_small_it_is_zipped(tmp_path, pack):
+    (path := tmp_path / "large").write_bytes(pack(b"0" * (2**21 + 1)))
+    with pytest.raises(InputError, match="over 2 MiB"):
+        read_utf8(path, 2**21)

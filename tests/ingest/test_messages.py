@@ -55,7 +55,11 @@ def test_a_plate_becomes_a_kind(decode, plate, extra, kind):
     ("feed", "payload", "said"),
     [
         ("flow", b"\xff\x00", "not JSON"),
-        ("flow", b"[" * 100_000, "not JSON"),
+        pytest.param("flow", b"[" * 100_000, "nested over 32", id="bottomless"),
+        pytest.param("flow", b" " * 2**24 + b"{}", "bytes are over the limit", id="large"),
+        pytest.param("flow", [{}] * 100_001, "rows are over the limit", id="long"),
+        pytest.param("flow", dict.fromkeys(map(str, range(1001))), "fields are over the limit", id="wide"),
+        ("flow", b'{"a":' * 33 + b"1" + b"}" * 33, "nested over 32"),
         ("flow", 3, "not a JSON object"),
         ("flow", {"velocity_ms": 1}, "'time' is missing"),
         ("flow", {"time": "2099-01-01T00:00:00Z", "velocity_ms": 1}, "Set the device's clock"),
@@ -107,7 +111,13 @@ def test_a_rejection_keeps_no_plate(decode, feed, payload):
 
 NAMES = st.sampled_from(["time", "id", "plate", "fuel", "speed_kmh", "no_ppb", "count", "velocity_ms"]) | st.text()
 JSON = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters()) | st.just(STAMP),
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(st.characters())
+    | st.just(STAMP)
+    | st.datetimes().map(str),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=4),
     max_leaves=8,
 )
@@ -121,5 +131,6 @@ JSON = st.recursive(
 )
 def test_decoding_never_raises_and_gives_text_that_can_be_stored(decode, feed, payload):
     delivery = decode(feed, payload)
+    assert not any("a fault in Tunnelwatch" in each.reason for each in delivery.rejections)
     for text in (cell for row in (*delivery.rejections, *delivery.passages) for cell in row if isinstance(cell, str)):
         assert text.encode().decode() == text

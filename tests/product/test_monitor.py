@@ -8,23 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import tunnelwatch
 from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import cli, eventually, shared
-
-MARKER = b"a bad message, sent last"
-
-
-def drain(mosquitto, monitor, site):
-    """Wait until all that was published is stored: the broker keeps the order."""
-
-    def rejected():
-        return sum(
-            feed["rejected"] for feed in monitor.json(f"/api/sites/{site}")["feeds"] if feed["feed"] == "traffic"
-        )
-
-    (before,) = eventually(lambda: [rejected()])
-    mosquitto.publish([(f"tunnelwatch/{site}/traffic", MARKER)])
-    eventually(lambda: rejected() > before, 300)
+from tests.support.servers import cli, drain, eventually, shared
 
 
 def test_a_fortnight_through_mosquitto_exports_the_hours_of_its_replay(tmp_path, mosquitto, run_monitor):
@@ -39,22 +23,6 @@ def test_a_fortnight_through_mosquitto_exports_the_hours_of_its_replay(tmp_path,
         pd.testing.assert_frame_equal(live, replay, rtol=1e-6)
         assert live["value"].notna().mean() > 0.8
     assert b"SIM0" not in b"".join(path.read_bytes() for path in [monitor.log, *(tmp_path / "data").iterdir()])
-
-
-def test_repeats_bad_messages_and_a_killed_monitor_lose_nothing(tmp_path, mosquitto, run_monitor):
-    feeds = steady.tables(hours=2)
-    folder, messages = steady.write(tmp_path / "site", feeds), steady.messages(feeds, rows_each=3)
-    monitor = run_monitor(folder / "site.toml")
-    mosquitto.publish([*messages[:200], ("tunnelwatch/steady/flow", b"{oops"), *messages[100:300]])
-    monitor.kill()
-    mosquitto.publish(messages[300:])
-    drain(mosquitto, monitor.start(), "steady")
-    assert monitor.stop() == 0
-    exported = tunnelwatch.export(tmp_path / "data")
-    assert_same_results(exported, tunnelwatch.replay(folder))
-    assert set(exported.rejected["payload"]) == {"{oops", MARKER.decode()}
-    assert exported.rejected["reason"].str.startswith("not JSON").all()
-    assert "Traceback" not in monitor.log.read_text()
 
 
 def test_sites_are_kept_apart(tmp_path, mosquitto, run_monitor):

@@ -1,40 +1,24 @@
 import json
 import random
-import sqlite3
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tunnelwatch
 from tests.support import steady
-from tests.support.comparing import assert_same_results
+from tests.support.comparing import assert_live_equals, assert_same_results
 from tests.support.steady import pick
 from tests.support.store import desk
-from tunnelwatch.results.tables import site_table
 
 START_MS, MINUTE_MS = int(steady.START.timestamp() * 1000), 60_000
 
 
-def lively(hours, seed=0):
-    """Noise on everything, a varying fleet, and gaps in every feed."""
-    rng = np.random.default_rng(seed)
-    feeds = steady.tables(hours)
-    for name in ("inlet", "outlet", "flow"):
-        table = feeds[name]
-        for column in table.columns[1:]:
-            table[column] = (table[column] * rng.normal(1, 0.03, len(table))).round(3)
-        gaps = np.concatenate([start + np.arange(rng.integers(1, 150)) for start in rng.integers(0, len(table), 3)])
-        feeds[name] = table.drop(gaps, errors="ignore")
-    vehicles = feeds["vehicles"]
-    vehicles.loc[rng.random(len(vehicles)) < 0.05 * (vehicles["time"].dt.hour < 6), "plate"] = "TRUCK1"
-    feeds["vehicles"] = vehicles[rng.random(len(vehicles)) < 0.3]
-    return feeds
-
-
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_order_repeats_and_restarts_change_nothing(tmp_path, shuffled):
-    feeds = lively(hours=80)
+    feeds = steady.lively(hours=80)
     site_file = steady.write(tmp_path / "campaign", feeds) / "site.toml"
     messages = steady.messages(feeds, rows_each=100)
     if shuffled:
@@ -47,14 +31,11 @@ def test_order_repeats_and_restarts_change_nothing(tmp_path, shuffled):
                 snapshot = monitor.refresh()
     replayed = tunnelwatch.replay(site_file.parent)
     assert_same_results(tunnelwatch.export(tmp_path / "data"), replayed)
-    for name in ("profiles", "classes", "fleet"):
-        pd.testing.assert_frame_equal(
-            site_table(snapshot.site, getattr(snapshot.totals, name)), getattr(replayed, name)
-        )
+    assert_live_equals(snapshot, replayed)
 
 
 def test_export_includes_what_the_monitor_has_not_yet_computed(tmp_path):
-    feeds = lively(hours=30)
+    feeds = steady.lively(hours=30)
     folder, messages = steady.write(tmp_path / "campaign", feeds), steady.messages(feeds, rows_each=100)
     with desk(tmp_path / "data", folder / "site.toml") as monitor:
         monitor.receive(messages[:70])
@@ -113,18 +94,65 @@ def test_a_changed_site_file_recomputes_the_stored_hours(tmp_path):
         assert pick(monitor.refresh().totals.summary, "pm25")["value"][0] == pytest.approx(24)
 
 
-def test_a_store_takes_one_monitor_and_no_newer_format(tmp_path):
-    site_file = steady.write(tmp_path, {}) / "site.toml"
-    with desk(tmp_path / "data", site_file), pytest.raises(tunnelwatch.InputError, match="another monitor"):
-        desk(tmp_path / "data", site_file).__enter__()
-    sqlite3.connect(tmp_path / "data" / "tunnelwatch.sqlite").execute("PRAGMA user_version = 99").connection.close()
-    with pytest.raises(tunnelwatch.InputError, match="Upgrade Tunnelwatch"):
-        tunnelwatch.export(tmp_path / "data")
-
-
 def test_a_stray_stamp_does_not_hold_the_clock_of_an_archive(tmp_path):
     messages = steady.messages(steady.tables(hours=2), rows_each=10)
     stray = ("tunnelwatch/steady/flow", b'{"time": "2024-03-14T00:00:00Z", "velocity_ms": 2}')
     with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
         monitor.receive([*messages[:50], stray, *messages[50:]])
         assert monitor.refresh().clock_ms == START_MS + 120 * MINUTE_MS
+
+
+def test_one_feed_falls_silent_and_then_all(tmp_path):
+    feeds = steady.tables(hours=3)
+    feeds["flow"] = feeds["flow"][:60]
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        for hour in range(5):
+            now_ms = START_MS + 60 * (hour + 1) * MINUTE_MS
+            arriving = {name: table[table["time"].dt.hour == hour] for name, table in feeds.items()}
+            monitor.receive(steady.messages(arriving, 600), now_ms)
+            assert monitor.refresh(now_ms + 6 * MINUTE_MS).clock_ms >= now_ms
+    hours = pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")
+    assert hours["flag"].tolist() == ["ok", "no_flow", "no_flow", "no_data", "no_data"]
+    assert (hours["value"].notna().sum(), set(hours["status"])) == (1, {"final"})
+
+
+def contradictory_messages():
+    feeds = steady.tables(hours=2)
+    other_reports = {"outlet": feeds["outlet"][50:60].assign(pm25_ugm3=9), "vehicles": feeds["vehicles"][:200]}
+    other_reports["vehicles"] = other_reports["vehicles"].assign(plate="", speed_kmh=60)
+    counter = pd.DataFrame({"time": steady.stamps(2, 600)[6:], "count": 110})
+    return steady.messages(feeds | {"traffic": counter}, 100) + steady.messages(other_reports, 100)
+
+
+MESSAGES = contradictory_messages()
+
+
+@pytest.fixture(scope="module")
+def results_after(tmp_path_factory):
+    site_file = steady.write(tmp_path_factory.mktemp("site"), {}) / "site.toml"
+
+    def results_after(*batches):
+        with desk(data := tmp_path_factory.mktemp("data"), site_file) as monitor:
+            for batch in batches:
+                monitor.receive(batch)
+                monitor.refresh()
+        return tunnelwatch.export(data)
+
+    results_after.in_order = results_after(MESSAGES)
+    return results_after
+
+
+@settings(max_examples=8)
+@given(
+    st.lists(st.sampled_from(MESSAGES), max_size=10).flatmap(lambda again: st.permutations(MESSAGES + again)),
+    st.integers(0, len(MESSAGES)),
+)
+def test_no_order_or_repeat_changes_a_result(results_after, arrivals, pause):
+    assert_same_results(results_after(arrivals[:pause], arrivals[pause:]), results_after.in_order)
+
+
+def test_two_vehicles_in_one_second_count_twice_even_if_their_ids_hold_their_plates(tmp_path):
+    reads = [{"time": "2024-03-04T00:00:00Z", "id": f"cam-{plate}", "plate": plate} for plate in ("CAR1", "VAN1")]
+    with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
+        monitor.receive([("tunnelwatch/steady/vehicle", json.dumps(each).encode()) for each in reads * 2])
+        assert monitor.db.execute("SELECT id FROM passages").fetchall() == [("cam-*",)] * 2

@@ -1,13 +1,23 @@
 import pandas as pd
 
+from tunnelwatch.results.tables import site_table
+
 TABLES = (
     *("hourly", "summary", "classes", "classes_recent", "fleet", "profiles"),
-    *("quality", "offsets", "drift", "concentrations", "alerts"),
+    *("quality", "offsets", "drift", "concentrations", "alerts", "settings"),
 )
 
 
-def assert_same_results(got, wanted):
+def assert_same_results(got, wanted, site=None):
     for name in TABLES:
         # A monitor's alert keeps its id when late data moves its start, so ids alone depend on the order of arrival.
         one, other = (getattr(each, name).drop(columns="id", errors="ignore") for each in (got, wanted))
-        pd.testing.assert_frame_equal(one, other, rtol=1e-6, atol=1e-7, obj=name)
+        one = one[one["site"] == site].reset_index(drop=True) if site else one
+        if len(one) or len(other):
+            pd.testing.assert_frame_equal(one, other, rtol=1e-6, atol=1e-7, obj=name)
+
+
+def assert_live_equals(snapshot, wanted):
+    for name in ("summary", "profiles", "classes", "classes_recent", "fleet", "offsets", "drift"):
+        live = site_table(snapshot.site, getattr(snapshot.totals, name))
+        pd.testing.assert_frame_equal(live, getattr(wanted, name)[live.columns], obj=name)

@@ -2,12 +2,15 @@
 
 import json
 import os
+import random
 import shutil
 import socket
+import string
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,7 +20,10 @@ import paho.mqtt.client
 import paho.mqtt.publish
 import pytest
 
+from stream.store.database import connect
+
 ROOT = Path(__file__).parents[2]
+MARKER = "a bad message, sent last"
 TUNNELWATCH = [sys.executable, "-m", "tunnelwatch"]
 
 
@@ -59,13 +65,25 @@ def cli(*arguments):
     return subprocess.run([*TUNNELWATCH, *map(str, arguments)], capture_output=True, text=True, cwd=ROOT, timeout=600)
 
 
+def drain(mosquitto, monitor, site):
+    """Wait until all that was published is stored: the broker keeps the order."""
+
+    marker = f"{MARKER} {''.join(random.choices(string.ascii_lowercase, k=12))}"
+    mosquitto.publish([(f"tunnelwatch/{site}/traffic", marker)])
+    with closing(connect(Path(monitor.command[monitor.command.index("--data") + 1]), read_only=True)) as db:
+        eventually(lambda: db.execute("SELECT 1 FROM rejections WHERE payload = ?", [marker]).fetchall(), 300)
+
+
 class Process:
     def __init__(self, command, log):
         self.command, self.log, self.process = [str(each) for each in command], log, None
 
-    def start(self):
+    def launch(self):
         with self.log.open("a") as log:
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log, cwd=ROOT)
+
+    def start(self):
+        self.launch()
         eventually(self._is_up)
         return self
 
@@ -97,9 +115,16 @@ class Mosquitto(Process):
         socket.create_connection(("127.0.0.1", self.port)).close()
         return True
 
-    def publish(self, messages, login=None):
+    def publish(self, messages, login=None, retain=False):
         auth = login and {"username": login[0], "password": login[1]}
-        paho.mqtt.publish.multiple([(*each, 1, False) for each in messages], "127.0.0.1", self.port, auth=auth)
+        paho.mqtt.publish.multiple([(*each, 1, retain) for each in messages], "127.0.0.1", self.port, auth=auth)
+
+    @contextmanager
+    def publishing(self, messages):
+        with ThreadPoolExecutor(1) as meanwhile:
+            done = meanwhile.submit(self.publish, messages)
+            yield
+            done.result()
 
     @contextmanager
     def listening(self, topic, login=(None, None)):
@@ -185,16 +210,16 @@ class FakeHttp(HTTPServer):
 class Service(Process):
     """A `tunnelwatch` command that serves the screen."""
 
-    def __init__(self, folder, *arguments):
+    def __init__(self, folder, *arguments, host="127.0.0.1"):
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
-        super().__init__([*TUNNELWATCH, *arguments, "--listen", f"127.0.0.1:{port}"], folder / f"service-{port}.log")
+        super().__init__([*TUNNELWATCH, *arguments, "--listen", f"{host}:{port}"], folder / f"service-{port}.log")
 
     def ready(self):
         return self.get("/healthz").status_code == 200
 
-    def get(self, path):
-        return httpx.get(self.url + path, trust_env=False, timeout=30)
+    def get(self, path, **headers):
+        return httpx.get(self.url + path, headers=headers, trust_env=False, timeout=30)
 
     def json(self, path):
         return self.get(path).raise_for_status().json()

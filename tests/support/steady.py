@@ -71,6 +71,22 @@ def tables(hours=3, every_s=60):
     }
 
 
+def lively(hours, seed=0):
+    """Noise on everything, a varying fleet, and gaps in every feed."""
+    rng = np.random.default_rng(seed)
+    feeds = tables(hours)
+    for name in ("inlet", "outlet", "flow"):
+        table = feeds[name]
+        for column in table.columns[1:]:
+            table[column] = (table[column] * rng.normal(1, 0.03, len(table))).round(3)
+        gaps = np.concatenate([start + np.arange(rng.integers(1, 150)) for start in rng.integers(0, len(table), 3)])
+        feeds[name] = table.drop(gaps, errors="ignore")
+    vehicles = feeds["vehicles"]
+    vehicles.loc[rng.random(len(vehicles)) < 0.05 * (vehicles["time"].dt.hour < 6), "plate"] = "TRUCK1"
+    feeds["vehicles"] = vehicles[rng.random(len(vehicles)) < 0.3]
+    return feeds
+
+
 def write(folder, feeds, settings="", tables=""):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "site.toml").write_text(SITE.format(settings=settings, tables=tables))
@@ -90,6 +106,15 @@ def messages(feeds, rows_each=1, site="steady"):
             payload = json.dumps(some if rows_each > 1 else some[0]).encode()
             found.append((some[-1]["time"], f"tunnelwatch/{site}/{TOPICS.get(name, name)}", payload))
     return [(topic, payload) for _, topic, payload in sorted(found, key=lambda each: each[0])]
+
+
+def tables_of(messages):
+    """The reverse of `messages`."""
+    names, rows = {topic: name for name, topic in TOPICS.items()}, {}
+    for topic, payload in messages:
+        feed, content = topic.split("/", 2)[2], json.loads(payload)
+        rows.setdefault(names.get(feed, feed), []).extend(content if isinstance(content, list) else [content])
+    return {name: pd.DataFrame(each) for name, each in rows.items()}
 
 
 def pick(table, quantity, method="pierson", **where):

@@ -5,8 +5,9 @@ from contextlib import closing, contextmanager
 
 from ingest.mqtt.messages import Decoder
 from stream.live.site import LiveSite
-from stream.store import intake
-from stream.store.database import claimed, connect
+from stream.store import intake, settings
+from stream.store.database import connect
+from stream.store.opening import claimed
 from tunnelwatch.monitor import load_sites
 
 
@@ -14,7 +15,7 @@ class Desk:
     def __init__(self, db, site_file):
         sites = load_sites([site_file])
         self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites)
-        intake.register(db, self.site)
+        settings.register(db, self.site)
         self._live = LiveSite(db, self.site)
         self._now_ms = int(time.time() * 1000)
 
