@@ -30,5 +30,6 @@ def writing_to(place: Path, flag: str) -> Iterator[None]:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its likely spelling, or else the choices."""
     known = list(choices)
-    close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Use one of: {', '.join(known)}."
+    by_lower = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f"Did you mean '{by_lower[close[0]]}'?" if close else f"Use one of: {', '.join(known)}."

@@ -1,29 +1,16 @@
-"""The feeds of a site and the fields that each carries, the same in files and on MQTT.
-
-A feed goes by its topic under `tunnelwatch/<id>/`.
-"""
+"""The feeds of a site and the fields that each carries, the same in files and on MQTT."""
 
 import difflib
 import re
 from functools import lru_cache
 
-from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.fields import UNITS, WEATHER, concentration, is_status
+from ingest.fields import FLOW, PLAIN_FIELDS, STATION_PREFIX, TRAFFIC, UNITS, VEHICLE, concentration, is_field
+from ingest.words.headings import POLLUTANTS
 
 TOPIC_ROOT = "tunnelwatch"
-FLOW, VEHICLE, TRAFFIC = "flow", "vehicle", "traffic"
 ALERT, RESULTS = "alert", "results"  # our own topics
-STATION_PREFIX = "station/"
-
-_COUNT = re.compile(r"count(_[a-z0-9_]+)?")
-_PLAIN_FIELDS = {
-    STATION_PREFIX: WEATHER,
-    FLOW: ("velocity_ms",),
-    TRAFFIC: ("count", "speed_kmh"),
-}
-_FAMILIAR_QUANTITIES = (*MOLAR_MASS_G_MOL, "pm1", "pm25", "pm10", "bc")
 
 
 def station_feed(station: str) -> str:
@@ -45,8 +32,8 @@ def reading_fields(feed: str, names: tuple[str, ...]) -> tuple[str, ...]:
     """Those of a row's fields that we read."""
     if feed == TRAFFIC and "lane" in names:
         raise InputError("counts by 'lane' would be taken for repeats. Give one row with the sum of all lanes.")
-    if not (found := tuple(name for name in names if _is_reading(feed, name))):
-        example = "no2_ppb" if feed.startswith(STATION_PREFIX) else _PLAIN_FIELDS[feed][0]
+    if not (found := tuple(name for name in names if is_field(feed, name))):
+        example = "no2_ppb" if feed.startswith(STATION_PREFIX) else PLAIN_FIELDS[feed][0]
         raise InputError(f"no field holds a reading. Name them like '{example}'.")
     return found
 
@@ -55,20 +42,14 @@ def reading_fields(feed: str, names: tuple[str, ...]) -> tuple[str, ...]:
 def misnamed(feed: str, names: tuple[str, ...]) -> tuple[str, ...]:
     """A message for each field that seems meant as a reading which the row otherwise lacks."""
     is_station = feed.startswith(STATION_PREFIX)
-    lacking = [each for each in _PLAIN_FIELDS[STATION_PREFIX if is_station else feed] if each not in names]
+    lacking = [each for each in PLAIN_FIELDS[STATION_PREFIX if is_station else feed] if each not in names]
     measured = {found[0] for name in names if (found := concentration(name))}
     problems = []
-    for name in (each for each in names if not _is_reading(feed, each)):
+    for name in (each for each in names if not is_field(feed, each)):
         quantity, *rest = re.split(r"[^a-z0-9µμ]+", name.replace("pm2.5", "pm25"), maxsplit=1)
         unit_like = not rest or difflib.get_close_matches(rest[0], UNITS, 1, 0.5)
         if close := difflib.get_close_matches(name, lacking, n=1, cutoff=0.8):
             problems.append(f"'{name}' is not a field. Name it '{close[0]}', with values in that unit.")
-        elif is_station and quantity in _FAMILIAR_QUANTITIES and quantity not in measured and unit_like:
+        elif is_station and quantity in POLLUTANTS and quantity not in measured and unit_like:
             problems.append(f"'{name}' has no unit that we know. Name it {quantity}_<unit>, with {', '.join(UNITS)}.")
     return tuple(problems)
-
-
-def _is_reading(feed: str, field: str) -> bool:
-    if feed.startswith(STATION_PREFIX):
-        return field in WEATHER or bool(concentration(field)) or is_status(field)
-    return field in _PLAIN_FIELDS[feed] or (feed == TRAFFIC and bool(_COUNT.fullmatch(field)))

@@ -1,4 +1,4 @@
-"""The names of measured fields."""
+"""The names of feeds and their fields. A feed goes by its topic under `tunnelwatch/<id>/`."""
 
 import re
 import zlib
@@ -7,9 +7,22 @@ PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
 UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}
 UNITS = (*PPB_PER_UNIT, *UGM3_PER_UNIT)
 WEATHER = ("temperature_c", "pressure_hpa")
+FLOW, VEHICLE, TRAFFIC, REGISTRY = "flow", "vehicle", "traffic", "registry"
+STATION_PREFIX = "station/"
+GROSS_WEIGHT = "gross_weight_kg"
+_OF_A_VEHICLE = ("plate", "fuel", "weight_class", "category", "standard", GROSS_WEIGHT)
+PLAIN_FIELDS = {
+    STATION_PREFIX: WEATHER,
+    FLOW: ("velocity_ms",),
+    TRAFFIC: ("count", "speed_kmh"),
+    VEHICLE: ("id", "lane", "speed_kmh", *_OF_A_VEHICLE),
+    REGISTRY: _OF_A_VEHICLE,
+}
+CAMERA_EXTRAS = ("confidence", "direction", "updated")  # in a camera's own payloads
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none")
 
 _CONCENTRATION = re.compile(rf"([a-z][a-z0-9_]*)_({'|'.join(UNITS)})")
+_COUNT = re.compile(r"count(_[a-z0-9_]+)?")
 _STATUS = re.compile(r"(?:[a-z][a-z0-9_]*_)?status")
 
 
@@ -17,6 +30,16 @@ def concentration(field: str) -> tuple[str, str] | None:
     """The quantity and unit of a field such as `no2_ppb`."""
     match = _CONCENTRATION.fullmatch(field)
     return (match[1], match[2]) if match else None
+
+
+def is_field(feed: str, field: str) -> bool:
+    if feed.startswith(STATION_PREFIX):
+        return field in WEATHER or bool(concentration(field)) or is_status(field)
+    return field in PLAIN_FIELDS[feed] or (feed == TRAFFIC and bool(_COUNT.fullmatch(field)))
+
+
+def settings_key(feed: str) -> str:
+    return "vehicles" if feed == VEHICLE else feed.replace(STATION_PREFIX, "stations.")
 
 
 def analyser_of(quantity: str) -> str:

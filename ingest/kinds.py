@@ -4,13 +4,7 @@ from typing import NamedTuple, Self
 
 from ingest.errors import InputError
 from ingest.fields import MISSING_WORDS
-
-WORDS = {
-    "fuel": ("gasoline", "diesel", "electric", "hybrid", "cng", "lng", "lpg", "hydrogen", "other"),
-    "weight_class": ("light", "medium", "heavy"),
-}
-_UNKNOWN_WORDS = (*MISSING_WORDS, "unknown")
-_SYNONYMS = {"petrol": "gasoline"}
+from ingest.words.vehicles import UNKNOWN_WORDS, WORDS, our_word
 
 
 class Kind(NamedTuple):
@@ -32,11 +26,10 @@ class Kind(NamedTuple):
 def kind_word(column: str, text: str) -> str:
     """The word as we keep it. A fuel or weight that we do not know would land in the wrong class, so it is an error."""
     word = " ".join(text.lower().split())
-    if word in _UNKNOWN_WORDS:
+    if word in MISSING_WORDS or word in UNKNOWN_WORDS:
         return ""
     if column not in WORDS:
         return word
-    word = _SYNONYMS.get(word, word)
-    if word not in WORDS[column]:
+    if (ours := our_word(column, word)) is None:
         raise InputError(f"is not a known {column}. Use one of {', '.join(WORDS[column])}, or leave it empty.")
-    return word
+    return ours

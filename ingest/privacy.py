@@ -1,7 +1,9 @@
 """Keeping plates out of what is stored."""
 
 import hashlib
+import hmac
 import re
+import unicodedata
 
 from ingest.fields import UNITS
 from ingest.kinds import Kind
@@ -9,6 +11,7 @@ from ingest.kinds import Kind
 PLATE_PUNCTUATION = "[\\s\u00a0\u3000\u2010-\u2015\u2212\uff0d\u00b7\u2022\u30fb.-]"
 KEPT_CHARACTERS = 4000
 _SHORTEST_PLATE = 4
+_DAY_MS = 86_400_000
 
 _STAMP = r'"\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[+-][\d:]+)?"'
 _CAMERA_NAME = rf'"(?:{"|".join(("time", "id", "plate", "lane", "speed_kmh", *Kind._fields))})"\s*:'
@@ -18,6 +21,7 @@ _SAFE_FROM_OTHERS = re.compile(rf"({_READING}|{_STAMP}|\b[a-z_]+\b)|\w")
 
 
 def plain_plate(plate: str) -> str:
+    plate = plate if plate.isascii() else unicodedata.normalize("NFKC", plate)
     return (plate if plate.isalnum() else re.sub(PLATE_PUNCTUATION, "", plate)).upper()
 
 
@@ -48,3 +52,8 @@ def anonymous_event(event_id: str, lane: str, plate: str, time_ms: int) -> tuple
         return event_id, without_plate(lane, plate)
     mark = hashlib.blake2s(f"{time_ms} {plain_plate(plate)}".encode(), digest_size=1).hexdigest()
     return kept, f"{without_plate(lane, plate)}#{mark}"
+
+
+def pseudonym(key: bytes, plate: str, time_ms: int) -> str:
+    """The same for one plate within a UTC day, and telling nothing without the key."""
+    return hmac.digest(key, f"{time_ms // _DAY_MS} {plain_plate(plate)}".encode(), "sha256")[:4].hex()

@@ -24,6 +24,19 @@ class Passage(NamedTuple):
     speed_kmh: float | None
 
 
+class Report(NamedTuple):
+    """A passage, from a camera that may report it several times."""
+
+    time_ms: int
+    id: str
+    lane: str
+    kind: str
+    speed_kmh: float | None
+    updated: float
+    has_plate: bool
+    our_way: bool | None
+
+
 class Rejection(NamedTuple):
     reason: str
     payload: str
@@ -38,6 +51,11 @@ class Delivery:
     readings: list[Reading] = field(default_factory=list)
     passages: list[Passage] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)
+
+    @property
+    def stamped(self) -> tuple[list[Reading], list[Passage], list[Report]]:
+        return self.readings, self.passages, self.reports
 
 
 @dataclass(frozen=True)

@@ -9,48 +9,42 @@ import pandas as pd
 from analytics.arrays import Ints
 from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.files.table import Table
-from ingest.kinds import Kind, kind_word
+from ingest.fields import REGISTRY
+from ingest.files.remarks import Remarks, SettingNeededError
+from ingest.files.tables.table import Table, read_tables
+from ingest.files.vehicles import vehicle_columns
+from ingest.kinds import Kind
 from ingest.privacy import PLATE_PUNCTUATION, plain_plate
 
-
-def kinds_in(table: Table) -> tuple[Ints, list[Kind]]:
-    """The distinct kinds that a table's own columns give, and each row's place among them."""
-    places, kinds = np.zeros(len(table), np.int64), [Kind()]
-    for column in (each for each in Kind._fields if each in table.headings):
-        codes, texts = pd.factorize(table.text(column))
-        words = []
-        for code, text in enumerate(texts):
-            try:
-                words.append(kind_word(column, text))
-            except InputError as error:
-                raise table.cell_error(int((codes == code).argmax()), column, str(error)) from error
-        places, pairs = pd.factorize(places * len(words) + codes)
-        kinds = [kinds[pair // len(words)]._replace(**{column: words[pair % len(words)]}) for pair in pairs]
-    return places, kinds
+_NEEDED = {"plate": "plates", "fuel": "fuels", "weight_class": "weight classes or gross weights"}
 
 
 class Registry:
     """Plates match whatever their case, spaces, dots and dashes. The registry outranks what the camera reports."""
 
-    def __init__(self, path: Path | None = None) -> None:
-        self.path, self.stamp = path, path and self.stamp_of(path)
+    def __init__(self, site: Site, path: Path | None, remarks: Remarks | None = None) -> None:
+        self._site, self.path, self.stamp = site, path, path and self.stamp_of(path)
+        self.remarks = remarks or Remarks()
         self._plates = pd.Index([], dtype="str")
         self._places = np.zeros(0, np.int64)
         self._kinds = [Kind()]
-        if path is not None:
-            self._read(Table(path, private=True))
+        try:
+            if path is not None:
+                self._read(read_tables(path, site.registry_file, self.remarks, private=True))
+        except SettingNeededError as error:
+            raise InputError(f"{error} That goes under [registry_file] in the site file.") from None
 
     @classmethod
-    def of(cls, site: Site, site_file: Path) -> "Registry":
-        if site.registry is None:
-            return cls()
-        path = site_file.parent / site.registry
-        if not path.is_file():
+    def of(cls, site: Site, site_file: Path, remarks: Remarks | None = None) -> "Registry":
+        path = site_file.parent / site.registry if site.registry else None
+        if path and not path.is_file():
             raise InputError(
                 f"{site_file}, key 'registry': there is no file {path}. Name it relative to the site file."
             )
-        return cls(path)
+        return cls(site, path, remarks)
+
+    def read_again(self) -> "Registry":
+        return Registry(self._site, self.path)
 
     @staticmethod
     def stamp_of(path: Path) -> tuple[int, ...] | None:
@@ -65,14 +59,31 @@ class Registry:
     def plates(self) -> int:
         return len(self._plates)
 
-    def _read(self, table: Table) -> None:
-        table.require("plate", "fuel", "weight_class")
-        places, kinds = kinds_in(table)
-        codes, self._kinds = _distinct(kinds)
-        rows = pd.DataFrame({"plate": _plain(table.text("plate")).array, "place": codes[places]})
-        rows = rows[rows["plate"] != ""].drop_duplicates()
-        table.refuse_repeats(rows["plate"], "plate", "is on line {line} too, as another kind of vehicle. Keep one.")
+    def _read(self, tables: list[Table]) -> None:
+        vehicles = pd.concat([self._columns_of(each) for each in tables])
+        places, self._kinds = _kinds_in(vehicles)
+        rows = pd.DataFrame({"plate": _plain(vehicles["plate"]), "place": places})
+        rows = rows[rows["plate"] != ""]
+        if rows["plate"].duplicated().any():
+            table, overlap = tables[0], self._site.registry_file.overlap
+            distinct = rows[rows["plate"].duplicated(keep=False)].drop_duplicates()
+            if len(again := distinct[distinct["plate"].duplicated()]) and not overlap:
+                first = distinct.index[distinct["plate"] == again["plate"].iloc[0]][0]
+                problem = f"{table.place}, line {again.index[0]}: "
+                problem += f"its plate is on line {first} too, as another kind of vehicle."
+                raise SettingNeededError(f"{problem} Keep one, or say which counts:", "overlap", '"first"', '"last"')
+            table.remark(f"of two kinds of vehicle for one plate, the {overlap} was kept", again.index)
+            rows = rows.drop_duplicates("plate", keep=overlap or "first")
         self._plates, self._places = pd.Index(rows["plate"]), rows["place"].to_numpy()
+
+    def _columns_of(self, table: Table) -> pd.DataFrame:
+        texts = [table.cells[place] for place in range(len(table.headings))]
+        rows = vehicle_columns(table, table.headings, texts, REGISTRY, self._site.words)
+        for field, what in _NEEDED.items():
+            if field not in rows:
+                problem = table.about_header(f"there is no column '{field}', nor another that we know to hold {what}.")
+                raise SettingNeededError(problem, f"fields.{field}", '"its heading"')
+        return rows
 
     def identify(self, plate: str, reported: Kind) -> str:
         try:
@@ -81,23 +92,31 @@ class Registry:
             return reported.encode()
         return _merged(self._kinds[int(self._places[row])], reported)
 
-    def identify_all(self, table: Table) -> "pd.Categorical[str]":
+    def identify_all(self, reads: pd.DataFrame) -> "pd.Categorical[str]":
         """`identify` for every row of a camera's table."""
-        codes, plates = pd.factorize(table.text("plate"))
+        codes, plates = pd.factorize(reads["plate"] if "plate" in reads else pd.Series("", reads.index, "str"))
         registered = [*self._kinds, Kind()]
         known = np.append(self._places, len(self._kinds))[self._plates.get_indexer(pd.Index(_plain(pd.Series(plates))))]
-        places, reported = kinds_in(table)
+        places, reported = _kinds_in(reads)
         rows, pairs = pd.factorize(known[codes] * len(reported) + places)
         merged = [_merged(registered[pair // len(reported)], reported[pair % len(reported)]) for pair in pairs]
         return pd.Categorical(merged).take(rows)
 
 
-def _distinct(kinds: list[Kind]) -> tuple[Ints, list[Kind]]:
-    distinct = list(dict.fromkeys(kinds))
-    return np.array([distinct.index(kind) for kind in kinds], np.int64), distinct
+def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
+    """The distinct kinds that a table's own columns give, and each row's place among them."""
+    places, kinds = np.zeros(len(vehicles), np.int64), [Kind()]
+    for column in (each for each in Kind._fields if each in vehicles):
+        codes, found = pd.factorize(vehicles[column], use_na_sentinel=False)
+        words = [each if isinstance(each, str) else "" for each in found]
+        places, pairs = pd.factorize(places * len(words) + codes)
+        kinds = [kinds[pair // len(words)]._replace(**{column: words[pair % len(words)]}) for pair in pairs]
+    return places, kinds or [Kind()]
 
 
 def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
+    if (wide := plates.str.contains("[０-ｚ]")).any():
+        plates = plates.mask(wide, plates[wide].str.normalize("NFKC"))
     return plates.str.replace(PLATE_PUNCTUATION, "", regex=True).str.upper()
 
 

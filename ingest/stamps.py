@@ -1,4 +1,4 @@
-"""Time stamps: one grammar, for a single message and for a column of a file."""
+"""Time stamps: a message's, and the rules that they share with a file's."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -6,33 +6,28 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from analytics.arrays import Bools, Ints
 from analytics.resampling import HOUR_MS
+from ingest.config.sources import EPOCHS_MS
 from ingest.errors import InputError
 
-_LOCAL = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
-_OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)"
-_STAMP = re.compile(f"{_LOCAL}{_OFFSET}?", re.ASCII)
+LOCAL = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?"
+OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)"
+_STAMP = re.compile(f"{LOCAL}{OFFSET}?", re.ASCII)
+_COUNT = re.compile(r"\d{1,20}(?:\.\d*)?(?:e\+?\d\d?)?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _EARLIEST_MS = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
 _LEAD_ALLOWED_MS = 24 * HOUR_MS
 
 _NOT_A_STAMP = "is not a time. Write it as ISO 8601, such as 2017-08-08T13:00:00+08:00."
-_WRONG_CLOCK = "lies before 1980 or over a day ahead. Set the device's clock."
-_CLOCK_CHANGE = (
-    "is skipped or repeated by a clock change in {zone}. Add its UTC offset, or correct the site's timezone."
-)
+WRONG_CLOCK = "lies before 1980 or over a day ahead. Set the device's clock."
+CLOCK_CHANGE = "is skipped or repeated by a clock change in {zone}. Add its UTC offset, or correct the site's timezone."
 
 
 class StampError(InputError):
     """The message continues a sentence that starts with the stamp."""
-
-    def __init__(self, problem: str, row: int = 0) -> None:
-        super().__init__(problem)
-        self.row = row
 
 
 def parse_stamp(text: object, zone: ZoneInfo, now_ms: int) -> int:
@@ -42,47 +37,52 @@ def parse_stamp(text: object, zone: ZoneInfo, now_ms: int) -> int:
         moment = datetime.fromisoformat(text)
     except ValueError as error:
         raise StampError(_NOT_A_STAMP) from error
+    return _in_ms(moment, zone, now_ms)
+
+
+def device_stamp(value: object, time_format: str | None, zone: ZoneInfo, now_ms: int) -> int:
+    """With no format, ISO 8601 or a count from 1970, whose size shows its unit."""
+    if time_format and "%" in time_format:
+        try:
+            moment = datetime.strptime(str(value), time_format)
+        except (ValueError, re.error) as error:
+            raise StampError(f"does not fit the pattern {time_format}. Correct time_format.") from error
+        return _in_ms(moment, zone, now_ms)
+    if time_format == "iso" or not (time_format or _COUNT.fullmatch(str(value))):
+        return parse_stamp(value, zone, now_ms)
+    if not _COUNT.fullmatch(str(value)):
+        raise StampError("is not a number. Correct time_format.")
+    unit_ms = EPOCHS_MS[time_format] if time_format else epoch_unit_ms(float(str(value))) or 0
+    return _checked(int(float(str(value)) * unit_ms + 1e-3), now_ms)
+
+
+def epoch_unit_ms(count: float) -> float | None:
+    """Of seconds, milliseconds, microseconds and nanoseconds, the one that makes this a time from 1980 to 2100."""
+    return next((each for each in EPOCHS_MS.values() if _EARLIEST_MS <= count * each < 4.1e12), None)
+
+
+def is_plausible(time_ms: Ints | int, now_ms: int) -> Bools | bool:
+    return (time_ms >= _EARLIEST_MS) & (time_ms <= now_ms + _LEAD_ALLOWED_MS)
+
+
+def _in_ms(moment: datetime, zone: ZoneInfo, now_ms: int) -> int:
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise StampError(_CLOCK_CHANGE.format(zone=zone))
-    time_ms = (moment - _EPOCH) // _MILLISECOND
-    if not _EARLIEST_MS <= time_ms <= now_ms + _LEAD_ALLOWED_MS:
-        raise StampError(_WRONG_CLOCK)
+            raise StampError(CLOCK_CHANGE.format(zone=zone))
+    return _checked((moment - _EPOCH) // _MILLISECOND, now_ms)
+
+
+def _checked(time_ms: int, now_ms: int) -> int:
+    if not is_plausible(time_ms, now_ms):
+        raise StampError(WRONG_CLOCK)
     return time_ms
 
 
-def parse_stamps(texts: "pd.Series[str]", zone: ZoneInfo, now_ms: int) -> Ints:
-    """As `parse_stamp`, except that the order of the rows settles the hour that a clock change repeats."""
-    with_offset = texts.str.fullmatch(_LOCAL + _OFFSET).to_numpy(bool)
-    local = ~with_offset
-    if local.any():
-        _refuse(local & ~texts.str.fullmatch(_LOCAL).to_numpy(bool), _NOT_A_STAMP)
-    time_ms = np.zeros(len(texts), np.int64)
-    try:
-        for rows, timezone in ((with_offset, "UTC"), (local, None)):
-            time_ms[rows] = (
-                pa.array(texts[rows]).cast(pa.timestamp("ns", timezone)).cast(pa.int64()).to_numpy() // 10**6
-            )
-    except pa.ArrowInvalid as error:
-        # A well-formed stamp of a day that does not exist; only the slow path can say which.
-        for row, text in enumerate(texts):
-            try:
-                parse_stamp(text, ZoneInfo("UTC"), now_ms)
-            except StampError as found:
-                raise StampError(str(found), row) from error
-        raise StampError(_NOT_A_STAMP) from error
-    if local.any():
-        time_ms[local], unsettled = _to_utc(time_ms[local], zone)
-        local[local] = unsettled
-        _refuse(local, _CLOCK_CHANGE.format(zone=zone))
-    _refuse((time_ms < _EARLIEST_MS) | (time_ms > now_ms + _LEAD_ALLOWED_MS), _WRONG_CLOCK)
-    return time_ms
-
-
-def _to_utc(wall_ms: Ints, zone: ZoneInfo) -> tuple[Ints, Bools]:
+def wall_to_utc(wall_ms: Ints, zone: ZoneInfo) -> tuple[Ints, Bools]:
+    """The order of the rows settles the hour that a clock change repeats. Also gives the rows that it cannot."""
     if wall_ms[0] > wall_ms[-1]:  # newest first
-        time_ms, unsettled = _to_utc(wall_ms[::-1], zone)
+        time_ms, unsettled = wall_to_utc(wall_ms[::-1], zone)
         return time_ms[::-1], unsettled[::-1]
     wall = pd.DatetimeIndex(wall_ms.astype("datetime64[ms]"))
     one, other = (
@@ -101,8 +101,3 @@ def _to_utc(wall_ms: Ints, zone: ZoneInfo) -> tuple[Ints, Bools]:
         else:
             unsettled[rows] = True
     return earlier, unsettled
-
-
-def _refuse(rows: Bools, problem: str) -> None:
-    if rows.any():
-        raise StampError(problem, int(rows.argmax()))

@@ -10,7 +10,8 @@ import pandas as pd
 
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
-from ingest.feeds import TOPIC_ROOT, VEHICLE
+from ingest.feeds import TOPIC_ROOT
+from ingest.fields import VEHICLE
 
 # Mosquitto drops all but 1,000 messages queued for a client, so rows that are due together share a message.
 _ROWS_PER_MESSAGE = 5000

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.arrays import Floats
 from analytics.resampling import MINUTE_MS
-from ingest.feeds import VEHICLE
+from ingest.fields import VEHICLE
 from stream.hours import Hours
 
 GRACE_MS = 5 * MINUTE_MS

@@ -10,7 +10,7 @@ from analytics.arrays import Floats, divide, mean_of_present
 from analytics.flags import Flag, first_flag
 from analytics.steps import LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
-from ingest.feeds import FLOW, TRAFFIC, VEHICLE
+from ingest.fields import FLOW, TRAFFIC, VEHICLE
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic

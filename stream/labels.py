@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ingest.config.site import Site
-from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE
+from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE
 from stream.methods.outcome import PER_FUEL
 
 QUANTITY_LABELS = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
-from ingest.feeds import VEHICLE
+from ingest.fields import VEHICLE
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects

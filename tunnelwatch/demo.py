@@ -14,7 +14,8 @@ from msgspec.structs import replace
 
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from ingest.feeds import STATION_PREFIX, file_stems
+from ingest.feeds import file_stems
+from ingest.fields import STATION_PREFIX
 from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site

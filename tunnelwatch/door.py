@@ -35,7 +35,7 @@ class Door:
 
     def _store(self, messages: list[tuple[str, bytes]]) -> None:
         now_ms = int(time.time() * 1000)
-        deliveries = [each for topic, payload in messages if (each := self._decoder.decode(topic, payload, now_ms))]
+        deliveries = [each for message in messages for each in self._decoder.deliveries(*message, now_ms)]
         if deliveries:
             intake.commit(self._db, deliveries, now_ms)
         for each in deliveries:
@@ -57,7 +57,9 @@ async def reload_registries(registries: dict[str, Registry], problems: dict[str,
                 continue
             tried[site] = seen[site]
             try:
-                registries[site] = fresh[path] if path in fresh else await asyncio.to_thread(Registry, path)
+                registries[site] = (
+                    fresh[path] if path in fresh else await asyncio.to_thread(registries[site].read_again)
+                )
                 fresh[path] = registries[site]
             except InputError as error:
                 problems[site] = f"The registry has changed but cannot be read, so the old one stays in use. {error}"

@@ -18,6 +18,7 @@ from ingest.mqtt.broker import Broker
 from ingest.mqtt.messages import Decoder
 from ingest.mqtt.subscriber import Subscriber
 from ingest.registry import Registry
+from ingest.secrets import kept_secret
 from stream.store import outbox, settings
 from stream.store.database import connect, is_damage, meta, set_meta
 from stream.store.opening import claimed
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from tunnelwatch.outlets.influx import Influx
 
 log = logging.getLogger(__name__)
+
+_KEY_FILE = "plate-key"  # beside the store and not in it, so that a back-up has no way to a plate
 
 
 def load_sites(site_files: list[Path]) -> list[tuple[Site, Registry]]:
@@ -69,13 +72,16 @@ async def monitor(
     couriers = {site.id: Courier(influx=influx is not None) for site, _ in sites}
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:
         token = token_for(listener, data)
-        for site, _ in sites:
+        for site, registry in sites:
+            for remark in registry.remarks:
+                log.info("%s: %s", site.id, remark)
             if outdated := settings.register(db, site):
                 log.info("%s: the site file has changed, so %d hours are computed again", site.id, outdated)
         if dropped := outbox.open_alert_channels(db, [each.name for each in for_alerts]):
             log.warning("%d alerts were still waiting for a --notify address that is no longer given", dropped)
         set_meta(db, INFLUX_IN_USE, "yes" if influx else "")
-        decoder = Decoder(sites, former=[settings.stored_site(db, each) for each in settings.stored_sites(db)])
+        former = [settings.stored_site(db, each) for each in settings.stored_sites(db)]
+        decoder = Decoder(sites, former, key=kept_secret(data / _KEY_FILE).encode())
         # Every topic that the session may hold: the broker keeps a subscription until it is told otherwise.
         former_topics = meta(db, "topics").splitlines()
         set_meta(db, "topics", "\n".join(sorted({*former_topics, *decoder.topics})))

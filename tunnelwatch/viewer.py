@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
-from ingest.feeds import VEHICLE
+from ingest.fields import VEHICLE
 from ingest.files.campaign import Campaign
 from ingest.records import Delivery, Inputs, Passage, Reading
 from stream.store import intake, settings

@@ -7,15 +7,23 @@ import hashlib
 
 import msgspec
 
-from ingest.config.settings import Settings
+from ingest.config.settings import Settings, default_of
 from ingest.config.site import Site
 
-_CHANGE_NO_RESULT = ("name", "registry", "keep_raw_days")
+_CHANGE_NO_RESULT = (
+    "name",
+    "registry",
+    "keep_raw_days",
+    "files",
+    "topics",
+    "registry_file",
+    "words",
+)  # at most the inputs
 
 
 def essentials(site: Site) -> str:
     """JSON that `site_from` reads."""
-    return msgspec.json.encode(_without_defaults(site, _CHANGE_NO_RESULT)).decode()
+    return msgspec.json.encode(_without_defaults(site)).decode()
 
 
 def fingerprint(site: Site) -> str:
@@ -27,17 +35,11 @@ def site_from(json: str) -> Site:
     return msgspec.json.decode(json, type=Site)
 
 
-def _without_defaults(value: object, left_out: tuple[str, ...] = ()) -> object:
+def _without_defaults(value: object) -> object:
     if isinstance(value, Settings):
-        return {
-            field.encode_name: _without_defaults(getattr(value, field.name))
-            for field in msgspec.structs.fields(value)
-            if field.name not in left_out and getattr(value, field.name) != _default(field)
-        }
+        fields = (each for each in msgspec.structs.fields(value) if each.name not in _CHANGE_NO_RESULT)
+        given = ((each, _without_defaults(getattr(value, each.name))) for each in fields)
+        return {each.encode_name: its for each, its in given if its != _without_defaults(default_of(each))}
     if isinstance(value, dict):
         return {name: _without_defaults(each) for name, each in value.items()}
     return [_without_defaults(each) for each in value] if isinstance(value, tuple) else value
-
-
-def _default(field: msgspec.structs.FieldInfo) -> object:
-    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()

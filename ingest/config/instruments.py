@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from ingest.config.settings import SettingError, Settings, Text
+from ingest.config.sources import Sourced
 from ingest.fields import UNITS, WEATHER, concentration
 
 Number = Annotated[float, Meta(ge=-1e12, le=1e12, description="a plain number")]
@@ -60,7 +61,7 @@ class StatedUncertainty(Settings, frozen=True):
     absolute: Annotated[float, Meta(ge=0, le=1e9, description="half the 95 % interval, in the field's unit")] = 0.0
 
 
-class Feed(Settings, frozen=True):
+class Feed(Sourced, frozen=True):
     interval_s: Interval | None = None
     corrections: tuple[Correction, ...] = ()
 

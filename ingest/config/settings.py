@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 import msgspec
 
 from ingest.errors import InputError, suggest
-from ingest.files.text import read_utf8
+from ingest.files.text import as_utf8, read_bytes
 
 _MAX_BYTES = 2**20
 Text = Annotated[str, msgspec.Meta(min_length=1, description="text in quotes")]
@@ -31,7 +31,8 @@ class SettingError(Exception):
 
 def read_settings(path: Path, kind: type[S]) -> S:
     try:
-        return _table(tomllib.loads(read_utf8(path, _MAX_BYTES).decode()), kind, "")
+        text = as_utf8(read_bytes(path, _MAX_BYTES), path, None, lambda remark: None).decode()
+        return settings_from(tomllib.loads(text.replace("\u00a0", " ")), kind)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Write key = value, with text in straight quotes and a decimal point."
@@ -40,7 +41,11 @@ def read_settings(path: Path, kind: type[S]) -> S:
         raise InputError(f"{path}, {error}") from error
 
 
-def _table(given: dict[str, object], kind: type[S], prefix: str) -> S:
+def default_of(field: msgspec.structs.FieldInfo) -> object:
+    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
+
+
+def settings_from(given: dict[str, object], kind: type[S], prefix: str = "") -> S:
     fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
     for key in given:
         if key not in fields:
@@ -57,8 +62,12 @@ def _table(given: dict[str, object], kind: type[S], prefix: str) -> S:
 
 def _value(given: object, hint: Any, key: str) -> object:
     hint = _without_none(hint)
+    if isinstance(given, str) and hasattr(hint, "SHORTHAND"):
+        given = {hint.SHORTHAND: given}
+    if not isinstance(given, list) and get_origin(hint) is tuple:
+        given = [given]
     if isinstance(given, dict) and isinstance(hint, type) and issubclass(hint, Settings):
-        return _table(given, hint, f"{key}.")
+        return settings_from(given, hint, f"{key}.")
     if isinstance(given, dict) and get_origin(hint) is dict:
         return {name: _value(each, get_args(hint)[1], f"{key}.{name}") for name, each in given.items()}
     if isinstance(given, list) and get_origin(hint) is tuple:

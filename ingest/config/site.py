@@ -11,8 +11,11 @@ from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.alerts import Alerts
 from ingest.config.instruments import CameraClock, Feed, Position, Quality, Station, Uncertainty
 from ingest.config.settings import SettingError, Settings, Text, read_settings
+from ingest.config.sources import Files, Sourced, check_timezone
 from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_split
+from ingest.config.vehicles import Words
 from ingest.errors import suggest
+from ingest.fields import CAMERA_EXTRAS, FLOW, REGISTRY, STATION_PREFIX, TRAFFIC, VEHICLE, is_field, settings_key
 
 Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
 
@@ -51,6 +54,9 @@ class Site(Settings, frozen=True):
     segments: dict[str, Segment] = {}
     flow: Feed = Feed()
     traffic: Feed = Feed()
+    vehicles: Sourced = Sourced()
+    registry_file: Files = field(default_factory=Files)
+    words: Words = field(default_factory=Words)
     dispersion_m: Annotated[float, Meta(ge=0.1, le=200, description="a length in metres, from 0.1 to 200")] = 10.0
     fuel_carbon_share: Annotated[float, Meta(ge=0.3, le=1, description="carbon's share of the fuel's mass")] = 0.86
     recent_half_life_days: Annotated[float, Meta(ge=1, le=3650, description="days, 1 or more")] = 7.0
@@ -62,7 +68,7 @@ class Site(Settings, frozen=True):
 
     def __post_init__(self) -> None:
         _check_name("id", self.id)
-        _check_timezone(self.timezone)
+        check_timezone(self.timezone)
         if not self.stations:
             raise SettingError("stations", "a site needs a station. Add a heading such as [stations.inlet].")
         for name in self.stations:
@@ -84,6 +90,28 @@ class Site(Settings, frozen=True):
             for label in (name, *split):
                 _check_name(f"splits.{name}", label)
         self._check_alerts()
+        self._check_sources()
+
+    def _check_sources(self) -> None:
+        mapped = [("registry_file", REGISTRY, name) for name in self.registry_file.fields]
+        for feed, settings in self.feeds.items():
+            mapped += [(f"{settings_key(feed)}.files", feed, name) for each in settings.files for name in each.fields]
+            for each in settings.topics:
+                key, names = f"{settings_key(feed)}.topics", [*each.fields, *filter(None, [each.field])]
+                mapped += [(key, feed, name) for name in names if feed != VEHICLE or name not in CAMERA_EXTRAS]
+                if each.stamps == "end" and not getattr(settings, "interval_s", None):
+                    raise SettingError(
+                        key, f"stamps at the end take the feed's interval_s. Set it under [{settings_key(feed)}]."
+                    )
+                if each.preset and (feed == VEHICLE) == (each.preset in ("telegraf", "campbell")):
+                    raise SettingError(
+                        key, f"'{each.preset}' is not for this feed. A camera goes under [[vehicles.topics]]."
+                    )
+                if each.timed_by_arrival and not each.topic:
+                    raise SettingError(key, "values without a time need a topic of their own. Name it.")
+        for key, feed, name in mapped:
+            if not is_field(feed, name):
+                raise SettingError(key, f"'{name}' is no field of this feed. Put ours first: no2_ppb = \"their name\".")
 
     def _check_alerts(self) -> None:
         places = [*self.segments, *self.lone_stations]
@@ -123,6 +151,11 @@ class Site(Settings, frozen=True):
         return self.molar_mass_g_mol.get(quantity, MOLAR_MASS_G_MOL.get(quantity))
 
     @property
+    def feeds(self) -> dict[str, Sourced]:
+        stations = {STATION_PREFIX + name: each for name, each in self.stations.items()}
+        return {**stations, FLOW: self.flow, VEHICLE: self.vehicles, TRAFFIC: self.traffic}
+
+    @property
     def lone_stations(self) -> list[str]:
         paired = {name for segment in self.segments.values() for name in (segment.start, segment.end)}
         return [name for name in self.stations if name not in paired]
@@ -143,12 +176,3 @@ def load_site(path: Path) -> Site:
 def _check_name(key: str, name: str) -> None:
     if not _NAME.fullmatch(name):
         raise SettingError(key, f"{name!r} cannot name a topic or a file. Use letters, digits, '_', '-' and '.'.")
-
-
-def _check_timezone(name: str) -> None:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError) as error:
-        alike = sorted(zone for zone in zoneinfo.available_timezones() if name.lower() in zone.lower())
-        example = alike[0] if alike else "Asia/Shanghai"
-        raise SettingError("timezone", f"{name!r} is not a time zone. Use a name such as '{example}'.") from error

@@ -4,147 +4,161 @@ A wrong field costs only itself, and a wrong row only itself.
 """
 
 import json
-import math
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from paho.mqtt.matcher import MQTTMatcher
 
 from ingest.config.site import Site
 from ingest.errors import InputError, suggest
-from ingest.feeds import ALERT, RESULTS, STATION_PREFIX, TOPIC_ROOT, VEHICLE, file_stems, misnamed, reading_fields
-from ingest.fields import MISSING_WORDS, is_status, status_code
-from ingest.kinds import Kind, kind_word
+from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
+from ingest.fields import STATION_PREFIX, VEHICLE
+from ingest.mqtt.mapping import Mapping, Places
 from ingest.mqtt.payload import as_row, parsed
-from ingest.privacy import KEPT_CHARACTERS, anonymous_event, masked, without_plate
-from ingest.records import Delivery, Passage, Reading, Rejection
+from ingest.mqtt.rows import Row, number, storable, text
+from ingest.privacy import KEPT_CHARACTERS, masked, pseudonym
+from ingest.records import Delivery, Rejection, Report
 from ingest.registry import Registry
 from ingest.stamps import StampError, parse_stamp
 
 UNKNOWN_FEED = "unknown"
-_LONGEST_TEXT, _LONGEST_REASON = 256, 600
-T = TypeVar("T")
+_LONGEST_REASON = 600
 
 
 class Decoder:
-    """`former` sites are no longer monitored, but the broker may still have queued messages for them."""
+    """`former` sites are no longer monitored, but the broker may still have queued messages for them.
 
-    def __init__(self, sites: Iterable[tuple[Site, Registry]], former: Iterable[Site] = ()) -> None:
-        sites = list(sites)
-        self._sites = {site.id: (site, file_stems(site)) for site in (*former, *(site for site, _ in sites))}
+    `key` is for matching the reads of a camera that gives no event id.
+    """
+
+    def __init__(self, sites: Iterable[tuple[Site, Registry]], former: Iterable[Site] = (), key: bytes = b"") -> None:
+        sites, self._key = list(sites), key or secrets.token_bytes()
+        self._sites = {site.id: (site, site.feeds) for site in (*former, *(site for site, _ in sites))}
         self.registries = {site.id: registry for site, registry in sites}
+        self._mapped: dict[str, list[Mapping]] = {}
+        self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
+        for site, feeds in self._sites.values():
+            for mapping in (Mapping(site, feed, each) for feed, its in feeds.items() for each in its.topics):
+                for topic in mapping.settings.topic or [f"{TOPIC_ROOT}/{site.id}/{mapping.feed}"]:
+                    self._mapped.setdefault(topic, []).append(mapping)
+                    self._matcher[topic] = self._mapped[topic]
 
     @property
-    def topics(self) -> list[str]:
-        return [f"{TOPIC_ROOT}/{site}/#" for site in self.registries]
+    def topics(self) -> dict[str, int]:
+        """With the QoS of each. Values that are timed by their arrival get 0, so that no broker queues them."""
+        mapped = {
+            topic: int(not any(each.settings.timed_by_arrival for each in mappings))
+            for topic, mappings in self._mapped.items()
+            if any(each.site.id in self.registries for each in mappings)
+        }
+        topics: dict[str, int] = {}
+        for site in self.registries:
+            root = f"{TOPIC_ROOT}/{site}/"
+            inside = {topic: qos for topic, qos in mapped.items() if topic.startswith(root)}
+            if all(inside.values()):
+                topics[root + "#"], mapped = 1, {topic: qos for topic, qos in mapped.items() if topic not in inside}
+            else:
+                topics |= {root + feed: 1 for feed in self._sites[site][1]}
+        return topics | mapped
+
+    def deliveries(self, topic: str, payload: bytes, now_ms: int) -> list[Delivery]:
+        """One for each feed that the topic leads to."""
+        root, _, rest = [*topic.split("/", 2), "", ""][:3]
+        if root == TOPIC_ROOT and rest.partition("/")[0] in (ALERT, RESULTS):
+            return []
+        mappings = dict.fromkeys(each for found in self._matcher.iter_match(topic) for each in found)  # type: ignore[no-untyped-call]
+        if mappings:
+            return [self._by_mapping(each, payload, now_ms) for each in mappings]
+        return [delivery] if (delivery := self.decode(topic, payload, now_ms)) else []
 
     def decode(self, topic: str, payload: bytes, now_ms: int) -> Delivery | None:
-        """None for our own topics, and for those of no site."""
+        """A message in our own form; None if its topic is of no site."""
         root, site_id, feed = [*topic.split("/", 2), "", ""][:3]
-        if root != TOPIC_ROOT or site_id not in self._sites or feed.partition("/")[0] in (ALERT, RESULTS):
+        if root != TOPIC_ROOT or site_id not in self._sites:
             return None
         site, feeds = self._sites[site_id]
         delivery = Delivery(site_id, feed if feed in feeds else UNKNOWN_FEED)
-        try:
-            if site_id not in self.registries:
-                raise InputError("the monitor was started without this site's file. Add it, and send this again.")
+        with _rejecting(delivery, payload):
+            registry = self._registry(site)
             if feed not in feeds:
                 # Some cameras put the plate in the topic.
                 shown = masked(feed[:200], from_camera="/" in feed.removeprefix(STATION_PREFIX))
                 raise InputError(f"the site has no feed '{shown}'. {suggest(feed[:200], feeds)}")
-            self._read(delivery, site, payload, now_ms)
-        except InputError as error:
-            _reject(delivery, str(error), payload)
-        except Exception as error:  # or the broker would bring it back for ever; its words might quote a plate
-            _reject(delivery, f"reading it failed with {type(error).__name__}, a fault in Tunnelwatch.", payload)
+            content = parsed(payload)
+            listed = isinstance(content, list)
+            for place, each in enumerate(content if isinstance(content, list) else [content], 1):
+                with _rejecting(delivery, each if listed else payload, place * listed) as problems:
+                    row = _own_row(each, site, now_ms, problems)
+                    if feed == VEHICLE:
+                        delivery.passages.append(row.passage(registry, site.words))
+                    else:
+                        delivery.readings.extend(row.readings(feed))
         return delivery
 
-    def _read(self, delivery: Delivery, site: Site, payload: bytes, now_ms: int) -> None:
-        content = parsed(payload)
-        listed = isinstance(content, list)
-        for place, each in enumerate(content if isinstance(content, list) else [content], 1):
-            problems: list[str] = []
-            try:
-                row = _Row(each, site, now_ms, problems)
-                if delivery.feed == VEHICLE:
-                    delivery.passages.append(row.passage(self.registries[site.id]))
-                else:
-                    delivery.readings.extend(row.readings(delivery.feed))
-            except InputError as error:
-                problems.append(str(error))
-            if problems and listed:
-                _reject(
-                    delivery, f"row {place}: {problems[0]}", _storable(json.dumps(each, ensure_ascii=False)).encode()
-                )
-            elif problems:
-                _reject(delivery, problems[0], payload)
+    def _by_mapping(self, mapping: Mapping, payload: bytes, now_ms: int) -> Delivery:
+        delivery = Delivery(mapping.site.id, mapping.feed)
+        with _rejecting(delivery, payload):
+            self._registry(mapping.site)
+            rows = list(mapping.rows(payload))
+            for place, places in enumerate(rows, 1):
+                several = len(rows) > 1
+                with _rejecting(delivery, places[1] if several else payload, place * several) as problems:
+                    self._add(delivery, mapping, places, place, now_ms, problems)
+        return delivery
+
+    def _add(
+        self, delivery: Delivery, mapping: Mapping, places: Places, place: int, now_ms: int, problems: list[str]
+    ) -> None:
+        settings, row = (
+            mapping.settings,
+            Row(mapping.fields(places, problems), mapping.time_ms(places, now_ms), problems),
+        )
+        if mapping.feed != VEHICLE:
+            delivery.readings.extend(row.readings(mapping.feed) if row.fields else [])
+            return
+        plate, confidence = row.read("plate", text), row.read("confidence", number)
+        by_plate = plate and row.fields.get("id") is None
+        if row.fields.get("id") is None:
+            row.fields["id"] = pseudonym(self._key, plate, row.time_ms) if plate else place
+        trusted = confidence is None or confidence >= settings.min_confidence * settings.full_confidence
+        passage = row.passage(self._registry(mapping.site), mapping.site.words, trust_plate=trusted)
+        our_way = row.read("direction", mapping.is_our_way)
+        if settings.several_reports or by_plate:
+            updated = row.read("updated", number) or row.time_ms
+            delivery.reports.append(Report(*passage, updated, bool(plate) and trusted, our_way))
+        elif our_way is not False:
+            delivery.passages.append(passage)
+
+    def _registry(self, site: Site) -> Registry:
+        if site.id not in self.registries:
+            raise InputError("the monitor was started without this site's file. Add it, and send this again.")
+        return self.registries[site.id]
 
 
-def _reject(delivery: Delivery, reason: str, content: bytes) -> None:
-    text = content[: 4 * KEPT_CHARACTERS].decode("utf-8-sig", errors="replace")
-    kept = masked(text, from_camera=delivery.feed in (VEHICLE, UNKNOWN_FEED) or b"plate" in content)
-    delivery.rejections.append(Rejection(_storable(reason[:_LONGEST_REASON]), kept))
-
-
-class _Row:
-    def __init__(self, content: object, site: Site, now_ms: int, problems: list[str]) -> None:
-        self._fields, self._problems = as_row(content), problems
-        if "time" not in self._fields:
-            raise InputError("'time' is missing. Add it, as ISO 8601.")
-        try:
-            self._time_ms = parse_stamp(self._fields.pop("time"), site.zone, now_ms)
-        except StampError as error:
-            raise InputError(f"'time' {error}") from error
-
-    def readings(self, feed: str) -> list[Reading]:
-        names = tuple(self._fields)
-        self._problems += misnamed(feed, names)
-        values = {
-            name: self._read(name, status_code if is_status(name) else _number) for name in reading_fields(feed, names)
-        }
-        return [Reading(name, self._time_ms, value) for name, value in values.items() if value is not None]
-
-    def passage(self, registry: Registry) -> Passage:
-        event, plate = self._read("id", _text) or "", self._read("plate", _text) or ""
-        if event.lower() in MISSING_WORDS:
-            raise InputError("'id' is missing. Add the camera's event number, so that a repeat counts once.")
-        words = {
-            name: self._read(name, lambda value, name=name: kind_word(name, without_plate(_text(value), plate))) or ""  # type: ignore[misc]
-            for name in Kind._fields
-            if name in self._fields
-        }
-        kind = registry.identify(plate, Kind(**words))
-        event, lane = anonymous_event(event, self._read("lane", _text) or "", plate, self._time_ms)
-        return Passage(self._time_ms, event, lane, kind, self._read("speed_kmh", _number))
-
-    def _read(self, name: str, parse: Callable[[Any], T]) -> T | None:
-        if (value := self._fields.get(name)) is None:
-            return None
-        try:
-            return parse(value)
-        except InputError as error:
-            self._problems.append(f"'{name}' {error}")
-            return None
-
-
-def _number(value: Any) -> float | None:
-    if isinstance(value, str) and value.strip().lower() in MISSING_WORDS:
-        return None
+def _own_row(content: object, site: Site, now_ms: int, problems: list[str]) -> Row:
+    if "time" not in (fields := as_row(content)):
+        raise InputError("'time' is missing. Add it, as ISO 8601.")
     try:
-        number = math.inf if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.inf
-    if math.isinf(number):
-        raise InputError("is not a number. Send a number, or null where there is none.")
-    return None if math.isnan(number) else number
+        return Row(fields, parse_stamp(fields.pop("time"), site.zone, now_ms), problems)
+    except StampError as error:
+        raise InputError(f"'time' {error}") from error
 
 
-def _text(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, (str, int)):
-        raise InputError("is neither text nor a whole number. Send one of those.")
-    if len(text := str(value).strip()) > _LONGEST_TEXT:
-        raise InputError(f"is over {_LONGEST_TEXT} characters long. Shorten it.")
-    return _storable(text)
-
-
-def _storable(text: str) -> str:
-    """JSON can spell half a surrogate pair, which UTF-8 cannot."""
-    return text if text.isascii() else text.encode(errors="replace").decode()
+@contextmanager
+def _rejecting(delivery: Delivery, content: object, row: int = 0) -> Iterator[list[str]]:
+    """Keep the content, masked, with the first problem that is raised or added to the list."""
+    problems: list[str] = []
+    try:
+        yield problems
+    except InputError as error:
+        problems.append(str(error))
+    except Exception as error:  # or the broker would bring it back for ever; its words might quote a plate
+        problems.append(f"reading it failed with {type(error).__name__}, a fault in Tunnelwatch.")
+    if problems:
+        whole = content if isinstance(content, bytes) else storable(json.dumps(content, ensure_ascii=False)).encode()
+        from_camera = delivery.feed in (VEHICLE, UNKNOWN_FEED) or b"plate" in whole
+        kept = masked(whole[: 4 * KEPT_CHARACTERS].decode("utf-8-sig", errors="replace"), from_camera=from_camera)
+        delivery.rejections.append(
+            Rejection(storable(f"row {row}: " * bool(row) + problems[0][:_LONGEST_REASON]), kept)
+        )

@@ -2,6 +2,7 @@
 
 - A message is acknowledged only after `commit` has returned for it, in the order received.
 - The session persists, so what was not acknowledged comes again.
+- A topic with QoS 0 is of the moment: its retained message is of some unknown time, and is passed over.
 - Each connection gets a new client: an acknowledgement must never reach a later connection.
 
 aiomqtt has no manual acknowledgement and hides whether the session lasted, so this module alone reaches into
@@ -12,7 +13,7 @@ import asyncio
 import logging
 import random
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any
 
 import aiomqtt
@@ -33,9 +34,10 @@ class CommitError(Exception):
 
 class Subscriber:
     def __init__(
-        self, broker: Broker, session: str, topics: list[str], commit: Commit, former_topics: Sequence[str] = ()
+        self, broker: Broker, session: str, topics: Mapping[str, int], commit: Commit, former_topics: Sequence[str] = ()
     ) -> None:
         self._broker, self._session, self._topics, self._commit = broker, session, topics, commit
+        self._fleeting = [topic for topic, qos in self._topics.items() if not qos]
         self._former_topics = list(former_topics)
         self._wait_s = _FIRST_WAIT_S
         self._away: str | None = f"connecting to {broker}"
@@ -71,8 +73,8 @@ class Subscriber:
         async with client:
             if former := [each for each in self._former_topics if each not in self._topics]:
                 await client.unsubscribe(former)
-            granted = await client.subscribe([(topic, 1) for topic in self._topics])
-            if any(code != 1 for code in granted):
+            granted = await client.subscribe(list(self._topics.items()))
+            if any(code != qos for code, qos in zip(granted, self._topics.values(), strict=True)):
                 raise aiomqtt.MqttError("it refused a subscription with QoS 1; check its access rules")
             self._away, self._had_session = None, True
             if not self._refusing:
@@ -80,12 +82,15 @@ class Subscriber:
             messages = client.messages
             async for first in messages:
                 batch = [first, *[await anext(messages) for _ in range(min(len(messages), _LARGEST_BATCH))]]
-                await self._commit([(message.topic.value, message.payload) for message in batch])
+                await self._commit([(each.topic.value, each.payload) for each in batch if not self._is_stale(each)])
                 for message in batch:
                     client._client.ack(message.mid, message.qos)
                 if self._refusing:
                     log.info("The store takes messages again")
                 self._wait_s, self._refusing = _FIRST_WAIT_S, None
+
+    def _is_stale(self, message: aiomqtt.Message) -> bool:
+        return message.retain and any(map(message.topic.matches, self._fleeting))
 
     def _watch_session(self, client: aiomqtt.Client) -> None:
         def on_connect(paho: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from analytics.arrays import Floats
 from analytics.resampling import HOUR_MS
 from analytics.steps import LAGS_MINUTES
-from ingest.feeds import VEHICLE
+from ingest.fields import VEHICLE
 from stream.alerts.alert import Alert, EpisodeRule
 from stream.hours import Hours
 

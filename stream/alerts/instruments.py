@@ -9,8 +9,7 @@ from analytics.arrays import Floats
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
-from ingest.feeds import STATION_PREFIX, VEHICLE
-from ingest.fields import analyser_of, concentration
+from ingest.fields import STATION_PREFIX, VEHICLE, analyser_of, concentration
 from stream.alerts.alert import Alert, EpisodeRule
 from stream.clock import patience_ms
 from stream.hours import Hours

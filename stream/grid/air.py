@@ -6,8 +6,8 @@ from analytics.arrays import Floats, bridge_gaps, mean_of_present
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from ingest.config.site import Site
-from ingest.feeds import FLOW, station_feed
-from ingest.fields import PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
+from ingest.feeds import station_feed
+from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 

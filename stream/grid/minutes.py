@@ -7,8 +7,8 @@ from analytics.flags import Flag, Flags, first_flag, flag_where
 from analytics.resampling import HOUR_MS, MINUTE_MS, MinuteSpread, intervals_ms, pace_ms
 from ingest.config.instruments import Feed, StatedUncertainty, Station
 from ingest.config.site import Site
-from ingest.feeds import FLOW, STATION_PREFIX, TRAFFIC, station_feed
-from ingest.fields import is_status, status_code
+from ingest.feeds import station_feed
+from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, is_status, status_code
 from ingest.records import Inputs, Series
 from stream.grid.analysers import screened, without_flow_spikes
 from stream.grid.channel import Channel

@@ -10,8 +10,8 @@ from analytics.flags import Flag, Flags, first_flag, flag_where
 from analytics.quality import stuck
 from ingest.config.instruments import Feed, Period
 from ingest.config.site import Site
-from ingest.feeds import FLOW, station_feed
-from ingest.fields import PPB_PER_UNIT, UGM3_PER_UNIT, concentration
+from ingest.feeds import station_feed
+from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, concentration
 
 _LITRES_PER_MOLE = 24.0  # near enough for a threshold
 # Gases in ppb, the rest in µg/m³. Small negative readings are noise around zero, and are kept.

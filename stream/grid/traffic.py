@@ -9,7 +9,7 @@ from analytics.quality import counting_outages
 from analytics.resampling import MINUTE_MS
 from ingest.config.site import Site
 from ingest.config.splits import classify
-from ingest.feeds import TRAFFIC
+from ingest.fields import TRAFFIC
 from ingest.kinds import Kind
 from ingest.records import Inputs
 from stream.grid.channel import Channel

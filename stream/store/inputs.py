@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ingest.feeds import TRAFFIC, VEHICLE
-from ingest.records import Inputs, Passage, Series, tidy_passages
+from ingest.fields import TRAFFIC, VEHICLE
+from ingest.records import Inputs, Passage, Report, Series, tidy_passages
+from ingest.reports import ONE_VEHICLE_MS, as_passages
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,18 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
         )
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
             series[feed, field] = Series(table["time_ms"], table["value"])
-    passages = db.execute(
-        "SELECT time_ms, id, lane, kind, speed_kmh FROM passages WHERE site = ? AND time_ms >= ? AND time_ms < ?",
-        (site, start_ms, end_ms),
-    ).fetchall()
-    return Inputs(
-        series, tidy_passages(pd.DataFrame(passages, columns=list(Passage._fields))), counter_since_ms(db, site)
-    )
+    passages = _rows(db, "passages", Passage._fields, (site, start_ms, end_ms))
+    # One reported just before the span belongs there, and one reported just after may still be corrected.
+    reports = _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS))
+    if len(reports):
+        reported = as_passages(reports).query(f"{start_ms} <= time_ms < {end_ms}")
+        passages = pd.concat([passages, reported]) if len(passages) else reported
+    return Inputs(series, tidy_passages(passages), counter_since_ms(db, site))
+
+
+def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> pd.DataFrame:
+    query = f"SELECT {', '.join(columns)} FROM {table} WHERE site = ? AND time_ms >= ? AND time_ms < ?"
+    return pd.DataFrame(db.execute(query, span).fetchall(), columns=list(columns))
 
 
 def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:

@@ -8,7 +8,7 @@ from functools import cache
 import msgspec
 
 from analytics.resampling import HOUR_MS
-from ingest.feeds import TRAFFIC
+from ingest.fields import TRAFFIC
 from ingest.privacy import KEPT_CHARACTERS
 from ingest.records import Delivery, Rejection
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
@@ -27,6 +27,7 @@ _ADD_PASSAGE = """
     WHERE (length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999))
         > (length(kind), kind, ifnull(speed_kmh, -9e999))
 """
+_ADD_REPORT = "INSERT OR IGNORE INTO reports VALUES {values}"
 _COUNT_MESSAGE = """
     INSERT INTO feeds VALUES (?, ?, 1, ?, ?, ?, ?)
     ON CONFLICT DO UPDATE SET
@@ -47,7 +48,8 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
             before = db.total_changes
             _add_readings(db, delivery)
             insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])
-            stamps = [each.time_ms for each in delivery.readings] + [each.time_ms for each in delivery.passages]
+            insert_many(db, _ADD_REPORT, [(delivery.site, *report) for report in delivery.reports])
+            stamps = [each.time_ms for rows in delivery.stamped for each in rows]
             if db.total_changes == before:
                 stamps = []  # a repeat is no sign of life
             touched |= {(delivery.site, time_ms // HOUR_MS) for time_ms in stamps}
@@ -58,9 +60,9 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
 
 
 def _reject_older(delivery: Delivery, sealed_ms: int) -> None:
-    if old := [each for rows in (delivery.readings, delivery.passages) for each in rows if each.time_ms < sealed_ms]:
-        delivery.readings[:] = [each for each in delivery.readings if each.time_ms >= sealed_ms]
-        delivery.passages[:] = [each for each in delivery.passages if each.time_ms >= sealed_ms]
+    if old := [each for rows in delivery.stamped for each in rows if each.time_ms < sealed_ms]:
+        for rows in delivery.stamped:
+            rows[:] = [each for each in rows if each.time_ms >= sealed_ms]  # type: ignore[misc]
         reason = f"{len(old)} values are older than keep_raw_days, so their hours are sealed. Replay them from a file."
         delivery.rejections.append(Rejection(reason, msgspec.json.encode(old).decode()[:KEPT_CHARACTERS]))
 

@@ -30,7 +30,8 @@ def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> N
             return
         before_ms = (bound - HOURS_BEFORE) * HOUR_MS
         db.execute("UPDATE sites SET sealed_before = ? WHERE site = ?", (bound, site))
-        db.execute("DELETE FROM passages WHERE site = ? AND time_ms < ?", (site, before_ms))
+        for table in ("passages", "reports"):
+            db.execute(f"DELETE FROM {table} WHERE site = ? AND time_ms < ?", (site, before_ms))
         # The counter's first reading stays: it marks when the counter took over from the camera.
         db.execute(
             "DELETE FROM readings WHERE series IN (SELECT id FROM series WHERE site = ?) "

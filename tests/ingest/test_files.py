@@ -5,7 +5,7 @@ import pytest
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
-from ingest.files.text import read_utf8
+from ingest.files.text import read_bytes
 from ingest.kinds import Kind
 from tests.support import steady
 
@@ -51,15 +51,16 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("-2", "two", "line 4, column 'no_ppb': 'two' is not a number"),
         ("\n2024-03-04T00:02:00Z,-2", "\n\n\n2024-03-04T00:02:00Z,inf", "line 6, column 'no_ppb'"),
         ("1.5", "1,5", "line 2: 3 cells"),
-        ("2024-03-04T00:01:00Z", "04/03/2024 00:01", "line 3, column 'time'.*ISO 8601"),
+        ("2024-03-04T00:01:00Z", "04/03/2024 00:01", "day or the month first. Set date_order"),
+        ("2024-03-04T00:01:00Z", "4 past 1", "line 3, column 'time'.*ISO 8601"),
         ("2024-03-04T00:01:00Z", "2024-02-30T00:01:00Z", "line 3, column 'time'"),
         ("2024-03-04T00:01:00Z", "2024-03-31 02:30", "line 3.*clock change in Europe/Zurich"),
         ("2024-03-04T00:01:00Z", "2024-10-27 02:30", "line 3.*clock change in Europe/Zurich"),
-        ("2024-03-04T00:01:00Z", "1970-01-01T00:01:00Z", "line 3.*Set the device's clock"),
+        ("2024-", "1970-", "line 2.*Set the device's clock"),
         ("00:02:00Z", "00:00:00Z", "line 4.*differs from line 2"),
         ("no_ppb", "no_pbb", "line 1: 'no_pbb' has no unit that we know"),
         ("no_ppb", "humidity", "no field holds a reading"),
-        ("time", "date", "no column 'time'"),
+        ("2024-03-04T00:0", "", "line 2, column 'time'.*is not a time"),
         (CLEAN, "", "the file is empty"),
     ],
 )
@@ -125,4 +126,4 @@ def test_files_and_columns_that_were_not_read_are_named(tmp_path):
 def test_a_file_over_the_limit_is_refused_however_small_it_is_zipped(tmp_path, pack):
     (path := tmp_path / "large").write_bytes(pack(b"0" * (2**21 + 1)))
     with pytest.raises(InputError, match="over 2 MiB"):
-        read_utf8(path, 2**21)
+        read_bytes(path, 2**21)

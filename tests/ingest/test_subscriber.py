@@ -13,7 +13,7 @@ async def until(check):
 
 @asynccontextmanager
 async def subscribed(mosquitto, commit):
-    subscriber = Subscriber(Broker.parse(mosquitto.url), "tester", ["t/#"], commit)
+    subscriber = Subscriber(Broker.parse(mosquitto.url), "tester", {"t/#": 1}, commit)
     task = asyncio.create_task(subscriber.run())
     await until(lambda: subscriber.problem is None)
     yield subscriber

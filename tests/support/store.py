@@ -21,7 +21,9 @@ class Desk:
 
     def receive(self, messages, now_ms=None):
         now_ms = now_ms or int(time.time() * 1000)
-        intake.commit(self.db, [self._decoder.decode(*message, now_ms) for message in messages], now_ms)
+        intake.commit(
+            self.db, [each for message in messages for each in self._decoder.deliveries(*message, now_ms)], now_ms
+        )
 
     def refresh(self, now_ms=None):
         self._now_ms = now_ms or self._now_ms + 60_000

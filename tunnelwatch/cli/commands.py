@@ -24,6 +24,7 @@ BrokerUrl = Annotated[str, BROKER]
 Listen = Annotated[
     str, typer.Option(metavar="HOST:PORT", help="Where the screen is served. Beyond loopback it asks for a token.")
 ]
+Timezone = Annotated[str | None, typer.Option(metavar="ZONE", help="For stamps with no offset, such as Asia/Shanghai.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
 INFLUX = typer.Option(metavar="URL/DATABASE", help="InfluxDB. Its credentials come from INFLUX_TOKEN and the like.")
 InfluxUrl = Annotated[str | None, INFLUX]
@@ -91,6 +92,25 @@ def replay(
 
 
 @app.command()
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A logger's, a network's or a spreadsheet's file.")],
+    out: Annotated[Path, typer.Option(metavar="CLEAN.csv", help="The file to write.")],
+    timezone: Timezone = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A setting for files, such as date_order=dmy. May be repeated."
+        ),
+    ] = None,
+    keep_plates: Annotated[bool, typer.Option("--keep-plates", help="Keep a camera's plates in the table.")] = False,
+) -> None:
+    """Turn an instrument's file into a clean table: UTC times, and our names for the quantities that we know."""
+    from tunnelwatch.cli import conversion
+
+    conversion.convert(file, out, timezone, settings or [], keep_plates)
+
+
+@app.command()
 def view(campaign: CampaignFolder, listen: Listen = LOCAL_SCREEN) -> None:
     """Open a campaign folder on the screen."""
     from tunnelwatch.cli.services import run_viewer
@@ -136,11 +156,13 @@ def simulate(
 
 
 @app.command()
-def init(place: Annotated[Path, typer.Argument(metavar="[FOLDER or FILE.toml]")] = Path()) -> None:
-    """Write a commented site file to start from."""
+def init(
+    place: Annotated[Path, typer.Argument(metavar="[FOLDER or FILE.toml]")] = Path(), timezone: Timezone = None
+) -> None:
+    """Draft a site file from the tables in a folder. With none there, write a commented example."""
     from tunnelwatch.cli.setup import write_site_file
 
-    write_site_file(place)
+    write_site_file(place, timezone)
 
 
 @app.command()

@@ -98,7 +98,7 @@ def _write(database: "Influx", payloads: list[bytes]) -> None:
 
 def publish_campaign(folder: Path, broker_url: str, speed: float, from_now: bool) -> None:
     broker, campaign = Broker.parse(broker_url), Campaign(folder)
-    tables = {feed: campaign.read(feed).rows for feed in campaign.paths}
+    tables = {feed: campaign.read(feed) for feed in campaign.sources}
     if from_now:
         first_ms = min((table["time_ms"].min() for table in tables.values() if len(table)), default=0)
         shift_ms = (int(time.time() * 1000) - first_ms) // MINUTE_MS * MINUTE_MS

@@ -15,7 +15,7 @@ import pandas as pd
 
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
-from ingest.feeds import FLOW
+from ingest.fields import FLOW
 from ingest.records import Inputs
 from stream.alerts.instruments import SILENT
 from stream.engine import HOURS_BEFORE, grid_of

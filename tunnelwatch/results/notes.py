@@ -6,8 +6,8 @@ import pandas as pd
 
 from ingest.config.site import Segment, Site
 from ingest.errors import suggest
-from ingest.feeds import FLOW, TRAFFIC, VEHICLE, station_feed
-from ingest.fields import PPB_PER_UNIT, concentration
+from ingest.feeds import station_feed
+from ingest.fields import FLOW, PPB_PER_UNIT, TRAFFIC, VEHICLE, concentration
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.hours import CAMERA
 from stream.trackers.bundle import Totals

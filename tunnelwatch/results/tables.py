@@ -83,7 +83,6 @@ class Results:
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     cells = table.copy()
     for name, column in table.items():
         if isinstance(column.dtype, pd.DatetimeTZDtype):
@@ -92,8 +91,14 @@ def as_csv(table: pd.DataFrame) -> str:
         elif column.dtype == np.float64:
             cells[name] = pa.array(_significant(column.to_numpy()), from_pandas=True).cast(pa.string()).to_numpy(False)
         elif isinstance(column.dtype, pd.StringDtype):
-            cells[name] = column.str.replace(r"^(\s*[=+@-]|[\t\r])", r"'\1", regex=True)
+            cells[name] = no_formulas(column)
     return cells.to_csv(index=False, lineterminator="\n")
+
+
+def no_formulas(text: "pd.Series[str]") -> "pd.Series[str]":
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    harmless = text.str.fullmatch(r"-[\d.]*|-+")
+    return text.where(harmless, text.str.replace(r"^(\s*[=+@-]|[\t\r])", r"'\1", regex=True))
 
 
 def _significant(values: Floats, digits: int = 9) -> Floats:

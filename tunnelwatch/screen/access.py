@@ -4,8 +4,6 @@ import hashlib
 import hmac
 import ipaddress
 import logging
-import os
-import secrets
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -15,8 +13,8 @@ from fastapi import HTTPException, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ingest.errors import InputError, writing_to
-from ingest.secrets import secret
+from ingest.errors import InputError
+from ingest.secrets import kept_secret, secret
 from tunnelwatch.screen import STATIC
 
 log = logging.getLogger(__name__)
@@ -33,12 +31,7 @@ def token_for(listener: socket.socket, data: Path) -> str | None:
         return _checked(token, VARIABLE)
     if _is_loopback(listener.getsockname()[0]):
         return None
-    path = data / TOKEN_FILE
-    with writing_to(path, "--data"):
-        if not path.exists() or not path.stat().st_size:
-            with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "w") as file:
-                file.write(secrets.token_urlsafe(24) + "\n")
-        token = path.read_text(encoding="utf-8", errors="replace").strip()
+    token = kept_secret(path := data / TOKEN_FILE)
     log.warning("Other machines can reach the screen, so it asks for the token in %s. Or set %s.", path, VARIABLE)
     return _checked(token, str(path))
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
-from ingest.feeds import FLOW, VEHICLE, file_stems, station_feed
+from ingest.feeds import file_stems, station_feed
+from ingest.fields import FLOW, VEHICLE
 from ingest.mqtt.messages import UNKNOWN_FEED
 from stream.clock import patience_ms
 from stream.labels import UNIT_LABELS, feed_label, field_order, in_reading_order, quantity_label

@@ -6,7 +6,7 @@ from analytics.arrays import Floats, bridge_gaps, mean_of_present
 from analytics.flags import Flag
 from analytics.transit.fleet import Fleet
 from ingest.config.site import Site
-from ingest.feeds import TRAFFIC
+from ingest.fields import TRAFFIC
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic, mix_of
 

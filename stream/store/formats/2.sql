@@ -35,3 +35,18 @@ CREATE TABLE checkpoints (
 
 -- Every topic that the session with the broker may be subscribed to.
 INSERT INTO meta SELECT 'topics', ifnull(group_concat('tunnelwatch/' || site || '/#', char(10)), '') FROM sites;
+
+-- From cameras that report one vehicle several times. The whole row is its key, so a repeat is one row.
+CREATE TABLE reports (
+    site TEXT NOT NULL,
+    time_ms INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    lane TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    speed_kmh REAL,
+    updated REAL NOT NULL,   -- orders the reports of one vehicle
+    has_plate INTEGER NOT NULL,
+    our_way INTEGER
+);
+CREATE UNIQUE INDEX each_report_once
+    ON reports (site, time_ms, id, lane, kind, updated, has_plate, ifnull(our_way, -1), ifnull(speed_kmh, -1));

@@ -1,0 +1,126 @@
+"""Which of a table's columns are which of our fields, and their values in our units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from analytics.arrays import Floats
+from ingest.errors import InputError
+from ingest.fields import FLOW, REGISTRY, VEHICLE, is_field
+from ingest.files.remarks import SettingNeededError
+from ingest.files.tables.header import Heading
+from ingest.files.tables.table import Table, place_of
+from ingest.files.values.numbers import Numbers
+from ingest.words.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, role_of
+from ingest.words.spelling import same_word, squeezed
+from ingest.words.units import Unit, into, unit_of
+
+_EXAMPLE_UNITS = {
+    "temperature": ("C", "K"),
+    "pressure": ("hPa", "kPa"),
+    "velocity": ("m/s",),
+    "speed": ("km/h", "mph"),
+    "gross_weight": ("kg", "t"),
+    **dict.fromkeys(("pm1", "pm25", "pm10", "bc"), ("ug/m3", "mg/m3")),
+}
+
+
+@dataclass
+class Names:
+    """Columns go by their places among the headings that were given."""
+
+    fields: dict[int, Meaning] = field(default_factory=dict)
+    questions: list[SettingNeededError] = field(default_factory=list)  # about columns that would be fields
+
+
+def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: bool = False) -> Names:
+    """With no feed, any field will do. A reading feed that lists its `fields` gets those alone."""
+    layout, names = table.layout, Names()
+    aliases = {same_word(theirs): ours for theirs, ours in table.format.names.items()}
+    texts = [each.text for each in headings]
+    meant = [aliases.get(same_word(each), each) for each in texts]
+    stated = {_place(name, texts, meant, table, "units", long): unit_of(unit) for name, unit in layout.units.items()}
+    for ours, theirs in (layout.fields | ({"status": layout.status} if layout.status and not long else {})).items():
+        if (place := _place(theirs, texts, meant, table, f"fields.{ours}", long)) is not None:
+            unit = stated.get(place) or name_and_unit(texts[place])[1] or headings[place].unit
+            names.fields[place] = _as_told(table, ours, texts[place], unit or _usual_unit(table, meant[place]))
+    if layout.fields and feed not in (VEHICLE, REGISTRY, None):
+        return names
+    found: dict[int, Meaning] = {}
+    for place, text in enumerate(meant):
+        name, own = name_and_unit(text)
+        name = "velocity" if feed == FLOW and (role_of(name) == "wind" or squeezed(name) == "speed") else name
+        unit = stated.get(place) or own or headings[place].unit or _usual_unit(table, text)
+        meaning = meaning_of(name, unit) if place in stated or name == "velocity" else meaning_of(text, unit)
+        if meaning and place not in names.fields and (not feed or _suits(meaning, feed)):
+            found[place] = meaning
+    told = {each.field for each in names.fields.values()}
+    for place, meaning in found.items():
+        twins = [texts[other] for other, each in found.items() if each.field == meaning.field]
+        if meaning.field is None:
+            if not any(
+                each.field and each.quantity == meaning.quantity for each in (*found.values(), *names.fields.values())
+            ):
+                units = _EXAMPLE_UNITS.get(meaning.quantity, ("ppb", "ppm", "ug/m3"))
+                problem = table.about_header(f"'{texts[place]}' has no unit that we know.")
+                names.questions.append(
+                    SettingNeededError(problem, f'units."{texts[place]}"', *(f'"{each}"' for each in units))
+                )
+        elif meaning.field in told:
+            continue
+        elif len(twins) == 1 or (texts[place].lower() == meaning.field and not any(" (2)" in each for each in twins)):
+            names.fields[place] = meaning
+        elif texts[place] == twins[0] and meaning.field not in map(str.lower, twins[1:]):
+            problem = table.about_header(f"several columns could be {meaning.field}.")
+            names.questions.append(
+                SettingNeededError(problem, f"fields.{meaning.field}", *(f'"{each}"' for each in twins))
+            )
+    return names
+
+
+def values_of(numbers: Numbers, heading: Heading, text: "pd.Series[str]", meaning: Meaning) -> Floats:
+    values, unit = numbers.of(heading, text), meaning.conversion
+    if unit is None or unit[1:] == (1, 0):
+        return values
+    return np.where(np.isin(values, numbers.kept), values, np.round(values * unit.scale + unit.offset, 12))
+
+
+def statuses(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
+    """Those that the source calls good become "ok", whatever the site's own list."""
+    good = set(map(same_word, table.layout.ok_status))
+    return text.mask(text.isin([each for each in text.unique() if same_word(each) in good]), "ok")
+
+
+def _suits(meaning: Meaning, feed: str) -> bool:
+    if meaning.field:
+        return is_field(feed, meaning.field)
+    units = ["ppb"] if meaning.quantity in POLLUTANTS else ["c", "hpa", "ms", "kmh", "kg"]
+    return any(is_field(feed, f"{meaning.quantity}_{unit}") for unit in units)
+
+
+def _place(name: str, texts: list[str], meant: list[str], table: Table, setting: str, long: bool) -> int | None:
+    for candidates in (meant, texts):
+        try:
+            return place_of(name, candidates, table, setting)
+        except InputError as error:
+            missing = error
+    if not long:
+        raise missing
+    table.remark(f"no row is of '{name}', which the setting '{setting}' names")
+    return None
+
+
+def _usual_unit(table: Table, text: str) -> Unit | None:
+    meaning = meaning_of(text)
+    return unit_of(table.format.units.get(meaning.quantity, "")) if meaning else None
+
+
+def _as_told(table: Table, ours: str, theirs: str, unit: Unit | None) -> Meaning:
+    conversion = unit and into(unit, ours)
+    if unit and not conversion and unit_of(ours.rpartition("_")[2]):
+        raise InputError(
+            table.about_header(f"'{theirs}' is in {unit.ours}, so it cannot be {ours}. Name the field by that unit.")
+        )
+    return Meaning(ours.rpartition("_")[0], ours, conversion)

@@ -1,0 +1,78 @@
+"""The columns that describe vehicles, in a camera's table or a registry, in our words."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ingest.config.vehicles import Words
+from ingest.errors import InputError
+from ingest.fields import GROSS_WEIGHT, REGISTRY
+from ingest.files.naming import named, values_of
+from ingest.files.tables.header import Heading
+from ingest.files.tables.table import Table
+from ingest.files.values.numbers import Numbers
+from ingest.kinds import Kind
+
+
+def vehicle_columns(
+    table: Table, headings: Sequence[Heading], texts: Sequence["pd.Series[str]"], feed: str, words: Words
+) -> pd.DataFrame:
+    """By line. Those of `Kind` are categories, of which "" is unknown."""
+    names, rows = named(table, headings, feed), pd.DataFrame(index=table.cells.index)
+    found = {meaning.field: place for place, meaning in names.fields.items()}
+    for question in names.questions:
+        if question.key.startswith("units") and (feed != REGISTRY or "weight_class" in found):
+            table.remark(question.as_remark())
+        else:
+            raise question
+    for field, place in found.items():
+        if field in ("speed_kmh", GROSS_WEIGHT):
+            rows[field] = values_of(Numbers(table), headings[place], texts[place], names.fields[place])
+        elif field not in Kind._fields:
+            rows[field] = (
+                texts[place] if field == "plate" else texts[place].str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+            )
+    by_weight = _by_weight(table, rows.pop(GROSS_WEIGHT), words) if GROSS_WEIGHT in rows else None
+    # A vehicle's type, such as 重型货车, gives its weight class where nothing else does.
+    if by_type := by_weight is None and "weight_class" not in found and "category" in found:
+        found["weight_class"] = found["category"]
+    for column in (each for each in Kind._fields if each in found):
+        text, excused = texts[found[column]], np.zeros(len(rows), bool)
+        if column == "weight_class":
+            excused = (
+                np.full(len(rows), by_type and feed != REGISTRY) if by_weight is None else (by_weight != "").to_numpy()
+            )
+        rows[column] = _in_our_words(table, headings[found[column]], text, partial(words.ours, column), excused)
+    if by_weight is not None:
+        stated = rows["weight_class"].astype("str") if "weight_class" in rows else by_weight
+        rows["weight_class"] = stated.mask(stated == "", by_weight).astype("category")
+    if feed != REGISTRY and (unread := [each.text for place, each in enumerate(headings) if place not in names.fields]):
+        table.remark(f"these columns were not read: {', '.join(unread)}")
+    return rows
+
+
+def _by_weight(table: Table, kg: "pd.Series[float]", words: Words) -> "pd.Series[str]":
+    table.remark(
+        f"by gross weight, vehicles are light up to {words.light_up_to_kg:,g} kg and heavy from "
+        f"{words.heavy_from_kg:,g} kg. [words] in the site file can change that"
+    )
+    codes, weights = pd.factorize(kg.fillna(0))
+    return pd.Series(pd.array([*map(words.of_weight, weights)], "str").take(codes), kg.index)
+
+
+def _in_our_words(
+    table: Table, heading: Heading, text: "pd.Series[str]", ours: Callable[[str], str], excused: np.ndarray
+) -> "pd.Categorical[str]":
+    codes, theirs = pd.factorize(text)
+    translated = []
+    for code, word in enumerate(theirs):
+        try:
+            translated.append(ours(word))
+        except InputError as error:
+            if (rows := (codes == code) & ~excused).any() and not table.layout.skip_bad:
+                raise InputError(table.cell_error(text, rows, heading.text, str(error))) from None
+            table.remark(f"words in '{heading.text}' that we do not know were left empty", text.index[rows])
+            translated.append("")
+    return pd.Categorical(translated).take(codes)

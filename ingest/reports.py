@@ -1,0 +1,24 @@
+"""Cameras that report one vehicle several times. The vehicles are a function of the reports, whatever their order."""
+
+import numpy as np
+import pandas as pd
+
+from analytics.resampling import MINUTE_MS
+from ingest.records import Passage
+
+ONE_VEHICLE_MS = 5 * MINUTE_MS
+
+
+def as_passages(reports: pd.DataFrame) -> pd.DataFrame:
+    """Reports with one id and lane, and no long pause, are one vehicle.
+
+    It passed at the first of them. The last with a trusted plate says what it is, and the last that knows, its way.
+    """
+    reports = reports.astype({"speed_kmh": "float64", "our_way": "float64"}).sort_values(["lane", "id", "time_ms"])
+    other = (reports[["lane", "id"]] != reports[["lane", "id"]].shift()).any(axis=1)
+    reports["vehicle"] = np.cumsum(other | (reports["time_ms"].diff() > ONE_VEHICLE_MS))
+    by_time = reports.sort_values(["updated", "our_way", "speed_kmh"]).groupby("vehicle")
+    vehicles = by_time[["id", "lane", "speed_kmh", "our_way"]].last()
+    vehicles["time_ms"] = by_time["time_ms"].min()
+    vehicles["kind"] = reports.sort_values(["has_plate", "updated", "kind"]).groupby("vehicle")["kind"].last()
+    return vehicles.loc[vehicles["our_way"] != 0, list(Passage._fields)]

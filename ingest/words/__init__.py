@@ -1,0 +1,1 @@
+"""What people and devices call quantities, units and vehicles."""
