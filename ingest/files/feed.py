@@ -15,7 +15,7 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed, reading_fields
-from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, is_status
+from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, is_status, status_code
 from ingest.files.columns import Column, Timed, timed, two_values_error
 from ingest.files.naming import named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
@@ -126,6 +126,10 @@ def _readings(found: Timed, feed: str, site: Site) -> Iterator[tuple[str, Column
             if is_status(field)
             else values_of(numbers, column.heading, column.text, meaning)
         )
+        if is_status(field) and not {*map(status_code, site.quality.ok_status), None} & {
+            *map(status_code, set(values))
+        }:
+            table.remark(f"no '{column.heading.text}' in it is good, so its readings are flagged. Set ok_status")
         sound = _plausible(found, column.time_ms, column.text.index) if sound is None or not found.is_wide else sound
         yield field, column, pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
 

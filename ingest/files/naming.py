@@ -14,7 +14,7 @@ from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
 from ingest.files.values.numbers import Numbers
 from ingest.words.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, role_of
-from ingest.words.spelling import same_word, squeezed
+from ingest.words.spelling import plain, same_word, squeezed
 from ingest.words.units import Unit, into, unit_of
 
 _EXAMPLE_UNITS = {
@@ -81,7 +81,8 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
 
 
 def values_of(numbers: Numbers, heading: Heading, text: "pd.Series[str]", meaning: Meaning) -> Floats:
-    values, unit = numbers.of(heading, text), meaning.conversion
+    unit = meaning.conversion
+    values = numbers.of(heading, text, whole=unit == Unit("kg") or str(meaning.field).startswith("count"))
     if unit is None or unit[1:] == (1, 0):
         return values
     return np.where(np.isin(values, numbers.kept), values, np.round(values * unit.scale + unit.offset, 12))
@@ -90,7 +91,7 @@ def values_of(numbers: Numbers, heading: Heading, text: "pd.Series[str]", meanin
 def statuses(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
     """Those that the source calls good become "ok", whatever the site's own list."""
     good = set(map(same_word, table.layout.ok_status))
-    return text.mask(text.isin([each for each in text.unique() if same_word(each) in good]), "ok")
+    return text.map({each: "ok" if same_word(each) in good else plain(each).rstrip(".") for each in text.unique()})
 
 
 def _suits(meaning: Meaning, feed: str) -> bool:

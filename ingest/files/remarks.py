@@ -10,7 +10,7 @@ class SettingNeededError(InputError):
     """A file that can be read once a setting is given. The caller knows where settings go, and may add that."""
 
     def __init__(self, problem: str, key: str, *choices: str) -> None:
-        super().__init__(f"{problem} Set {key} = {' or '.join(choices)}.")
+        super().__init__(f"{problem} {'set' if problem.endswith(':') else 'Set'} {key} = {' or '.join(choices)}.")
         self.problem, self.key, self.choices = problem, key, choices
 
     @property

@@ -60,7 +60,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("00:02:00Z", "00:00:00Z", "line 4.*differs from line 2"),
         ("no_ppb", "no_pbb", "line 1: 'no_pbb' has no unit that we know"),
         ("no_ppb", "humidity", "no field holds a reading"),
-        ("2024-03-04T00:0", "", "line 2, column 'time'.*is not a time"),
+        ("2024-03-04T00:0", "", "no column 'time'"),
         (CLEAN, "", "the file is empty"),
     ],
 )

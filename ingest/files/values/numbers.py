@@ -15,7 +15,7 @@ from ingest.words.headings import name_and_unit
 from ingest.words.spelling import plain
 from ingest.words.units import unit_of
 
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NO_VALUE = r"-+|/|\.|#[a-z/0]+[!?]?|n\.a\.|no ?data|missing|nr|nd|n\.d\.|bdl|< ?(?:lod|dl|mdl)|缺测|无效|无"
 _GROUPED = {mark: rf"[<>+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ".,"}
 _NINES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, 9999.0, 99999.0)
@@ -23,13 +23,9 @@ _BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 _SAMPLE_ROWS = 2000
 
 
-class NotNumbersError(SettingNeededError):
-    pass
-
-
 def floats(text: "pd.Series[str]") -> Floats:
     """NaN for all that is not a plain number."""
-    numeric, values = text.str.fullmatch(NUMBER).to_numpy(bool), np.full(len(text), np.nan)
+    numeric, values = text.str.fullmatch(_NUMBER).to_numpy(bool), np.full(len(text), np.nan)
     values[numeric] = pa.array(text[numeric].str.removeprefix("+")).cast(pa.float64()).to_numpy()
     return values
 
@@ -42,13 +38,19 @@ class Numbers:
         sample = pd.Series(table.cells.iloc[:_SAMPLE_ROWS].to_numpy().ravel(), dtype="str")
         self._marks = _decimal_marks(sample)
 
-    def of(self, heading: Heading, text: "pd.Series[str]", *, lenient: bool = True) -> Floats:
-        """Raises NotNumbersError for a cell that is none, unless `lenient` and the settings say to skip it."""
+    def of(self, heading: Heading, text: "pd.Series[str]", *, lenient: bool = True, whole: bool = False) -> Floats:
+        """Raises SettingNeededError for a cell that is none, unless `lenient` and the settings say to skip it.
+
+        `whole` is for what is usually a whole number, where 1.500 is likelier to be fifteen hundred.
+        """
         table, values = self._table, floats(text)
         odd = ~np.isfinite(values) & (text != "").to_numpy()
-        if odd.any() or "," in self._marks or table.layout.decimal == ",":
-            values = self._reread(heading, text, odd, lenient and table.layout.skip_bad)
-        stated = [each for each in table.layout.missing if re.fullmatch(NUMBER, str(each))]
+        values[np.isinf(values)] = np.nan
+        # 950 beside 1.020 suggests thousands too.
+        whole = whole or bool(((values >= 100) & (values < 1000) & (values % 1 == 0)).any() and (values < 10).any())
+        if odd.any() or "," in self._marks or table.layout.decimal == "," or (whole and (values % 1 > 0).any()):
+            values = self._reread(heading, text, odd, lenient and table.layout.skip_bad, whole)
+        stated = [each for each in table.layout.missing if re.fullmatch(_NUMBER, str(each))]
         coded = np.isin(values, [*heading.missing, *map(float, stated)])
         for code in set(_NINES).intersection(values[np.isin(values, _NINES)].tolist()) - set(self.kept):
             others = values[~np.isin(values, _NINES) & ~coded]
@@ -57,14 +59,14 @@ class Numbers:
                 coded |= values == code
         return np.where(coded, np.nan, values if heading.scale == 1 else np.round(values * heading.scale, 12))
 
-    def _reread(self, heading: Heading, text: "pd.Series[str]", odd: Bools, skip_bad: bool) -> Floats:
+    def _reread(self, heading: Heading, text: "pd.Series[str]", odd: Bools, skip_bad: bool, whole: bool) -> Floats:
         table, tidy = self._table, text.copy()
         own_unit = name_and_unit(heading.text)[1] or heading.unit
         tidy[odd] = text[odd].map({each: _tidied(each, own_unit) for each in text[odd].unique()})
         no_value = tidy.isin([*MISSING_WORDS, *map(plain, table.layout.missing)]) | tidy.str.fullmatch(_NO_VALUE)
         if table.format.invalid:
             no_value |= text.str.fullmatch(table.format.invalid)
-        decimal = self._decimal_mark(heading, tidy[~no_value])
+        decimal = self._decimal_mark(heading, tidy[~no_value], whole)
         grouping = "," if decimal == "." else "."
         grouped = tidy.str.fullmatch(rf"{_GROUPED[grouping]}(?:\{decimal}\d*)?")
         tidy = tidy.mask(grouped, tidy.str.replace(grouping, "", regex=False))
@@ -77,7 +79,7 @@ class Numbers:
                 text, wrong, heading.text, "is not a number. Mend it, or say that it means none:"
             )
             example = "..." if table.private else text.iloc[int(wrong.argmax())][:60]
-            raise NotNumbersError(problem, "missing", f'["{example}"]', "skip_bad = true for all such")
+            raise SettingNeededError(problem, "missing", f'["{example}"]', "skip_bad = true for all such")
         rule = table.layout.below_limit
         table.remark("cells that are not numbers were left empty", text.index[wrong])
         table.remark(f'values such as <0.5 were taken by below_limit = "{rule}"', text.index[below & ~no_value])
@@ -87,7 +89,7 @@ class Numbers:
         values[below] *= _BELOW_LIMIT[rule]
         return np.where(wrong | above | no_value.to_numpy(), np.nan, values)
 
-    def _decimal_mark(self, heading: Heading, tidy: "pd.Series[str]") -> str:
+    def _decimal_mark(self, heading: Heading, tidy: "pd.Series[str]", whole: bool) -> str:
         """The column's own cells decide, or else the table's. 1,234 decides nothing."""
         if self._table.layout.decimal:
             return self._table.layout.decimal
@@ -97,7 +99,7 @@ class Numbers:
             return max(own, default=".") if len(own) < 2 else ","
         if not own and (self._marks == {"."} or (self._marks == {","} and not unsure["."].any())):
             return min(self._marks)
-        if not own and not self._marks and not unsure[","].any():
+        if not own and not self._marks and not unsure[","].any() and not whole:
             return "."
         problem = "may have a decimal mark or a mark between thousands."
         raise SettingNeededError(
@@ -113,11 +115,12 @@ def _tidied(cell: str, own_unit: object) -> str:
 
 
 def _decimal_marks(text: "pd.Series[str]") -> set[str]:
-    """The marks that some cell can only be using as its decimal mark."""
+    """The marks that some cell shows to be the decimal one."""
     marks = set()
     for mark, other in (".,", ",."):
         marked = text[text.str.contains(mark, regex=False)]
         single = marked.str.fullmatch(rf"[<>+-]?\d*\{mark}\d+(?:[eE][+-]?\d+)?") & ~marked.str.fullmatch(_GROUPED[mark])
-        if single.any() or marked.str.fullmatch(rf"{_GROUPED[other]}\{mark}\d+").any():
+        millions = text.str.fullmatch(rf"{_GROUPED[other]}\{other}\d{{3}}")
+        if single.any() or millions.any() or marked.str.fullmatch(rf"{_GROUPED[other]}\{mark}\d+").any():
             marks.add(mark)
     return marks
