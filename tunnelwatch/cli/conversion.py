@@ -30,9 +30,8 @@ def convert(file: Path, out: Path, timezone: str | None, settings: list[str], ke
     except SettingNeededError as error:
         first, *others = error.choices
         flag = "--timezone ZONE" if error.key == "timezone" and not others else f"--set '{error.key}={first}'"
-        raise InputError(
-            f"{error.problem} {'add' if error.problem.endswith(':') else 'Add'} {flag}{''.join(f' or {each}' for each in others)}."
-        ) from None
+        add = "add" if error.problem.endswith(":") else "Add"
+        raise InputError(f"{error.problem} {add} {' or '.join([flag, *others])}.") from None
     time_ms = table.pop("time_ms").to_numpy(np.int64)
     stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
     table = table.assign(**{name: no_formulas(table[name]) for name in map(str, table.select_dtypes("str").columns)})
