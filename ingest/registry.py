@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute
 
 from analytics.arrays import Ints
 from ingest.config.site import Site
@@ -115,9 +117,10 @@ def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
 
 
 def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
-    if (wide := plates.str.contains("[０-ｚ]")).any():
-        plates = plates.mask(wide, plates[wide].str.normalize("NFKC"))
-    return plates.str.replace(PLATE_PUNCTUATION, "", regex=True).str.upper()
+    """As `plain_plate`. Through pandas, text that is not ASCII would take Python's slow path."""
+    texts = pyarrow.compute.utf8_normalize(pa.array(plates, pa.large_string()), "NFKC")
+    texts = pyarrow.compute.utf8_upper(pyarrow.compute.replace_substring_regex(texts, PLATE_PUNCTUATION, ""))
+    return pd.Series(pd.array(texts, "str"), plates.index)
 
 
 @lru_cache(maxsize=4096)

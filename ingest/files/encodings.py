@@ -12,7 +12,7 @@ _BY_MARK = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE_BYTES = 2**20
+_SAMPLE_BYTES = 2**17
 # Characters of headings, fuels and the provinces on plates.
 _TELLING = set(
     "日期时间時間测站測項项浓度濃温溫风速風气压氣车牌車号號码燃料柴汽油型重轻氧化氮碳臭颗粒物流量道状态"

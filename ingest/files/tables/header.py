@@ -33,11 +33,12 @@ def header_of(rows: Sequence[Row], layout: Files) -> tuple[int, int] | None:
     named = {squeezed(each) for each in (*layout.fields.values(), *layout.units, *layout.time, *given) if each}
     scores = {}
     for place, row in enumerate(rows):
-        cells = {cell for cell in row if cell}
+        if any(map(_DATED.match, cells := {cell for cell in row if cell})):
+            continue
         known = sum(bool(role_of(cell) or meaning_of(cell) or squeezed(cell) in named) for cell in cells)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
         # Numbers are headings only where they are the hours of a day.
-        if not any(map(_DATED.match, cells)) and (not numbers or (known and numbers >= 24) or known > numbers):
+        if not numbers or (known and numbers >= 24) or known > numbers:
             scores[place] = (len(cells) > 1, known, len(cells))
     best = max(scores, key=scores.__getitem__, default=None)
     return None if best is None or not any(scores[best][:2]) else (best, scores[best][1])

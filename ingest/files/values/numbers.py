@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from analytics.arrays import Bools, Floats
 from ingest.fields import MISSING_WORDS
@@ -25,9 +26,9 @@ _SAMPLE_ROWS = 2000
 
 def floats(text: "pd.Series[str]") -> Floats:
     """NaN for all that is not a plain number."""
-    numeric, values = text.str.fullmatch(_NUMBER).to_numpy(bool), np.full(len(text), np.nan)
-    values[numeric] = pa.array(text[numeric].str.removeprefix("+")).cast(pa.float64()).to_numpy()
-    return values
+    cells = pa.array(text, pa.large_string())
+    numbers = pc.if_else(pc.match_substring_regex(cells, f"^{_NUMBER}$"), pc.utf8_ltrim(cells, "+"), None)
+    return np.array(numbers.cast(pa.float64()), float)
 
 
 class Numbers:
@@ -37,18 +38,22 @@ class Numbers:
         self._table, self.kept = table, kept
         sample = pd.Series(table.cells.iloc[:_SAMPLE_ROWS].to_numpy().ravel(), dtype="str")
         self._marks = _decimal_marks(sample)
+        self._commas = table.layout.decimal == "," or (self._marks == {","} and not table.layout.decimal)
 
     def of(self, heading: Heading, text: "pd.Series[str]", *, lenient: bool = True, whole: bool = False) -> Floats:
         """Raises SettingNeededError for a cell that is none, unless `lenient` and the settings say to skip it.
 
         `whole` is for what is usually a whole number, where 1.500 is likelier to be fifteen hundred.
         """
-        table, values = self._table, floats(text)
+        table = self._table
+        plain_commas = self._commas and not text.str.contains(".", regex=False).any()
+        values = floats(text.str.replace(",", ".", regex=False) if plain_commas else text)
         odd = ~np.isfinite(values) & (text != "").to_numpy()
         values[np.isinf(values)] = np.nan
         # 950 beside 1.020 suggests thousands too.
         whole = whole or bool(((values >= 100) & (values < 1000) & (values % 1 == 0)).any() and (values < 10).any())
-        if odd.any() or "," in self._marks or table.layout.decimal == "," or (whole and (values % 1 > 0).any()):
+        unsure = "," in self._marks or table.layout.decimal == "," or (whole and (values % 1 > 0).any())
+        if odd.any() or (unsure and not plain_commas):
             values = self._reread(heading, text, odd, lenient and table.layout.skip_bad, whole)
         stated = [each for each in table.layout.missing if re.fullmatch(_NUMBER, str(each))]
         coded = np.isin(values, [*heading.missing, *map(float, stated)])

@@ -124,6 +124,9 @@ def _winter_hours(zone: ZoneInfo | None) -> int:
 def _found(table: Table, dates_only: bool) -> list[int]:
     """The one column, date and clock, or set of parts that can be the time."""
     roles = [role_of(each.text) for each in table.headings]
+    texts = [plain(each.text) for each in table.headings]
+    if "time" in texts and _shape(table.cells[place := texts.index("time")], "time") == "stamp":
+        return [place]
     shapes = [_shape(table.cells[place], role) for place, role in enumerate(roles)]
     stamps, dates, clocks = (
         [place for place, its in enumerate(shapes) if its == shape] for shape in ("stamp", "date", "clock")
@@ -138,7 +141,6 @@ def _found(table: Table, dates_only: bool) -> list[int]:
     if len(ways) == 1 and len(ways[0]) == 2 and roles[ways[0][1]] == "hour" and "minute" in roles:
         ways[0].append(roles.index("minute"))
     for preferred in (
-        lambda way: [plain(table.headings[each].text) for each in way] == ["time"],
         lambda way: roles[way[-1]] == "start",
         lambda way: all(roles[each] for each in way),
         lambda way: True,
@@ -158,8 +160,10 @@ def _found(table: Table, dates_only: bool) -> list[int]:
 
 def _shape(column: "pd.Series[str]", role: str | None) -> str | None:
     sample = column.iloc[:: max(len(column) // _SAMPLE_ROWS, 1)]
-    sample = sample[sample.str.contains(r"\d")].str.normalize("NFKC").str.lower()
     named = role in ("time", "start", "end")
+    if not named and not any(re.search(r"\w\s*[-/:年 ]\s*\w|\..*\.", each) for each in sample.tolist()):
+        return None
+    sample = sample[sample.str.contains(r"\d")].str.normalize("NFKC").str.lower()
     if not len(sample):
         return "stamp" if named and len(column[column != ""]) else None
 
@@ -170,6 +174,8 @@ def _shape(column: "pd.Series[str]", role: str | None) -> str | None:
         return "clock"
     if not named and not mostly(f"(?:{_DATE.removeprefix('(?i)')})(?:\\D.*)?"):
         return None
+    if sample.str.contains(r"\d[ t]+(?:\d?[1-9]:\d\d|\d\d?:\d?[1-9])").any():
+        return "stamp"
     with suppress(UndecidedError):
         time_ms = read_stamps(sample, None, "dmy").time_ms
         time_ms = np.where(np.isnan(time_ms), read_stamps(sample, None, "mdy").time_ms, time_ms)
