@@ -45,6 +45,12 @@ class Flag(IntEnum):
     LEFT_OUT = 26, "The class emits nothing, and is left out of the count"
     NOT_SEEN = 27, "No vehicle of the class was seen"
     TOO_MUCH_FUEL = 28, "More CO₂ than the counted vehicles could emit"
+    UNPAIRED = 29, "The other station has no sample of that interval"
+    NOT_DETECTED = 30, "Below the detection limit"
+    INCOMPLETE = 31, "The sample lacks over a tenth of the total's mass"
+    NO_CONSTANT = 32, "No species has the constant that this takes"
+    TOO_FEW_SAMPLES = 33, "Too few samples"
+    UNCORRELATED = 34, "The two do not rise and fall together"
 
     @property
     def label(self) -> str:

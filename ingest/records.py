@@ -35,6 +35,19 @@ class Report(NamedTuple):
     updated: float
     has_plate: bool
     our_way: bool | None
+    is_addendum: bool
+
+
+class Sample(NamedTuple):
+    """One species in one sample. With `below`, the value is the detection limit, or 0 if that is not given."""
+
+    station: str
+    start_ms: int
+    end_ms: int
+    name: str
+    unit: str
+    value: float
+    below: bool
 
 
 class Rejection(NamedTuple):
@@ -52,6 +65,7 @@ class Delivery:
     passages: list[Passage] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
 
     @property
     def stamped(self) -> tuple[list[Reading], list[Passage], list[Report]]:

@@ -12,7 +12,7 @@ from analytics.arrays import Ints
 from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.fields import REGISTRY
-from ingest.files.remarks import Remarks, SettingNeededError
+from ingest.files.remarks import Remarks, SettingNeededError, asking_under
 from ingest.files.tables.table import Table, read_tables
 from ingest.files.vehicles import vehicle_columns
 from ingest.kinds import Kind
@@ -30,11 +30,9 @@ class Registry:
         self._plates = pd.Index([], dtype="str")
         self._places = np.zeros(0, np.int64)
         self._kinds = [Kind()]
-        try:
-            if path is not None:
+        if path is not None:
+            with asking_under("[registry_file] in the site file"):
                 self._read(read_tables(path, site.registry_file, self.remarks, private=True))
-        except SettingNeededError as error:
-            raise InputError(f"{error} That goes under [registry_file] in the site file.") from None
 
     @classmethod
     def of(cls, site: Site, site_file: Path, remarks: Remarks | None = None) -> "Registry":

@@ -21,4 +21,4 @@ def as_passages(reports: pd.DataFrame) -> pd.DataFrame:
     vehicles = by_time[["id", "lane", "speed_kmh", "our_way"]].last()
     vehicles["time_ms"] = by_time["time_ms"].min()
     vehicles["kind"] = reports.sort_values(["has_plate", "updated", "kind"]).groupby("vehicle")["kind"].last()
-    return vehicles.loc[vehicles["our_way"] != 0, list(Passage._fields)]
+    return vehicles.loc[(vehicles["our_way"] != 0) & (by_time["is_addendum"].min() == 0), list(Passage._fields)]

@@ -81,7 +81,7 @@ def _checked(time_ms: int, now_ms: int) -> int:
 
 def wall_to_utc(wall_ms: Ints, zone: ZoneInfo) -> tuple[Ints, Bools]:
     """The order of the rows settles the hour that a clock change repeats. Also gives the rows that it cannot."""
-    if wall_ms[0] > wall_ms[-1]:  # newest first
+    if np.sign(np.diff(wall_ms)).sum() < 0:  # newest first
         time_ms, unsettled = wall_to_utc(wall_ms[::-1], zone)
         return time_ms[::-1], unsettled[::-1]
     wall = pd.DatetimeIndex(wall_ms.astype("datetime64[ms]"))

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import aiomqtt
 import msgspec
@@ -15,6 +16,7 @@ from ingest.fields import VEHICLE
 
 # Mosquitto drops all but 1,000 messages queued for a client, so rows that are due together share a message.
 _ROWS_PER_MESSAGE = 5000
+_STAMPS = {"time_ms": "time", "end_ms": "end"}
 _SHORTEST_PAUSE_S = 0.1
 _ACKNOWLEDGE_TIMEOUT_S = 60
 
@@ -32,7 +34,7 @@ async def publish_tables(
     0 is without pause, and the feeds then take turns at sending `step_ms` of their rows.
     """
     feeds = {feed: table.sort_values("time_ms", kind="stable") for feed, table in tables.items() if len(table)}
-    due = {feed: _due_ms(feed, table["time_ms"].to_numpy()) for feed, table in feeds.items()}
+    due = {feed: _due_ms(feed, table) for feed, table in feeds.items()}
     sent = dict.fromkeys(feeds, 0)
     loop = asyncio.get_running_loop()
     began_s, first_ms = loop.time(), min((times[0] for times in due.values()), default=0)
@@ -54,17 +56,38 @@ async def publish_tables(
         on_rows(sum(sent.values()))
 
 
-def _due_ms(feed: str, time_ms: Ints) -> Ints:
+def as_sample_rows(samples: pd.DataFrame) -> pd.DataFrame:
+    """A row for each value, so that two for one sample both arrive. The unnamed column holds fields of its own."""
+    cells = ("<" + samples["value"].astype("str")).where(samples["below"], samples["value"].astype(object))
+    fields = [
+        {f"{name} ({unit})": cell} for name, unit, cell in zip(samples["name"], samples["unit"], cells, strict=True)
+    ]
+    return pd.DataFrame(
+        {"time_ms": samples["start_ms"], "end_ms": samples["end_ms"], "station": samples["station"], "": fields}
+    )
+
+
+def _due_ms(feed: str, table: pd.DataFrame) -> Ints:
     """A camera reports at once, an instrument at the end of the interval that it averaged."""
+    time_ms: Ints = table["time_ms"].to_numpy()
+    if "end_ms" in table:
+        return np.maximum.accumulate(table["end_ms"].to_numpy())
     if feed == VEHICLE or len(time_ms) < 2:
         return time_ms
     return time_ms + min(int(np.median(np.diff(time_ms))), HOUR_MS)
 
 
 def _payload(rows: pd.DataFrame) -> bytes:
-    time_ms = rows["time_ms"].to_numpy()
-    stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
-    names = ["time", *(name for name in rows.columns if name != "time_ms")]
-    columns = [stamps.tolist(), *(rows[name].tolist() for name in names[1:])]
-    records = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    columns = {_STAMPS.get(name, name): _cells(rows, name) for name in rows.columns}
+    records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    records = [{**each.pop(""), **each} for each in records] if "" in columns else records
     return msgspec.json.encode(records if len(records) > 1 else records[0])  # NaN becomes null
+
+
+def _cells(rows: pd.DataFrame, name: str) -> list[Any]:
+    if name not in _STAMPS:
+        return rows[name].tolist()
+    time_ms = rows[name].to_numpy()
+    return list(
+        np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC").tolist()
+    )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ingest.config.site import Site
-from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, VEHICLE
+from ingest.fields import FLOW, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
 from stream.methods.outcome import PER_FUEL
 
 QUANTITY_LABELS = {
@@ -21,7 +21,7 @@ QUANTITY_LABELS = {
     "f_no2_apparent": "Apparent NO₂ fraction",
 }
 UNIT_LABELS = {"ppb": "ppb", "ppm": "ppm", "ugm3": "µg/m³", "mgm3": "mg/m³", "ms": "m/s"}
-_FEED_LABELS = {FLOW: "Flowmeter", VEHICLE: "Plate camera", TRAFFIC: "Traffic counter"}
+_FEED_LABELS = {FLOW: "Flowmeter", VEHICLE: "Plate camera", TRAFFIC: "Traffic counter", SAMPLES: "Samples"}
 METHODS_BEST_FIRST = ("transit", "pierson", "tracer", "oxidant_slope")
 
 

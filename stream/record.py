@@ -1,7 +1,7 @@
 """Everything known about a site, from files or from a store: the same engine and trackers either way."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours
 from stream.hours import Hours, in_whole_days, results_frame
+from stream.organics.analysis import Organics, analyse, spans_of
+from stream.organics.context import contexts
 from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
@@ -32,6 +34,7 @@ class Record:
     alerts: list[Entry]
     clock_ms: int | None
     settings: dict[str, Site]  # by fingerprint: those that made its results
+    organics: Organics | None = None
 
 
 def assemble(
@@ -62,7 +65,9 @@ def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
     return hours.results, hours.traffic(), hours.minute_counts(), hours.levels()
 
 
-def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object], watch: Watch | None) -> Record:
+def replay(
+    site: Site, inputs: Inputs, samples: pd.DataFrame, on_hours: Callable[[int, int], object], watch: Watch | None
+) -> Record:
     hours = inputs.hours()
 
     def runs() -> Iterable[Hours]:
@@ -77,4 +82,6 @@ def replay(site: Site, inputs: Inputs, on_hours: Callable[[int, int], object], w
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_suspects(alerts, lambda hour: (site, inputs))
 
-    return assemble(site, {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}, runs(), name_suspects)
+    fields = {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}
+    organics = analyse(site, samples, dict(contexts(site, spans_of(samples), inputs.between)))
+    return replace(assemble(site, fields, runs(), name_suspects), organics=organics)

@@ -11,12 +11,19 @@ from ingest.errors import InputError
 
 if TYPE_CHECKING:
     from tunnelwatch.api import export, replay
+    from tunnelwatch.factorisation import Factorisation, pmf
     from tunnelwatch.results.tables import Results
 
-__all__ = ["InputError", "Results", "export", "replay"]
+__all__ = ["Factorisation", "InputError", "Results", "export", "pmf", "replay"]
 
 # Loaded on first use: the numerical libraries take seconds to import, and `tunnelwatch --help` needs none.
-_HOMES = {"export": "tunnelwatch.api", "replay": "tunnelwatch.api", "Results": "tunnelwatch.results.tables"}
+_HOMES = {
+    "export": "tunnelwatch.api",
+    "replay": "tunnelwatch.api",
+    "Results": "tunnelwatch.results.tables",
+    "pmf": "tunnelwatch.factorisation",
+    "Factorisation": "tunnelwatch.factorisation",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -44,7 +44,7 @@ def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Re
 
 def replay_and_record(campaign: Campaign, progress: Progress, watch: Watch | None) -> tuple[Results, Record]:
     inputs = campaign.inputs(partial(progress, "Reading tables"))
-    replayed = record.replay(campaign.site, inputs, partial(progress, "Computing hours"), watch)
+    replayed = record.replay(campaign.site, inputs, campaign.samples(), partial(progress, "Computing hours"), watch)
     results = results_of([replayed])
     return replace(
         results, notes=(*(f"{campaign.site.id}: {note}" for note in campaign.notes), *results.notes)

@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
-from ingest.fields import VEHICLE
+from ingest.fields import SAMPLES, VEHICLE
 from ingest.files.campaign import Campaign
-from ingest.records import Delivery, Inputs, Passage, Reading
+from ingest.records import Delivery, Inputs, Passage, Reading, Sample
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
@@ -29,7 +29,10 @@ async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> N
         token = token_for(listener, data)
         with closing(connect(data)) as db:
             settings.register(db, site)
-            intake.commit(db, _deliveries(site.id, inputs), int(time.time() * 1000))
+            samples = Delivery(
+                site.id, SAMPLES, samples=[Sample(*each) for each in campaign.samples().itertuples(index=False)]
+            )
+            intake.commit(db, [*_deliveries(site.id, inputs), samples], int(time.time() * 1000))
         board.open([site], data, lambda: None)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(compute([site], data, board))

@@ -7,6 +7,7 @@ import hashlib
 
 import msgspec
 
+from ingest.config.samples import Samples
 from ingest.config.settings import Settings, default_of
 from ingest.config.site import Site
 
@@ -21,14 +22,15 @@ _CHANGE_NO_RESULT = (
 )  # at most the inputs
 
 
-def essentials(site: Site) -> str:
-    """JSON that `site_from` reads."""
+def essentials(site: Site, *, of_samples: bool = False) -> str:
+    """JSON that `site_from` reads. Settings for samples change no hour, so hours go without them."""
+    site = site if of_samples else msgspec.structs.replace(site, samples=Samples(), species={})
     return msgspec.json.encode(_without_defaults(site)).decode()
 
 
-def fingerprint(site: Site) -> str:
+def fingerprint(site: Site, *, of_samples: bool = False) -> str:
     # The letter keeps a spreadsheet from taking it for a number.
-    return "s" + hashlib.sha256(essentials(site).encode()).hexdigest()[:9]
+    return "s" + hashlib.sha256(essentials(site, of_samples=of_samples).encode()).hexdigest()[:9]
 
 
 def site_from(json: str) -> Site:

@@ -10,12 +10,14 @@ from msgspec import Meta, field
 from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.alerts import Alerts
 from ingest.config.instruments import CameraClock, Feed, Position, Quality, Station, Uncertainty
+from ingest.config.samples import OwnSpecies, Samples, catalogue_of
 from ingest.config.settings import SettingError, Settings, Text, read_settings
 from ingest.config.sources import Files, Sourced, check_timezone
 from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_split
 from ingest.config.vehicles import Words
 from ingest.errors import suggest
 from ingest.fields import CAMERA_EXTRAS, FLOW, REGISTRY, STATION_PREFIX, TRAFFIC, VEHICLE, is_field, settings_key
+from ingest.words.species import Catalogue
 
 Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
 
@@ -57,6 +59,8 @@ class Site(Settings, frozen=True):
     vehicles: Sourced = Sourced()
     registry_file: Files = field(default_factory=Files)
     words: Words = field(default_factory=Words)
+    samples: Samples = field(default_factory=Samples)
+    species: dict[str, OwnSpecies] = {}
     dispersion_m: Annotated[float, Meta(ge=0.1, le=200, description="a length in metres, from 0.1 to 200")] = 10.0
     fuel_carbon_share: Annotated[float, Meta(ge=0.3, le=1, description="carbon's share of the fuel's mass")] = 0.86
     recent_half_life_days: Annotated[float, Meta(ge=1, le=3650, description="days, 1 or more")] = 7.0
@@ -91,6 +95,10 @@ class Site(Settings, frozen=True):
                 _check_name(f"splits.{name}", label)
         self._check_alerts()
         self._check_sources()
+        if (counted := self.samples.count_split) and counted not in self.splits:
+            raise SettingError("samples.count_split", f"there is no [splits.{counted}]. Name one of the site's own.")
+        if self.species or self.samples != Samples():
+            catalogue_of(self.species, self.samples)
 
     def _check_sources(self) -> None:
         mapped = [("registry_file", REGISTRY, name) for name in self.registry_file.fields]
@@ -154,6 +162,10 @@ class Site(Settings, frozen=True):
     def feeds(self) -> dict[str, Sourced]:
         stations = {STATION_PREFIX + name: each for name, each in self.stations.items()}
         return {**stations, FLOW: self.flow, VEHICLE: self.vehicles, TRAFFIC: self.traffic}
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return catalogue_of(self.species, self.samples)
 
     @property
     def lone_stations(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Settings for where a feed comes from: its files, or its own MQTT topics, and how to read them."""
 
 import zoneinfo
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import msgspec
 from msgspec import Meta
@@ -36,12 +36,18 @@ class Source(Settings, frozen=True, kw_only=True):
                     f"units.{name}", f"{unit!r} is no unit that we know. Write it like ppb, ug/m3 or m/s."
                 )
 
-    def over(self, defaults: Self) -> Self:
+    def over(self, defaults: "Source") -> Self:
         """These settings, with a format's or a preset's for those that are not given."""
-        merged = {}
+        merged: dict[str, Any] = {}
         for field in msgspec.structs.fields(self):
-            own, theirs = getattr(self, field.name), getattr(defaults, field.name)
-            merged[field.name] = theirs | own if isinstance(own, dict) else theirs if own == default_of(field) else own
+            own, theirs = getattr(self, field.name), getattr(defaults, field.name, default_of(field))
+            merged[field.name] = (
+                {**theirs, **own}
+                if isinstance(own, dict) and isinstance(theirs, dict)
+                else theirs
+                if own == default_of(field)
+                else own
+            )
         return type(self)(**merged)
 
 
@@ -51,6 +57,7 @@ class Files(Source, frozen=True, kw_only=True):
     path: tuple[Text, ...] = ()
     format: Text | None = None
     sheet: Text | None = None
+    site: Text | None = None
     encoding: Text | None = None
     separator: (
         Annotated[str, Meta(pattern="^[\t -~]$", description='one character in quotes; " " is any spaces')] | None
@@ -67,6 +74,7 @@ class Files(Source, frozen=True, kw_only=True):
         Literal["half", "limit", "zero", "missing"], Meta(description='"half", "limit", "zero" or "missing"')
     ] = "half"
     overlap: Annotated[Literal["first", "last"], Meta(description='"first" or "last"')] | None = None
+    sum_by: Text | None = None
     skip_bad: Switch = False
 
 
@@ -86,6 +94,7 @@ class Topic(Source, frozen=True, kw_only=True):
     values: Text | None = None
     names: Text | None = None
     unless: Conditions = {}
+    addenda: Conditions = {}  # reports that add to a vehicle, and never make one
     several_reports: Switch = False
     min_confidence: Annotated[float, Meta(ge=0, le=1, description="a share, from 0 to 1")] = 0.0
     full_confidence: Annotated[float, Meta(gt=0, le=1e6, description="the camera's highest score, such as 100")] = 1.0
@@ -112,6 +121,8 @@ class Topic(Source, frozen=True, kw_only=True):
             )
         if self.direction and self.preset in ("plate_recognizer", "openalpr"):
             raise SettingError("direction", "this camera gives degrees. Set direction_deg instead.")
+        if self.preset == "axis" and not {str(each).lower() for each in self.direction} <= {"in", "out"}:
+            raise SettingError("direction", 'this camera says "in" or "out". Give one of those.')
         if self.field and self.fields:
             raise SettingError("field", "it is for a bare number, and 'fields' for JSON. Keep one.")
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from ingest.config.instruments import Percent
+from ingest.config.samples import Fuel
 from ingest.config.settings import SettingError, Settings, Text
 from ingest.errors import InputError
 from ingest.kinds import Kind, kind_word
@@ -20,8 +21,14 @@ class VehicleClass(Settings, frozen=True):
     emits: Annotated[bool, Meta(description="true or false")] = True
     fixed_mg_km: dict[str, Annotated[float, Meta(ge=0, le=1e9, description="a factor in mg/km, 0 or more")]] = {}
     fixed_percent: Percent = 0.0
+    fixed_year: Annotated[int, Meta(ge=1980, le=2200, description="the year of the other tunnel's test")] | None = None
+    btex_trend: Annotated[float, Meta(ge=-1e3, le=1e3, description="mg/km a year, such as -3.32")] | None = None
+    fixed_btex_mg_km: Annotated[float, Meta(gt=0, le=1e6, description="a factor in mg/km, above 0")] | None = None
+    fuel_g_km: Fuel | None = None
 
     def __post_init__(self) -> None:
+        if (self.fixed_year is None) != (self.btex_trend is None):
+            raise SettingError("fixed_year", "give 'fixed_year' and 'btex_trend' together.")
         for column in Kind._fields:
             for word in getattr(self, column):
                 try:

@@ -7,16 +7,19 @@ from pathlib import Path
 import msgspec
 import pandas as pd
 
+from ingest.config.samples import SampleFiles
 from ingest.config.site import Site, load_site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import file_stems
-from ingest.fields import TRAFFIC, VEHICLE, is_status, settings_key, status_code
+from ingest.fields import SAMPLES, TRAFFIC, VEHICLE, is_status, settings_key, status_code
 from ingest.files.feed import read_feed
-from ingest.files.remarks import Remarks, SettingNeededError
+from ingest.files.remarks import Remarks, asking_under
+from ingest.files.samples import read_samples
 from ingest.privacy import anonymous_event
 from ingest.records import Inputs, Passage, Series, tidy_passages
 from ingest.registry import Registry
+from ingest.samples import samples_frame
 
 SITE_FILE = "site.toml"
 _PREFERRED = (".csv", ".csv.gz")
@@ -49,12 +52,18 @@ class Campaign:
         self.site: Site = load_site(self._site_file)
         self._folder, self._remarks = self._site_file.parent, Remarks()
         self.sources = {feed: found for feed in self.site.feeds if (found := self._sources_of(feed))}
+        self._sample_sources = [
+            (layout, paths)
+            for layout in self.site.samples.files or [SampleFiles()]
+            if (paths := self._paths(layout, SAMPLES))
+        ]
         expected = ", ".join(f"{stem}.csv" for stem in file_stems(self.site).values())
-        if not self.sources:
+        if not self.sources and not self._sample_sources:
             raise InputError(
                 f"{self._folder}: there is no table here. Add any of {expected}, or name the feeds' files."
             )
         used = {path.resolve() for each in self.sources.values() for _, paths in each for path in paths}
+        used |= {path.resolve() for _, paths in self._sample_sources for path in paths}
         used.add((self._folder / (self.site.registry or SITE_FILE)).resolve())
         self._unread = [
             f"{path.name} was not read: the site's tables are {expected}, its registry, and the files that it names."
@@ -72,9 +81,13 @@ class Campaign:
             layout = msgspec.structs.replace(
                 layout, interval_s=layout.interval_s or getattr(settings, "interval_s", None)
             )
-            paths = [path for each in layout.path for path in self._matching(each, feed)] or self._usual(feed)
-            sources += [(layout, list(dict.fromkeys(paths)))] if paths else []
+            sources += [(layout, paths)] if (paths := self._paths(layout, feed)) else []
         return sources
+
+    def _paths(self, layout: Files, feed: str) -> list[Path]:
+        return list(dict.fromkeys(path for each in layout.path for path in self._matching(each, feed))) or self._usual(
+            feed
+        )
 
     def _matching(self, pattern: str, feed: str) -> list[Path]:
         exact = (self._folder / pattern).is_file()
@@ -89,7 +102,9 @@ class Campaign:
         return paths
 
     def _usual(self, feed: str) -> list[Path]:
-        stem = file_stems(self.site)[feed]
+        if feed == SAMPLES and SAMPLES in self.site.stations:
+            return []
+        stem = file_stems(self.site).get(feed, feed)
         for fold, suffixes in ((str, _PREFERRED), (str.lower, _PREFERRED), (str.lower, SUFFIXES)):
             names = [fold(stem + suffix) for suffix in suffixes]
             found = sorted(path for path in self._folder.iterdir() if fold(path.name) in names and path.is_file())
@@ -101,10 +116,13 @@ class Campaign:
 
     def read(self, feed: str) -> pd.DataFrame:
         """`time_ms` and the fields that we read."""
-        try:
+        with asking_under(f"[[{settings_key(feed)}.files]] in {self._site_file}"):
             return read_feed(self.site, feed, self.sources[feed], self._remarks)
-        except SettingNeededError as error:
-            raise InputError(f"{error} That goes under [[{settings_key(feed)}.files]] in {self._site_file}.") from None
+
+    def samples(self) -> pd.DataFrame:
+        with asking_under(f"[[samples.files]] in {self._site_file}"):
+            parts = [read_samples(self.site, *each, self._remarks) for each in self._sample_sources]
+        return samples_frame(pd.concat(parts) if parts else [])
 
     def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
         registry = Registry.of(self.site, self._site_file, self._remarks)

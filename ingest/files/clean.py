@@ -13,7 +13,7 @@ from ingest.files.naming import named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.values.numbers import Numbers
 from ingest.privacy import without_plate
-from ingest.words.headings import Meaning
+from ingest.words.headings import Meaning, is_about_plates
 
 _AN_IDENTIFIER = r"0\d+|\d{16,}|\d+[eE]\d{3,}"  # digits that a number would not keep
 
@@ -45,16 +45,17 @@ def _cleaned(found: Timed, keep_plates: bool) -> pd.DataFrame:
     rows = pd.DataFrame(
         {"time_ms": found.time_ms, **{name: parts[0][2]["value"] for name, parts in columns.items()}}, table.cells.index
     )
-    if "plate" not in rows:
+    about_plates = [name for name in map(str, rows.columns) if is_about_plates(name) and rows[name].dtype != float]
+    if not about_plates:
         table.remark(
             "some rows have the time of an earlier one. To keep one series, set where",
             rows.index[rows["time_ms"].duplicated()],
         )
     elif not keep_plates:
         table.remark("plates were left out. To keep them, add --keep-plates")
-        plates = rows.pop("plate").fillna("")
-        for name in rows.select_dtypes("str"):
-            rows[name] = pd.array(list(map(without_plate, rows[name].fillna(""), plates)), "str")
+        for plates in [rows.pop(name).fillna("") for name in about_plates]:
+            for name in rows.select_dtypes("str"):
+                rows[name] = pd.array(list(map(without_plate, rows[name].fillna(""), plates)), "str")
     return rows
 
 

@@ -1,7 +1,7 @@
 """A table of any layout as columns with their times: wide, long, or with the hours of a day across."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -11,15 +11,16 @@ import pandas as pd
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.errors import InputError
+from ingest.fields import concentration, is_status
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
 from ingest.files.values.times import Times
-from ingest.words.headings import name_and_unit, role_of
+from ingest.words.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
 from ingest.words.spelling import plain, same_word
 from ingest.words.units import Unit, unit_of
 
-_HOUR = re.compile(r"(?:h|hr|hour)?[ _]?(\d\d?)(?::00(?::00)?|h|时|時|点)?")
+_HOUR = re.compile(r"(?:h|hr|hour|monitorvalue)?[ _]?(\d\d?)(?::00(?::00)?|h|时|時|点)?")
 _FLAG = re.compile(r"(status|units?)(?: \(\d+\))?")
 _SUSPECT = "s"
 
@@ -39,6 +40,7 @@ class Timed:
     columns: list[Column]
     is_wide: bool
     time_ms: Ints  # of a wide table's rows
+    time_columns: list[int]
     labels: list[int]
     date_order: str | None
     is_local: bool
@@ -47,6 +49,8 @@ class Timed:
 def timed(table: Table, zone: ZoneInfo | None) -> Timed:
     hours = _hour_columns(table)
     name, value, unit = (_role(table, each) for each in ("name", "value", "unit"))
+    if not table.layout.name_column and any(concentration(each.text) for each in table.headings):
+        name = None  # our own names make it wide, whatever else is there
     times = Times(table, zone, dates_only=bool(hours))
     others = [place for place in range(len(table.headings)) if place not in times.columns]
     is_wide, whole_ms = not hours and (name is None or value is None), np.zeros(0, np.int64)
@@ -54,11 +58,15 @@ def timed(table: Table, zone: ZoneInfo | None) -> Timed:
         columns = list(_long(table, times, name, unit, hours or {value or 0: 0}))
         others = [place for place in others if place not in (name, value, unit) and place < min(hours or [10_000])]
     else:
+        if not table.layout.status and not table.format.flag_columns and not table.format.names:
+            _unheeded(table, [each for each in others if not is_status(plain(table.headings[each].text))])
         time_ms = times.starts_ms(np.arange(len(table.cells)))
         table.cells, whole_ms = table.cells[~np.isnan(time_ms)], time_ms[~np.isnan(time_ms)].astype(np.int64)
         columns = [Column(table.headings[each], table.cells[each], whole_ms) for each in others]
         columns = [each for each in _with_flags(table, columns) if each.heading.text or (each.text != "").any()]
-    return Timed(table, columns, is_wide, whole_ms, others, times.stamps.order, not times.stamps.is_utc.all())
+    return Timed(
+        table, columns, is_wide, whole_ms, times.columns, others, times.stamps.order, not times.stamps.is_utc.all()
+    )
 
 
 def two_values_error(found: Timed, other: str, lines: tuple[int, int], heading: str) -> InputError:
@@ -81,6 +89,7 @@ def two_values_error(found: Timed, other: str, lines: tuple[int, int], heading: 
         )
         if is_label and len(words) <= len(table.cells) / 2 and not table.private:
             key = f'where."{table.headings[place].text}"'
+            problem += f' To add counts up, set sum_by = "{table.headings[place].text}".' * ("count" in plain(heading))
             return SettingNeededError(
                 f"{problem} The file holds several series.", key, *(f'"{each}"' for each in words[:30])
             )
@@ -108,9 +117,13 @@ def _hour_columns(table: Table) -> dict[int, int]:
 
 def _long(table: Table, times: Times, name: int | None, unit: int | None, hours: dict[int, int]) -> Iterator[Column]:
     cells, places = table.cells, list(hours)
-    own = table.headings[places[0]] if len(places) == 1 else Heading("value")
+    own = table.headings[places[0]] if len(places) == 1 else _in_title(table)
     names = cells[name] if name is not None else pd.Series(own.text, cells.index)
-    units = cells[unit].map({each: unit_of(each) for each in cells[unit].unique()}) if unit is not None else None
+    units = (
+        cells[unit].map({each: unit_of(each) or each or None for each in cells[unit].unique()})
+        if unit is not None
+        else None
+    )
     # A row without a value often has no unit either.
     stated = (
         pd.Series(None, cells.index, object)
@@ -123,8 +136,9 @@ def _long(table: Table, times: Times, name: int | None, unit: int | None, hours:
         flat = pd.Series(text[picked].ravel(), cells.index[picked].repeat(len(places)), "str")
         later_ms = np.tile(np.array(list(hours.values())) * HOUR_MS, len(picked))
         time_ms = times.starts_ms(picked.repeat(len(places)), later_ms)
-        unit_given: Unit | None = stated.iloc[picked[0]] if pd.notna(stated.iloc[picked[:1]]).all() else None
-        heading = Heading(str(label), unit_given or own.unit or name_and_unit(own.text)[1])
+        given = stated.iloc[picked[0]]
+        heading = Heading(str(label), given if isinstance(given, Unit) else own.unit or name_and_unit(own.text)[1])
+        heading = Heading(str(label), odd_unit=given) if isinstance(given, str) else heading
         yield Column(heading, flat[~np.isnan(time_ms)], time_ms[~np.isnan(time_ms)].astype(np.int64))
 
 
@@ -136,11 +150,7 @@ def _valid(table: Table, places: list[int]) -> np.ndarray:
     elif layout.status:
         flags = table.cells[[table.column(layout.status, "status")]]
     else:
-        for place, heading in enumerate(table.headings):
-            if re.search("status|flag|valid", plain(heading.text)) and table.cells[place].nunique() > 1:
-                table.remark(
-                    f"the column '{heading.text}' was not heeded. To drop values by it, set status and ok_status"
-                )
+        _unheeded(table, range(len(table.headings)))
         return text
     words = pd.unique(flags.to_numpy().ravel()).tolist()
     if not layout.ok_status:
@@ -152,6 +162,30 @@ def _valid(table: Table, places: list[int]) -> np.ndarray:
         table.cells.index[np.nonzero(~valid & (text != ""))[0]],
     )
     return np.where(valid, text, "")
+
+
+def _unheeded(table: Table, places: Iterable[int]) -> None:
+    for place in places:
+        if (
+            re.search("status|flag|valid", plain(text := table.headings[place].text))
+            and table.cells[place].nunique() > 1
+        ):
+            table.remark(f"the column '{text}' was not heeded. To drop values by it, set status and ok_status")
+
+
+def _in_title(table: Table) -> Heading:
+    """Where the hours go across and no column names the quantity, a title may: "Nitrogen dioxide ug/m3"."""
+    for words in (plain(cell).split() for row in table.titles for cell in row):
+        phrases = [" ".join(words[at : at + size]) for size in (4, 3, 2, 1) for at in range(len(words) - size + 1)]
+        unit = next((unit for each in words if len(each) > 2 and (unit := unit_of(each))), None)
+        if unit and (
+            name := next(
+                (each for each in phrases if (its := meaning_of(each, unit)) and its.quantity in POLLUTANTS), None
+            )
+        ):
+            table.remark(f"its values were taken to be {name}, as its title says")
+            return Heading(name, unit)
+    return Heading("value")
 
 
 def _with_flags(table: Table, columns: list[Column]) -> list[Column]:

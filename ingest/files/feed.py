@@ -15,14 +15,16 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed, reading_fields
-from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, is_status, status_code
+from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, analyser_of, concentration, is_status, status_code
 from ingest.files.columns import Column, Timed, timed, two_values_error
 from ingest.files.naming import named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
-from ingest.files.tables.table import read_tables
+from ingest.files.tables.formats import PLAIN
+from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.vehicles import vehicle_columns
 from ingest.stamps import WRONG_CLOCK, is_plausible
+from ingest.words.headings import meaning_of
 from ingest.words.spelling import plain
 
 Sources = Sequence[tuple[Files, list[Path]]]
@@ -34,10 +36,12 @@ def read_feed(site: Site, feed: str, sources: Sources, remarks: Remarks) -> pd.D
         each for layout, paths in sources for each in read_alike(paths, layout, site.zone, remarks, feed == VEHICLE)
     ]
     if feed == VEHICLE:
-        return _without_gaps(pd.concat([_passages(each, site) for each in tables], ignore_index=True))
+        return _numbered(
+            _without_gaps(pd.concat([_passages(each, site) for each in tables], keys=range(len(tables)))), tables
+        )
     by_field: dict[str, list[tuple[Timed, Column, pd.DataFrame]]] = {}
     for each in tables:
-        for field, column, readings in _readings(each, feed, site):
+        for field, column, readings in _readings(each, feed, site, len(sources) == 1):
             by_field.setdefault(field, []).append((each, column, readings))
     if not by_field:
         raise InputError(f"{tables[0].table.place}: no row is left to read. Check 'where' in the site file.")
@@ -97,25 +101,25 @@ def one_value_a_time(parts: Sequence[tuple[Timed, Column, pd.DataFrame]]) -> pd.
     return rows.set_index("time_ms")["value"]
 
 
-def _readings(found: Timed, feed: str, site: Site) -> Iterator[tuple[str, Column, pd.DataFrame]]:
+def _readings(found: Timed, feed: str, site: Site, alone: bool) -> Iterator[tuple[str, Column, pd.DataFrame]]:
     table = found.table
     if not found.columns and not found.is_wide:
         return
     names = named(table, [each.heading for each in found.columns], feed, long=not found.is_wide)
     fields = tuple(str(each.field) for each in names.fields.values())
     unread = [each.heading.text for place, each in enumerate(found.columns) if place not in names.fields]
-    if names.questions:
-        raise names.questions[0]
+    for question in names.questions:
+        # A logger's own temperature, say, must not stand in the way of its readings.
+        if fields and question.optional:
+            table.remark(question.as_remark())
+        else:
+            raise question
+    lanes = [each for each in unread if (meaning := meaning_of(each)) and meaning.field == "lane"]
+    if lanes and feed == TRAFFIC and not table.layout.sum_by and not table.layout.where:
+        problem = table.about_header("counts by lane would be taken for repeats. Give the sum of all lanes, or:")
+        raise SettingNeededError(problem, "sum_by", f'"{lanes[0]}"')
     if not table.layout.fields:
-        lane = ("lane",) if "lane" in map(plain, unread) and not table.layout.where else ()
-        try:
-            if problems := misnamed(feed, (*fields, *map(plain, unread))):
-                raise InputError(problems[0])
-            reading_fields(feed, (*fields, *lane))
-        except InputError as error:
-            raise SettingNeededError(
-                table.about_header(f"{error} Or say what is what:"), "fields", '{ OURS = "THEIRS" }'
-            ) from None
+        _refuse_misnamed(table, feed, fields, unread)
         if unread:
             table.remark(f"these columns were not read: {', '.join(unread)}")
     numbers, sound = Numbers(table, site.quality.missing_codes), None
@@ -131,7 +135,46 @@ def _readings(found: Timed, feed: str, site: Site) -> Iterator[tuple[str, Column
         }:
             table.remark(f"no '{column.heading.text}' in it is good, so its readings are flagged. Set ok_status")
         sound = _plausible(found, column.time_ms, column.text.index) if sound is None or not found.is_wide else sound
-        yield field, column, pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
+        readings = pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
+        for name in _statuses_of(fields) if field == "status" and not alone else [field]:
+            yield name, column, _summed(found, field, readings) if table.layout.sum_by else readings
+
+
+def _statuses_of(fields: tuple[str, ...]) -> list[str]:
+    """Where a station has several instruments' files, each one's status speaks for its own analysers."""
+    return sorted(
+        {f"{analyser_of(found[0])}_status" for each in fields if (found := concentration(each))} - set(fields)
+    )
+
+
+def _refuse_misnamed(table: Table, feed: str, fields: tuple[str, ...], unread: list[str]) -> None:
+    suspects = [] if table.format is not PLAIN else [plain(each) for each in unread if not meaning_of(each)]
+    try:
+        if problems := misnamed(feed, (*fields, *suspects)):
+            raise InputError(problems[0])
+        reading_fields(feed, fields)
+    except InputError as error:
+        problem = table.about_header(f"{error} Or say what is what:")
+        raise SettingNeededError(problem, "fields", '{ OURS = "THEIRS" }') from None
+
+
+def _summed(found: Timed, field: str, readings: pd.DataFrame) -> pd.DataFrame:
+    """Over lanes or directions. A time at which one of them has no count has no sum."""
+    table = found.table
+    parts = readings.assign(part=table.cells.loc[readings.index, table.column(table.layout.sum_by or "", "sum_by")])
+    parts = parts.drop_duplicates().reset_index(names="line")
+    if (twice := parts.duplicated(["time_ms", "part"]).to_numpy()).any():
+        line = parts["line"][twice].iloc[0]
+        raise InputError(
+            f"{table.place}, line {line}: its {table.layout.sum_by} has two values for this time. Keep one."
+        )
+    by_time = parts.groupby("time_ms")
+    value = (
+        by_time["value"].sum(min_count=parts["part"].nunique())
+        if field.startswith("count")
+        else by_time["value"].mean()
+    )
+    return value.reset_index().set_axis(by_time["line"].first().to_numpy())
 
 
 def _plausible(found: Timed, time_ms: Ints, lines: pd.Index) -> Bools:
@@ -148,10 +191,7 @@ def _passages(found: Timed, site: Site) -> pd.DataFrame:
         table, [each.heading for each in columns], [each.text for each in columns], VEHICLE, site.words
     )
     rows.insert(0, "time_ms", found.time_ms)
-    if "id" not in rows:
-        # Its place among the vehicles of its stamp: the same when the file has grown and is published again.
-        rows["id"] = rows.groupby("time_ms").cumcount().astype("str")
-    elif (empty := rows["id"].str.lower().isin(MISSING_WORDS).to_numpy()).any():
+    if "id" in rows and (empty := rows["id"].str.lower().isin(MISSING_WORDS).to_numpy()).any():
         raise InputError(table.cell_error(rows["id"], empty, "id", "is empty. Give each event the camera's number."))
     return rows[_plausible(found, found.time_ms, rows.index)]
 
@@ -161,3 +201,23 @@ def _without_gaps(passages: pd.DataFrame) -> pd.DataFrame:
     gappy = [name for name in passages if name != "speed_kmh" and passages[name].isna().any()]
     passages = passages.assign(**{str(name): passages[name].astype("str").fillna("") for name in gappy})
     return passages if "speed_kmh" in passages else passages.assign(speed_kmh=np.nan)
+
+
+def _numbered(passages: pd.DataFrame, tables: list[Timed]) -> pd.DataFrame:
+    """A vehicle with no id gets its place among those of its stamp: the same when the file has grown.
+
+    Where files overlap, a row that another file has too is the same vehicle.
+    """
+    file, passages = passages.index.get_level_values(0), passages.reset_index(drop=True)
+    if not (unnumbered := passages["id"] == "" if "id" in passages else pd.Series(True, passages.index)).any():
+        return passages
+    if len(tables) > 1:
+        alike = passages.reindex(columns=["time_ms", "lane", "plate"], fill_value="")
+        again = alike.assign(nth=alike.groupby([file, "time_ms", "lane", "plate"]).cumcount()).duplicated() & unnumbered
+        if again.any():
+            tables[file[int(again.argmax())]].table.remark(
+                f"{again.sum():,} vehicles are in another file too, and count once"
+            )
+        passages, unnumbered = passages[~again], unnumbered[~again]
+    places = passages.groupby("time_ms").cumcount().astype("str")
+    return passages.assign(id=places.where(unnumbered, passages.get("id", ""))).reset_index(drop=True)

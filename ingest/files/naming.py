@@ -8,12 +8,12 @@ import pandas as pd
 
 from analytics.arrays import Floats
 from ingest.errors import InputError
-from ingest.fields import FLOW, REGISTRY, VEHICLE, is_field
+from ingest.fields import FLOW, REGISTRY, VEHICLE, is_field, is_status
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
 from ingest.files.values.numbers import Numbers
-from ingest.words.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, role_of
+from ingest.words.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, odd_unit, role_of
 from ingest.words.spelling import plain, same_word, squeezed
 from ingest.words.units import Unit, into, unit_of
 
@@ -23,6 +23,8 @@ _EXAMPLE_UNITS = {
     "velocity": ("m/s",),
     "speed": ("km/h", "mph"),
     "gross_weight": ("kg", "t"),
+    "co": ("ppm", "mg/m3", "ppb"),
+    "co2": ("ppm", "mg/m3", "%"),
     **dict.fromkeys(("pm1", "pm25", "pm10", "bc"), ("ug/m3", "mg/m3")),
 }
 
@@ -36,7 +38,7 @@ class Names:
 
 
 def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: bool = False) -> Names:
-    """With no feed, any field will do. A reading feed that lists its `fields` gets those alone."""
+    """With no feed, any field will do. A reading feed that lists its `fields` gets those alone, and its statuses."""
     layout, names = table.layout, Names()
     aliases = {same_word(theirs): ours for theirs, ours in table.format.names.items()}
     texts = [each.text for each in headings]
@@ -45,16 +47,30 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
     for ours, theirs in (layout.fields | ({"status": layout.status} if layout.status and not long else {})).items():
         if (place := _place(theirs, texts, meant, table, f"fields.{ours}", long)) is not None:
             unit = stated.get(place) or name_and_unit(texts[place])[1] or headings[place].unit
+            if (
+                not unit
+                and (odd := headings[place].odd_unit or odd_unit(texts[place]))
+                and unit_of(ours.rpartition("_")[2])
+            ):
+                problem = table.about_header(
+                    f"'{texts[place]}' is in '{odd}', a unit that we do not know. Convert it, or say what it is:"
+                )
+                raise SettingNeededError(problem, f'units."{texts[place]}"', f'"{ours.rpartition("_")[2]}"')
             names.fields[place] = _as_told(table, ours, texts[place], unit or _usual_unit(table, meant[place]))
-    if layout.fields and feed not in (VEHICLE, REGISTRY, None):
-        return names
+    listed = bool(layout.fields) and feed not in (VEHICLE, REGISTRY, None)
     found: dict[int, Meaning] = {}
     for place, text in enumerate(meant):
         name, own = name_and_unit(text)
         name = "velocity" if feed == FLOW and (role_of(name) == "wind" or squeezed(name) == "speed") else name
-        unit = stated.get(place) or own or headings[place].unit or _usual_unit(table, text)
+        unit = (
+            stated.get(place)
+            or own
+            or headings[place].unit
+            or (None if headings[place].odd_unit else _usual_unit(table, text))
+        )
         meaning = meaning_of(name, unit) if place in stated or name == "velocity" else meaning_of(text, unit)
-        if meaning and place not in names.fields and (not feed or _suits(meaning, feed)):
+        wanted = meaning and (not listed or is_status(meaning.field or ""))
+        if meaning and wanted and place not in names.fields and (not feed or _suits(meaning, feed)):
             found[place] = meaning
     told = {each.field for each in names.fields.values()}
     for place, meaning in found.items():
@@ -66,13 +82,20 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
                 units = _EXAMPLE_UNITS.get(meaning.quantity, ("ppb", "ppm", "ug/m3"))
                 problem = table.about_header(f"'{texts[place]}' has no unit that we know.")
                 names.questions.append(
-                    SettingNeededError(problem, f'units."{texts[place]}"', *(f'"{each}"' for each in units))
+                    SettingNeededError(
+                        problem,
+                        f'units."{texts[place]}"',
+                        *(f'"{each}"' for each in units),
+                        optional=meaning.quantity not in (*POLLUTANTS, "velocity"),
+                    )
                 )
         elif meaning.field in told:
             continue
         elif len(twins) == 1 or (texts[place].lower() == meaning.field and not any(" (2)" in each for each in twins)):
             names.fields[place] = meaning
-        elif texts[place] == twins[0] and meaning.field not in map(str.lower, twins[1:]):
+        elif place == min(
+            other for other, each in found.items() if each.field == meaning.field
+        ) and meaning.field not in map(str.lower, twins[1:]):
             problem = table.about_header(f"several columns could be {meaning.field}.")
             names.questions.append(
                 SettingNeededError(problem, f"fields.{meaning.field}", *(f'"{each}"' for each in twins))

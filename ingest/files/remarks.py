@@ -1,6 +1,7 @@
 """What reading had to decide, leave out or ask. None of it may pass in silence."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ingest.errors import InputError
@@ -9,9 +10,10 @@ from ingest.errors import InputError
 class SettingNeededError(InputError):
     """A file that can be read once a setting is given. The caller knows where settings go, and may add that."""
 
-    def __init__(self, problem: str, key: str, *choices: str) -> None:
+    def __init__(self, problem: str, key: str, *choices: str, optional: bool = False) -> None:
         super().__init__(f"{problem} {'set' if problem.endswith(':') else 'Set'} {key} = {' or '.join(choices)}.")
         self.problem, self.key, self.choices = problem, key, choices
+        self.optional = optional  # the rest of the file can do without it
 
     @property
     def reason(self) -> str:
@@ -21,6 +23,14 @@ class SettingNeededError(InputError):
     def as_remark(self) -> str:
         """For a column that can be done without."""
         return f"{self.reason} To use it, set {self.key} = {' or '.join(self.choices)}"
+
+
+@contextmanager
+def asking_under(heading: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingNeededError as error:
+        raise InputError(f"{error} That goes under {heading}.") from None
 
 
 @dataclass

@@ -23,7 +23,7 @@ def vehicle_columns(
     names, rows = named(table, headings, feed), pd.DataFrame(index=table.cells.index)
     found = {meaning.field: place for place, meaning in names.fields.items()}
     for question in names.questions:
-        if question.key.startswith("units") and (feed != REGISTRY or "weight_class" in found):
+        if question.key.startswith("units") and (feed != REGISTRY or {"weight_class", "category"} & set(found)):
             table.remark(question.as_remark())
         else:
             raise question
@@ -35,19 +35,22 @@ def vehicle_columns(
                 texts[place] if field == "plate" else texts[place].str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
             )
     by_weight = _by_weight(table, rows.pop(GROSS_WEIGHT), words) if GROSS_WEIGHT in rows else None
-    # A vehicle's type, such as 重型货车, gives its weight class where nothing else does.
-    if by_type := by_weight is None and "weight_class" not in found and "category" in found:
-        found["weight_class"] = found["category"]
     for column in (each for each in Kind._fields if each in found):
-        text, excused = texts[found[column]], np.zeros(len(rows), bool)
-        if column == "weight_class":
-            excused = (
-                np.full(len(rows), by_type and feed != REGISTRY) if by_weight is None else (by_weight != "").to_numpy()
-            )
-        rows[column] = _in_our_words(table, headings[found[column]], text, partial(words.ours, column), excused)
-    if by_weight is not None:
-        stated = rows["weight_class"].astype("str") if "weight_class" in rows else by_weight
-        rows["weight_class"] = stated.mask(stated == "", by_weight).astype("category")
+        excused = (
+            np.zeros(len(rows), bool) if by_weight is None or column != "weight_class" else (by_weight != "").to_numpy()
+        )
+        rows[column] = _in_our_words(
+            table, headings[found[column]], texts[found[column]], partial(words.ours, column), excused
+        )
+    classes = [rows["weight_class"].astype("str")] if "weight_class" in rows else []
+    if feed == REGISTRY and "category" in found and not classes:
+        # A type such as 重型半挂牵引车 outranks the weight, which for a tractor unit is without its trailer.
+        heading, excused = headings[found["category"]], np.full(len(rows), by_weight is not None)
+        by_type = _in_our_words(table, heading, texts[found["category"]], partial(words.ours, "weight_class"), excused)
+        table.remark(f"weight classes were taken from '{heading.text}'")
+        classes.append(pd.Series(by_type, rows.index).astype("str"))
+    if classes := classes + ([] if by_weight is None else [by_weight]):
+        rows["weight_class"] = classes[0].mask(classes[0] == "", classes[-1]).astype("category")
     if feed != REGISTRY and (unread := [each.text for place, each in enumerate(headings) if place not in names.fields]):
         table.remark(f"these columns were not read: {', '.join(unread)}")
     return rows

@@ -1,5 +1,6 @@
 """A device's own payload, rearranged into our flat rows by its topic's settings."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
@@ -20,6 +21,7 @@ from ingest.words.units import Unit, into, unit_of
 
 _UNKNOWN_DIRECTIONS = (*MISSING_WORDS, "unknown")
 _PRESENT = "*"
+_ABSENCES_THAT_SHOW_A_MISTAKE = 30
 Places = list[object]  # where a row's paths are looked up: its values, the row, and the whole message
 
 
@@ -32,6 +34,7 @@ class Mapping:
         self._length_ms = round(1000 * (of_feed.interval_s or 0)) if isinstance(of_feed, Feed) else 0
         self._missing = set(map(same_word, self.settings.missing))
         self._arrived_ms = 0
+        self._absences: Counter[str] = Counter()
 
     def rows(self, payload: bytes) -> Iterator[Places]:
         """Those that the conditions let through: a heartbeat has none."""
@@ -49,7 +52,8 @@ class Mapping:
             for row in rows if isinstance(rows, list) else [message]:
                 values = find(settings.values or "values", [row])
                 places = [_by_name(names, values) if isinstance(names, list) else values, row, message]
-                if all(_matches(settings.where, places)) and not any(_matches(settings.unless, places)):
+                wanted = all(_matches(settings.where, places)) and not any(_matches(settings.unless, places))
+                if wanted or self.is_addendum(places):
                     yield places
 
     def time_ms(self, places: Places, now_ms: int) -> int:
@@ -72,19 +76,37 @@ class Mapping:
         found |= {ours: (path, find(path, places)) for ours, path in paths.items()}
         if not settings.field and not self._own_fields:
             found |= {ours: each for ours, each in self._recognised(places, problems) if ours not in found}
+        elif not settings.field:
+            # Whatever the mapping: a status flags its readings, and a plate must be known to be taken out of ids.
+            unmapped = "plate" if self.feed == VEHICLE else "status"
+            if is_field(self.feed, unmapped) and (value := find(unmapped, places)) is not None:
+                found.setdefault(unmapped, (unmapped, value))
         fields: Fields = {}
         for ours, (path, value) in found.items():
             try:
                 fields[ours] = self._converted(ours, path, value)
             except InputError as error:
                 problems.append(f"'{ours}' {error}")
-        if self.feed != VEHICLE and not problems and all(value is None for _, value in found.values()):
+        absent = [
+            path for path, _ in found.values() if not settings.field and find(path, places, empty_too=True) is None
+        ]
+        if not problems and len(absent) == len(found):
             if found and len(self.site.feeds[self.feed].topics) > 1:
                 return {}  # another of the feed's topics may share this one
             raise InputError(
                 "it has none of the feed's fields. Say where they lie with `fields`, or pass it over with `where`."
             )
+        for path in (each for each in absent if each in self._own_fields.values()):
+            self._absences[path] += 1
+            if self._absences[path] == _ABSENCES_THAT_SHOW_A_MISTAKE:
+                problems.append(f"no message has had the path '{path}' yet. Check it under `fields`.")
+        self._absences |= Counter(
+            {path: _ABSENCES_THAT_SHOW_A_MISTAKE for path, _ in found.values() if path not in absent}
+        )
         return fields
+
+    def is_addendum(self, places: Places) -> bool:
+        return any(_matches(self.settings.addenda, places))
 
     def is_our_way(self, direction: object) -> bool | None:
         """None if the camera does not know."""

@@ -5,22 +5,27 @@ A wrong field costs only itself, and a wrong row only itself.
 
 import json
 import secrets
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from paho.mqtt.matcher import MQTTMatcher
 
 from ingest.config.site import Site
+from ingest.config.sources import Sourced
 from ingest.errors import InputError, suggest
 from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
-from ingest.fields import STATION_PREFIX, VEHICLE
+from ingest.fields import SAMPLES, STATION_PREFIX, VEHICLE
 from ingest.mqtt.mapping import Mapping, Places
 from ingest.mqtt.payload import as_row, parsed
 from ingest.mqtt.rows import Row, number, storable, text
+from ingest.mqtt.samples import samples_of
 from ingest.privacy import KEPT_CHARACTERS, masked, pseudonym
 from ingest.records import Delivery, Rejection, Report
 from ingest.registry import Registry
 from ingest.stamps import StampError, parse_stamp
+from ingest.words.spelling import squeezed
+from ingest.words.vehicles import NO_READ
 
 UNKNOWN_FEED = "unknown"
 _LONGEST_REASON = 600
@@ -34,7 +39,9 @@ class Decoder:
 
     def __init__(self, sites: Iterable[tuple[Site, Registry]], former: Iterable[Site] = (), key: bytes = b"") -> None:
         sites, self._key = list(sites), key or secrets.token_bytes()
-        self._sites = {site.id: (site, site.feeds) for site in (*former, *(site for site, _ in sites))}
+        self._sites = {
+            site.id: (site, {**site.feeds, SAMPLES: Sourced()}) for site in (*former, *(site for site, _ in sites))
+        }
         self.registries = {site.id: registry for site, registry in sites}
         self._mapped: dict[str, list[Mapping]] = {}
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
@@ -69,7 +76,7 @@ class Decoder:
             return []
         mappings = dict.fromkeys(each for found in self._matcher.iter_match(topic) for each in found)  # type: ignore[no-untyped-call]
         if mappings:
-            return [self._by_mapping(each, payload, now_ms) for each in mappings]
+            return [self._by_mapping(each, topic, payload, now_ms) for each in mappings]
         return [delivery] if (delivery := self.decode(topic, payload, now_ms)) else []
 
     def decode(self, topic: str, payload: bytes, now_ms: int) -> Delivery | None:
@@ -86,17 +93,18 @@ class Decoder:
                 shown = masked(feed[:200], from_camera="/" in feed.removeprefix(STATION_PREFIX))
                 raise InputError(f"the site has no feed '{shown}'. {suggest(feed[:200], feeds)}")
             content = parsed(payload)
-            listed = isinstance(content, list)
+            listed, catalogue = isinstance(content, list), site.catalogue if feed == SAMPLES else None
             for place, each in enumerate(content if isinstance(content, list) else [content], 1):
                 with _rejecting(delivery, each if listed else payload, place * listed) as problems:
-                    row = _own_row(each, site, now_ms, problems)
-                    if feed == VEHICLE:
-                        delivery.passages.append(row.passage(registry, site.words))
+                    if catalogue:
+                        delivery.samples.extend(samples_of(as_row(each), site, catalogue, now_ms, problems))
+                    elif feed == VEHICLE:
+                        delivery.passages.append(_own_row(each, site, now_ms, problems).passage(registry, site.words))
                     else:
-                        delivery.readings.extend(row.readings(feed))
+                        delivery.readings.extend(_own_row(each, site, now_ms, problems).readings(feed))
         return delivery
 
-    def _by_mapping(self, mapping: Mapping, payload: bytes, now_ms: int) -> Delivery:
+    def _by_mapping(self, mapping: Mapping, topic: str, payload: bytes, now_ms: int) -> Delivery:
         delivery = Delivery(mapping.site.id, mapping.feed)
         with _rejecting(delivery, payload):
             self._registry(mapping.site)
@@ -104,20 +112,32 @@ class Decoder:
             for place, places in enumerate(rows, 1):
                 several = len(rows) > 1
                 with _rejecting(delivery, places[1] if several else payload, place * several) as problems:
-                    self._add(delivery, mapping, places, place, now_ms, problems)
+                    self._add(delivery, mapping, topic, places, place, now_ms, problems)
         return delivery
 
     def _add(
-        self, delivery: Delivery, mapping: Mapping, places: Places, place: int, now_ms: int, problems: list[str]
+        self,
+        delivery: Delivery,
+        mapping: Mapping,
+        topic: str,
+        places: Places,
+        place: int,
+        now_ms: int,
+        problems: list[str],
     ) -> None:
         settings, row = (
             mapping.settings,
             Row(mapping.fields(places, problems), mapping.time_ms(places, now_ms), problems),
         )
-        if mapping.feed != VEHICLE:
+        if mapping.feed != VEHICLE or not row.fields:
             delivery.readings.extend(row.readings(mapping.feed) if row.fields else [])
             return
         plate, confidence = row.read("plate", text), row.read("confidence", number)
+        plate = None if squeezed(plate or "") in NO_READ else plate
+        if confidence is not None and confidence > settings.full_confidence:
+            problems.append(f"'confidence' is over {settings.full_confidence:g}. Set full_confidence to its highest.")
+        if settings.preset == "axis" and row.fields.get("lane") is None:
+            row.fields["lane"] = f"{zlib.crc32(topic.encode()) % 2**16:04x}"  # each camera numbers its own vehicles
         by_plate = plate and row.fields.get("id") is None
         if row.fields.get("id") is None:
             row.fields["id"] = pseudonym(self._key, plate, row.time_ms) if plate else place
@@ -126,7 +146,9 @@ class Decoder:
         our_way = row.read("direction", mapping.is_our_way)
         if settings.several_reports or by_plate:
             updated = row.read("updated", number) or row.time_ms
-            delivery.reports.append(Report(*passage, updated, bool(plate) and trusted, our_way))
+            delivery.reports.append(
+                Report(*passage, updated, bool(plate) and trusted, our_way, mapping.is_addendum(places))
+            )
         elif our_way is not False:
             delivery.passages.append(passage)
 

@@ -41,7 +41,8 @@ _UNITLESS = {
     "count": "vehicles,vehicle count,traffic count,traffic volume,车流量,交通量,車流量",
     "id": "event id,event,event number,record id,事件编号,记录编号",
     "plate": "plate number,plate no,number plate,licence plate,license plate,license plate number,"
-    "licence plate number,registration,registration number,vrm,车牌,车牌号,车牌号码,号牌,号牌号码,車牌,車牌號碼,車號",
+    "licence plate number,registration,registration number,vrm,vrn,plate text,"
+    "车牌,车牌号,车牌号码,号牌,号牌号码,車牌,車牌號碼,車號",
     "lane": "lane number,lane no,车道,车道号,車道",
     "fuel": "fuel type,propulsion,燃料,燃料种类,燃料类型,燃油类型,燃油种类,能源种类,燃料種類",
     "weight_class": "weight category,size class,duty class,重量等级,重量类别,质量等级",
@@ -53,18 +54,22 @@ _ROLES = {
     "time": "timestamp,date time,date and time,reading date time,datetime utc,time utc,utc,local time,epoch,epoch time,"
     "unix time,time of day,date,day time,datum,zeit,uhrzeit,zeitstempel,fecha,hora,heure,dato,tid,时间,日期,日期时间,"
     "监测时间,采样时间,数据时间,过车时间,通过时间,抓拍时间,经过时间,时刻,時間,監測日期,監測時間",
-    "start": "start time,start date,date start,time start,from,begin,datetime begin,开始时间,起始时间",
-    "end": "end time,end date,date end,time end,to,stop time,hour ending,datetime end,结束时间",
+    "start": "start time,sample start,start date,date start,time start,from,begin,datetime begin,开始时间,起始时间",
+    "end": "end time,stop,sample end,end date,date end,time end,to,stop time,hour ending,datetime end,结束时间",
     "year": "yyyy,yr,ano,año,jahr,年",
     "month": "mes,monat,月",
     "day": "dd,dia,día,tag,日",
     "hour": "hh,hr,stunde,时,時,小时",
     "minute": "min,分,分钟",
     "second": "sec,ss,秒",
-    "name": "species,parameter,parameter name,pollutant,air pollutant,variable,component,quantity,magnitud,"
+    "name": "species,compound,analyte,物种,化合物,组分,"
+    "parameter,parameter name,pollutant,air pollutant,variable,component,quantity,magnitud,"
     "测项,測項,污染物,监测项目,监测因子",
     "value": "concentration,reading,sample measurement,valor,数值,监测值,浓度,數值",
     "unit": "units,unit of measurement,units of measure,单位,單位",
+    "station": "site,location,position,sampling site,sampling point,place,点位,站点,采样点,采样点位,位置",
+    "label": "sample,sample id,sample name,sample type,type,canister,tube,样品,样品编号,样品名称,样品类型",
+    "limit": "mdl,lod,detection limit,method detection limit,检出限,檢出限,方法检出限",
     "wind": "wind speed,ws,风速,風速",
 }
 _MEANINGS, _ROLE_OF = by_synonym(POLLUTANTS | _MEASURED | _UNITLESS), by_synonym(_ROLES)
@@ -85,7 +90,7 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def name_and_unit(heading: str) -> tuple[str, Unit | None]:
     """From "NO2 (ppb)", "NO2 [µg/m³]", "NO2, ppb", "NO2/ppb" and the like."""
-    text = plain(heading)
+    text = re.sub(r"_avg$", "", plain(heading))
     for mark in re.finditer(r"[ _(\[{,/]+(?:in )?", text):
         if mark.start() and (unit := unit_of(text[mark.end() :])):
             return text[: mark.start()], unit
@@ -109,6 +114,16 @@ def meaning_of(heading: str, stated: Unit | None = None) -> Meaning | None:
     if known and not (concentration(heading) and name != known):  # a name in our own form stands as it is
         return Meaning(known, f"{known}_{unit.ours}", unit) if unit and unit.ours in UNITS else Meaning(known, None)
     return Meaning(name, text) if concentration(text) else None
+
+
+def odd_unit(heading: str) -> str:
+    """What stands in brackets after the name and looks like a unit, for a heading in which we know none."""
+    found = re.search(r"[(\[]\s*([^()\[\]]*(?:[/%°]|\bpp|\bper\b|knot|bar\b|psi)[^()\[\]]*)[)\]]", plain(heading))
+    return found[1] if found else ""
+
+
+def is_about_plates(heading: str) -> bool:
+    return bool(re.search(r"plate|\bvr[mn]\b|licen[cs]e|kennzeichen|[车車号號]牌", plain(heading).replace("_", " ")))
 
 
 def role_of(heading: str) -> str | None:

@@ -16,11 +16,13 @@ class Unit(NamedTuple):
 
 
 _SPELLINGS = {
-    Unit("ppb"): "ppb ppbv nmol/mol nmolmol-1",
+    Unit("ppb"): "ppb ppbv partsperbillion nmol/mol nmolmol-1",
     Unit("ppb", 1e-3): "ppt pptv pmol/mol",
-    Unit("ppm"): "ppm ppmv umol/mol umolmol-1",
-    Unit("ppm", 1e4): "vol% %vol",
-    Unit("ugm3"): "ugm3 ug/m3 ugm-3 ug/m-3 mcg/m3 microg/m3 microgram/m3 micrograms/m3 微克/立方米 微克/立方公尺",
+    Unit("ppbc"): "ppbc",
+    Unit("ppm"): "ppm ppmv partspermillion umol/mol umolmol-1",
+    Unit("ppm", 1e4): "% vol% %vol",
+    Unit("ugm3"): "ugm3 ug/m3 ugm-3 ug/m-3 mcg/m3 microg/m3 microgram/m3 micrograms/cubicmeter "
+    "micrograms/m3 微克/立方米 微克/立方公尺",
     Unit("ugm3", 1e-3): "ngm3 ng/m3 ngm-3 纳克/立方米",
     Unit("mgm3"): "mgm3 mg/m3 mgm-3 毫克/立方米",
     Unit("c"): "c °c oc degc degreesc celsius 摄氏度",
@@ -31,6 +33,8 @@ _SPELLINGS = {
     Unit("hpa", 10): "kpa 千帕",
     Unit("hpa", 1013.25 / 760): "mmhg torr",
     Unit("ms"): "ms m/s ms-1 m/sec meters/second 米/秒",
+    Unit("ms", 0.01): "cm/s",
+    Unit("ms", 1852 / 3600): "knots kn kt",
     Unit("kmh"): "kmh km/h km/hr kmh-1 kph 公里/小时 千米/小时",
     Unit("kmh", 1.609344): "mph",
     Unit("kg"): "kg kgs 千克 公斤",

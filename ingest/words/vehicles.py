@@ -30,6 +30,7 @@ WORDS = {
     },
 }
 UNKNOWN_WORDS = ("unknown", "not known", "not recorded", "-", "--", "?", "未知", "不详", "不明", "无")
+NO_READ = ("", "unknown", "noplate", "noread", "none", "null", "na", "unrecognized", "无车牌", "无牌", "未识别", "未知")
 _LOOK_UP = {column: by_synonym(words) for column, words in WORDS.items()}
 # Such as "Heavy goods vehicle" and 重型半挂牵引车. "Light heavy-duty", an American class, is neither.
 _WEIGHT_BY_FIRST_WORD = {

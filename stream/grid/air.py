@@ -22,7 +22,7 @@ class Air:
         temperature_c = self._weather("temperature_c", site.assume_temperature_c)
         pressure_hpa = self._weather("pressure_hpa", site.assume_pressure_hpa)
         fixed = site.molar_volume_l
-        self._litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
+        self.litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
         self._measured = {name: self._station(name) for name in site.stations}
         self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
@@ -95,7 +95,7 @@ class Air:
         """From the grid's unit to mass, at the tunnel's temperature and pressure."""
         fuel_g_mol = CARBON_G_MOL / self._site.fuel_carbon_share
         molar_mass = fuel_g_mol if quantity == "fuel" else self._site.molar_mass(_WEIGHED_AS.get(quantity, quantity))
-        return molar_mass / self._litres_per_mole if molar_mass else np.ones(self._minutes.count)
+        return molar_mass / self.litres_per_mole if molar_mass else np.ones(self._minutes.count)
 
     def _weather(self, field: str, assumed: float) -> Floats:
         """One value for the whole tube: a value for each end would turn CO2's background into an increment."""

@@ -15,7 +15,9 @@ from stream.clock import EventClock
 from stream.engine import HOURS_AFTER, clock_hours, rolling_hour
 from stream.hours import Hours, in_whole_days
 from stream.live.alerts import LiveAlerts
+from stream.live.organics import LiveOrganics
 from stream.live.tracking import Tracking
+from stream.organics.analysis import Organics
 from stream.store import alerts, results
 from stream.store.alerts import Entry
 from stream.store.database import transaction
@@ -41,6 +43,7 @@ class Snapshot:
     totals: Totals
     feeds: dict[str, FeedLog]
     reach: dict[str, tuple[float, float]]  # as in `EventClock`
+    organics: Organics | None = None
 
 
 class Courier(Protocol):
@@ -62,6 +65,7 @@ class LiveSite:
     def _begin(self, site: Site) -> None:
         self._site, self._clock = site, EventClock()
         self._tracking, self._alerts = Tracking(self._db, site), LiveAlerts(self._db, site)
+        self._organics = LiveOrganics(self._db, site)
         self._untracked, self._tracked_ms = False, 0
         self._tracked_clock_ms: int | None = None
         self._last: Snapshot | None = None
@@ -74,6 +78,8 @@ class LiveSite:
         if self._courier and not last:
             self._courier.forget()
         snapshot = self._snapshot(last, now_ms)
+        if (organics := self._organics.refresh(now_ms)) is not snapshot.organics:
+            snapshot = replace(snapshot, organics=organics)
         if self._courier and snapshot is not last:
             since_ms = self._alerts.since_ms
             parcels = list(self._courier.present(snapshot, alerts.entries(self._db, site.id, since_ms), since_ms))

@@ -15,12 +15,14 @@ from stream.alerts.alert import Alert
 from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
+from stream.organics.analysis import analyse, spans_of
 from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries
 from stream.store.evidence import carried_over, load_evidence
 from stream.store.inputs import load_inputs, received_fields
 from stream.store.results import all_hours, load_results, outdated_hours
 from stream.store.retention import sealed_before
+from stream.store.samples import load_contexts, load_samples
 from stream.store.settings import by_settings, settings_named, stored_site
 
 
@@ -53,7 +55,13 @@ def stored_record(
         return with_stored_suspects(db, name, alerts, [each.alert for each in stored if not each.withdrawn])
 
     record = assemble(site, received_fields(db, name), runs(), name_suspects, wall_ms, stored)
-    return replace(record, settings={each: settings_named(db, each) for each in record.results["settings"].unique()})
+    used, samples = (
+        {each: settings_named(db, each) for each in record.results["settings"].unique()},
+        load_samples(db, name),
+    )
+    return replace(
+        record, settings=used, organics=analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
+    )
 
 
 def inputs_around(db: sqlite3.Connection, site: str, hour: Ints) -> Inputs:

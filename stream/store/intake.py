@@ -16,6 +16,7 @@ from stream.store.database import END_OF_TIME, insert_many, transaction
 from stream.store.inputs import counter_since_ms
 from stream.store.results import outdate
 from stream.store.retention import sealed_before
+from stream.store.samples import add_samples
 
 REJECTIONS_KEPT = 100_000
 FIELDS_PER_SITE = 2_000
@@ -45,6 +46,7 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
         sealed_ms = cache(lambda site: sealed_before(db, site) * HOUR_MS)
         for delivery in deliveries:
             _reject_older(delivery, sealed_ms(delivery.site))
+            add_samples(db, delivery.site, delivery.samples)
             before = db.total_changes
             _add_readings(db, delivery)
             insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])

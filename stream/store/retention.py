@@ -3,9 +3,11 @@
 import sqlite3
 
 from analytics.resampling import HOUR_MS
+from ingest.samples import LONGEST_MS
 from stream.engine import HOURS_BEFORE
 from stream.store.database import transaction
 from stream.store.inputs import counter_since_ms
+from stream.store.samples import load_contexts, save_contexts, spans_between
 
 _HOURS_AT_ONCE = 7 * 24  # the intake waits for each step
 _HOURS_THAT_SHOW_TIME_PASSED = 24  # one stray stamp must not age the rest
@@ -23,6 +25,9 @@ def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> N
     if oldest is None or oldest >= wanted:
         return
     bound = min(wanted, oldest + _HOURS_AT_ONCE)
+    with transaction(db):
+        fresh = load_contexts(db, site, spans_between(db, site, oldest * HOUR_MS - LONGEST_MS, bound * HOUR_MS))[1]
+    save_contexts(db, fresh)
     with transaction(db, write=True):
         (kept,) = db.execute("SELECT count(*) FROM hours WHERE site = ? AND hour >= ?", (site, wanted)).fetchone()
         due = db.execute("SELECT 1 FROM hours WHERE site = ? AND hour < ? AND computed < revision", (site, bound))

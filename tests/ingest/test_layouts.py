@@ -67,6 +67,12 @@ AS_SAVED = {
     "serial days": text(stamps=("45365.95833", "45366", "45366.04167")),
     "epoch": text(stamps=("1710453600000", "1710457200000", "1710460800000")),
     "utc in the heading": text("Time (UTC),NO2 (ppb)", WANTED),
+    "utc in a title": text(stamps=WANTED, before="All times are UTC\n"),
+    "a column for pm": text(
+        "Date,Time,AM/PM,NO2 (ppb)", ("14/03/2024,11:00,PM", "15/03/2024,12:00,AM", "15/03/2024,1:00,AM")
+    ),
+    "ranges": text(stamps=("2024-03-14 23:00-00:00", "2024-03-15 00:00-01:00", "2024-03-15 01:00-02:00")),
+    "a logger's own temperature": text("time,NO2 (ppb),Temp", values=[f"{each},31" for each in VALUES]),
     "ends": text("End time,NO2 (ppb)", (*ISO[1:], "2024-03-15 02:00")),
     "long": text("Date time,Species,Value,Units", values=[f"NO2,{each},ppb" for each in VALUES]),
     "workbook": workbook(
@@ -190,7 +196,8 @@ def test_each_series_of_a_long_table_settles_the_repeated_hour_by_itself(tmp_pat
             2010,
         ),
         (
-            "AETHALOMETER\n\nDate(yyyy/MM/dd); Time(hh:mm:ss); Status; BC6;\n\n2024/03/04 01:00:00 128 1500 7 7\n",
+            "AETHALOMETER\n\nDate(yyyy/MM/dd); Time(hh:mm:ss); Pressure(Pa); Status; BC6;\n\n"
+            "2024/03/04 01:00:00 101325 128 1500 7 7\n",
             "",
             "bc_ugm3",
             1.5,
@@ -219,13 +226,16 @@ def test_instruments_formats(tmp_path, content, options, field, value):
     ("content", "options", "said"),
     [
         (text("time,NO2 (µg/m³)"), 'fields.no2_ppb = "NO2"', "is in ugm3, so it cannot be no2_ppb"),
-        (text("time,NO2 (ppb),NO (ppb)", values=["1,2"] * 3, after="time,NO (ppb),NO2 (ppb)\n"), "", "columns change"),
-        (text(values=("950", "1.020", "1.100")), "", "Set decimal"),
+        (text("time,NO2 (ppb),NO (ppb)", values=["1,2"] * 3, after="time,NO (ppb),NO2 (ppb)\n"), "", "change here"),
+        (text("time;CO2 (ppm)", values=("1.150", "1.020", "1.100"), between=";"), "", "Set decimal"),
+        (text("time,NO2 (ug/Nm3)"), 'fields.no2_ppb = "NO2 (ug/Nm3)"', "a unit that we do not know"),
+        (text("time,NO2\n,ppb") + text("time,NO2\n,ug/m3"), "", "units change"),
+        (text("Zeit (MEZ),NO2 (ppb)"), "", "Set timezone"),
         (text(values=('"1', "2", '3"')), "", "Close the quote"),
         (text(), 'fields = { "NO2" = "no2_ppb" }', "Put ours first"),
         (text(), 'path = "nowhere/*.csv"', "no file matches"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_what_would_be_misread_is_refused(tmp_path, content, options, said):
     with pytest.raises(InputError, match=said):
@@ -248,3 +258,47 @@ def test_a_mangled_file_raises_nothing_but_an_input_error(tmp_path_factory, cont
         assert "inlet.csv" in str(error)  # noqa: PT017
     else:
         assert all(abs(value) < float("inf") for each in found.values() for value in each.values())
+
+
+def test_each_instruments_status_speaks_for_its_own_analysers_even_with_fields(tmp_path):
+    files = {
+        "a.csv": text("time,Ch1,status", values=["1,span"] * 3),
+        "b.csv": text("time,PM10 (ug/m3),status", values=["1,ok"] * 3),
+    }
+    options = 'path = "a.csv"\nfields.no2_ppb = "Ch1"\n[[stations.inlet.files]]\npath = "b.csv"'
+    assert set(read(tmp_path, files, options)[0]) == {"no2_ppb", "nox_status", "pm10_ugm3", "pm_status"}
+
+
+def test_a_networks_file_of_several_sites_and_one_with_the_quantity_in_its_title(tmp_path):
+    header = 'All Data GMT hour ending\nSite Name,,"North",,"South"\nDate,Time,Ozone,Status,Nitrogen dioxide,Status'
+    two = text(
+        header,
+        [f"2024-03-14,{each}" for each in ("22:15", "22:30", "22:45")],
+        [f"1,V ppb,{each},V ppb" for each in VALUES],
+    )
+    with pytest.raises(InputError, match='site = "North" or "South"'):
+        read(tmp_path, two)
+    found, _ = read(tmp_path, two, 'site = "South"')
+    assert found == {"no2_ppb": {"2024-03-14 22:00": 1234.5, "2024-03-14 22:15": -2, "2024-03-14 22:30": 7.25}}
+    hours = ",".join(f"{each:02}:00" for each in range(1, 25))
+    values = ",".join(map(str, range(24)))
+    across = f"All Data GMT hour ending\nNitrogen dioxide ug/m3\nDate,{hours}\n##01-07-2024,{values}\n"
+    assert read(tmp_path, across)[0] == {"no2_ugm3": {f"2024-07-01 {hour:02}:00": hour for hour in range(24)}}
+
+
+def test_counts_by_lane_are_asked_about_and_added_up(tmp_path):
+    rows = "".join(f"2024-03-04T00:0{minute}Z,{lane},5\n" for minute, lane in ((0, 1), (0, 2), (1, 1)))
+    steady.write(tmp_path, {}).joinpath("traffic.csv").write_text("time,Lane No,count\n" + rows)
+    with pytest.raises(InputError, match='sum_by = "Lane No"'):
+        Campaign(tmp_path).inputs()
+    steady.write(tmp_path, {}, tables='[[traffic.files]]\nsum_by = "Lane No"')
+    assert Campaign(tmp_path).inputs().series["traffic", "count"].value.tolist() == [10]
+
+
+def test_overlapping_camera_files_without_ids_count_each_vehicle_once(tmp_path):
+    steady.write(tmp_path, {}, tables='[vehicles]\nfiles = "v?.csv"')
+    for name, plates in {"v1": ("CAR1", "VAN1", "", ""), "v2": ("VAN1", "", "", "TRUCK1")}.items():
+        (tmp_path / f"{name}.csv").write_text(
+            "Time,Plate\n" + "".join(f"2024-03-04T10:00Z,{each}\n" for each in plates)
+        )
+    assert len(Campaign(tmp_path).inputs().passages) == 5

@@ -110,7 +110,7 @@ def alpr(seconds, plate, confidence=90, degrees=10):
 # Each: a truck at second 0, reported several times; a doubtful read at second 10; and a car that goes the other way.
 CAMERAS = {
     "frigate": (
-        'where."after.entered_zones|type" = ["north", "lpr"]',
+        'where.entered_zones = "north"',
         [
             frigate("new", 0, 0),
             frigate("update", 0, 1, "CAR1"),
@@ -123,6 +123,10 @@ CAMERAS = {
             frigate("end", 0, 3),
             frigate("end", 10, 1, "TRUCK1", 0.4),
             frigate("end", 20, 1, "CAR1", zones=["south"]),
+            (
+                "frigate/tracked_object_update",
+                json.dumps({"type": "lpr", "id": f"{S + 20}.5-x", "plate": "CAR1", "timestamp": S + 21}).encode(),
+            ),
             frigate("end", 30, 1, label="person"),
         ],
     ),
@@ -232,3 +236,9 @@ def test_no_payload_makes_a_preset_fail(every_preset, sound, changes):
     deliveries = every_preset.deliveries("t", json.dumps(sound | changes).encode(), MS)
     assert len(deliveries) == len(PRESETS)
     assert [each.reason for its in deliveries for each in its.rejections if "a fault in" in each.reason] == []
+
+
+def test_unread_plates_are_each_a_vehicle_and_a_message_without_any_field_is_none(tmp_path):
+    reads = [{"time": S + 20 * each, "uid": None, "lp": plate} for each, plate in enumerate(["unknown"] * 3 + [None])]
+    inputs, rejected = stored(tmp_path, "vehicles", 'fields.plate = "lp"', [*reads, {"time": S + 5, "alive": True}])
+    assert (len(inputs.passages), len(rejected)) == (4, 1)

@@ -42,3 +42,8 @@ def test_a_word_with_two_meanings_is_asked_about_and_the_site_can_say(tmp_path):
         kinds(tmp_path, table, "A", layout)
     words = '[words]\nfuel.gas = "cng"\nweight_class.LGV = "heavy"\n'
     assert kinds(tmp_path, table, "A", layout + words) == [("cng", "heavy")]
+
+
+def test_no_vehicle_is_taken_for_units_or_a_footer(tmp_path):
+    table = b"plate,fuel,weight_class,make\nAB12CDE,diesel,light,MB\nTOTAL,diesel,heavy,Volvo\n"
+    assert kinds(tmp_path, table, ["AB12CDE", "TOTAL"]) == [("diesel", "light"), ("diesel", "heavy")]

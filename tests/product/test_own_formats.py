@@ -46,7 +46,7 @@ def test_init_drafts_a_site_file_whose_to_dos_lead_to_the_clean_results(tmp_path
     text = (loggers / "site.toml").read_text().replace('timezone = ""', 'timezone = "Europe/Zurich"')
     (loggers / "site.toml").write_text(text)
     assert 'Set units."CO"' in cli("replay", loggers, "--out", tmp_path / "out").stderr
-    text = text.replace('# units."CO" = "ppb"', 'units."CO" = "ppm"').replace("# area_m2 = 54.0", "area_m2 = 50")
+    text = text.replace('# units."CO" = "ppm"', 'units."CO" = "ppm"').replace("# area_m2 = 54.0", "area_m2 = 50")
     text = text.replace("# vehicle_speed_kmh = 50", "vehicle_speed_kmh = 72").replace("# camera_pos", "camera_pos")
     positions = iter((100, 600))
     (loggers / "site.toml").write_text(re.sub("# position_m = 0", lambda _: f"position_m = {next(positions)}", text))

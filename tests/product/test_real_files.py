@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
+from ingest.files.campaign import Campaign
 from tests.support.comparing import assert_same_results
 from tests.support.servers import shared
 from tunnelwatch.cli.conversion import convert
@@ -164,3 +165,20 @@ def test_the_raw_files_with_only_a_site_file_give_the_results_of_their_clean_cop
     sources = "".join(text.format(formats=shared("formats"), **blanks) for text, blanks in parts)
     (tmp_path / "site.toml").write_text((clean / "site.toml").read_text() + sources)
     assert_same_results(tunnelwatch.replay(tmp_path), tunnelwatch.replay(clean))
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [
+        ("ae33_20250305.dat", "bc_ugm3"),
+        ("teom_normal.csv", "pm25_ugm3"),
+        ("picarro_G2508.dat", "co2_ppm"),
+        ("licor_LI7810.data", "ch4_ppb"),
+        ("ukair_selector_dundee_2024.csv", "no2_ugm3"),
+    ],
+)
+def test_an_instruments_file_is_a_stations_feed_with_no_more_than_its_path(tmp_path, name, field):
+    (tmp_path / "site.toml").write_text(
+        f'id = "x"\ntimezone = "UTC"\n[stations.a]\nfiles = "{shared("formats") / name}"'
+    )
+    assert len(Campaign(tmp_path).inputs().series["station/a", field].value) >= 100

@@ -204,6 +204,65 @@ def recompute(
     upkeep.recompute(site, data, start, until)
 
 
+@app.command("add-samples")
+def add_samples(
+    site: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The laboratory's tables.")],
+    data: Data,
+) -> None:
+    """Put a laboratory's samples into a monitor's store, running or stopped. They replace earlier values."""
+    from tunnelwatch.cli import organics
+
+    organics.add_samples(site, files, data)
+
+
+@app.command()
+def species(names: Annotated[list[str] | None, typer.Argument(metavar="[NAME...]")] = None) -> None:
+    """Look organic species up by any name or CAS number, or list them all."""
+    from tunnelwatch.cli.organics import show_species
+
+    show_species(names or [])
+
+
+@app.command()
+def pmf(
+    concentrations: Annotated[Path, typer.Argument(metavar="CONC", help="Samples down, species across.")],
+    uncertainties: Annotated[Path, typer.Argument(metavar="UNC", help="The same table of their uncertainties.")],
+    factors: Annotated[int, typer.Option(help="How many sources to find.")],
+    out: Out,
+    robust: Annotated[bool, typer.Option(help="Let points beyond four uncertainties count for less.")] = True,
+    starts: Annotated[int, typer.Option(min=1, max=1000, help="Random starts; the best is kept.")] = 20,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")] = 0,
+    bootstrap: Annotated[int, typer.Option(min=0, max=1000, help="Resamples for the profiles' intervals.")] = 0,
+    block: Annotated[int | None, typer.Option(min=1, help="Consecutive samples that are resampled together.")] = None,
+    scan_to: Annotated[int, typer.Option(min=0, help="Also fit from 1 to this many factors.")] = 0,
+    weak: Annotated[list[str] | None, typer.Option(metavar="SPECIES", help="Triple its uncertainty.")] = None,
+    bad: Annotated[list[str] | None, typer.Option(metavar="SPECIES", help="Leave it out.")] = None,
+    by_signal: Annotated[
+        bool, typer.Option("--by-signal", help="Make species weak or bad by signal-to-noise.")
+    ] = False,
+) -> None:
+    """Find sources in a table of concentrations, by positive matrix factorisation."""
+    from tunnelwatch import factorisation
+    from tunnelwatch.cli.organics import show_factorisation
+
+    found = factorisation.pmf(
+        concentrations,
+        uncertainties,
+        factors,
+        robust=robust,
+        starts=starts,
+        seed=seed,
+        bootstrap=bootstrap,
+        block=block,
+        scan_to=scan_to,
+        weak=weak or (),
+        bad=bad or (),
+        by_signal=by_signal,
+    )
+    show_factorisation(found, found.write(out))
+
+
 grafana = typer.Typer(no_args_is_help=True, help="The Grafana dashboards and alert rules.")
 app.add_typer(grafana, name="grafana")
 

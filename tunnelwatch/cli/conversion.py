@@ -11,10 +11,10 @@ import numpy as np
 
 from ingest.config.settings import SettingError, settings_from
 from ingest.config.sources import Files, check_timezone
-from ingest.errors import InputError, writing_to
+from ingest.errors import InputError
 from ingest.files.clean import clean_table
 from ingest.files.remarks import Remarks, SettingNeededError
-from tunnelwatch.results.tables import no_formulas
+from tunnelwatch.results.files import no_formulas, write_texts
 
 
 def convert(file: Path, out: Path, timezone: str | None, settings: list[str], keep_plates: bool) -> None:
@@ -36,11 +36,7 @@ def convert(file: Path, out: Path, timezone: str | None, settings: list[str], ke
     stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
     table = table.assign(**{name: no_formulas(table[name]) for name in map(str, table.select_dtypes("str").columns)})
     table.insert(0, "time", stamps)
-    with writing_to(out, "--out"):
-        out.parent.mkdir(parents=True, exist_ok=True)
-        draft = out.with_name(f".{out.name}.part")
-        table.to_csv(draft, index=False, lineterminator="\n", float_format="%.15g")
-        draft.replace(out)
+    write_texts(out.parent, {out.name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")})
     for remark in remarks:
         print(f"Note: {remark}", file=sys.stderr)
     span = f", from {stamps[0]} to {stamps[-1]}" if len(stamps) else ""

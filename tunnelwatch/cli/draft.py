@@ -10,27 +10,28 @@ from zoneinfo import ZoneInfo
 
 from ingest.config.sources import Files
 from ingest.errors import InputError
-from ingest.fields import FLOW, REGISTRY, STATION_PREFIX, TRAFFIC, VEHICLE, concentration, settings_key
+from ingest.fields import FLOW, REGISTRY, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE, concentration, settings_key
 from ingest.files.campaign import is_table
 from ingest.files.feed import read_alike
 from ingest.files.naming import named
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.table import read_tables
-from ingest.words.headings import POLLUTANTS, meaning_of, role_of
+from ingest.words.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
+from ingest.words.species import built_in
 from ingest.words.spelling import plain
 
 TO_DO = "TO DO"
-_FILES_SAMPLED, _FOLDERS_DEEP = 12, 3
+_FILES_SAMPLED, _FOLDERS_DEEP, _SPECIES_OF_A_SAMPLE = 12, 3, 6
 _ALONG_THE_TUBE = {
-    "inlet": "inlet|entr|upstream|入口|进口",
-    "middle": "mid|中",
+    "inlet": "inlet|entry|entrance|upstream|入口|进口",
+    "middle": "mid|middle|中段|中部|中间",
     "outlet": "outlet|exit|downstream|出口",
 }
 
 
 @dataclass
 class Group:
-    """Files whose names differ only by a date or a serial number."""
+    """Files whose names differ only by a date, or a number of four digits or more."""
 
     pattern: str
     paths: list[Path] = field(default_factory=list)
@@ -45,7 +46,7 @@ def inspect(folder: Path) -> list[Group]:
     by_pattern: dict[str, list[Path]] = {}
     for path in sorted(_tables_in(folder)):
         name = path.relative_to(folder).as_posix()
-        pattern = re.sub(r"\d[\d_T:-]{2,}\d|(?<=[_-])\d{2,3}(?=\.)", "*", re.sub(r"([\[*?])", r"[\1]", name))
+        pattern = re.sub(r"\d[\d_T:-]{2,}\d", "*", re.sub(r"([\[*?])", r"[\1]", name))
         by_pattern.setdefault(pattern, []).append(path)
     groups = [
         Group(pattern if len(paths) > 1 else paths[0].relative_to(folder).as_posix(), paths)
@@ -75,7 +76,7 @@ def site_file(folder: Path, groups: list[Group], timezone: str | None) -> str:
     for name in order or ["inlet"]:
         lines += ["", f"[stations.{_key(name)}]", f"# position_m = 0   # {TO_DO} for factors per km"]
         lines += [line for group in stations.get(name, []) for line in _files(f"stations.{_key(name)}", group)]
-    for feed in (FLOW, TRAFFIC, VEHICLE):
+    for feed in (FLOW, TRAFFIC, VEHICLE, SAMPLES):
         lines += [line for group in groups if feed in group.feeds for line in _files(settings_key(feed), group)]
     if registries and registries[0].questions:
         lines += ["", "[registry_file]", *_asked(registries[0])]
@@ -119,6 +120,9 @@ def _look_into(group: Group) -> None:
     except InputError as error:
         group.problem = str(error).rpartition(f"{sample[0].name}")[2].lstrip(":, ")
         return
+    if sum(bool(built_in().find(name_and_unit(each.text)[0])) for each in headings) >= _SPECIES_OF_A_SAMPLE:
+        group.feeds = [SAMPLES]
+        return
     kinds = {VEHICLE: "plate", STATION_PREFIX: "", FLOW: "velocity", TRAFFIC: "count"}
     for feed, quantity in kinds.items():
         names = named(table, headings, feed, long=long)
@@ -138,7 +142,9 @@ def _look_into(group: Group) -> None:
 
 def _station_name(group: Group) -> str:
     text = plain(group.pattern)
-    known = next((name for name, words in _ALONG_THE_TUBE.items() if re.search(words, text)), None)
+    known = next(
+        (name for name, words in _ALONG_THE_TUBE.items() if re.search(f"(?<![a-z])(?:{words})(?![a-z])", text)), None
+    )
     return known or _name(re.sub(r"[*]|\.\w+(\.gz)?$", "", text)) or "station"
 
 

@@ -13,9 +13,10 @@ import aiomqtt
 
 from analytics.resampling import MINUTE_MS
 from ingest.errors import OutageError
+from ingest.fields import SAMPLES
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
-from simulators.publisher import publish_tables
+from simulators.publisher import as_sample_rows, publish_tables
 from tunnelwatch.cli.terminal import progress_bars, show_results
 
 if TYPE_CHECKING:
@@ -99,10 +100,15 @@ def _write(database: "Influx", payloads: list[bytes]) -> None:
 def publish_campaign(folder: Path, broker_url: str, speed: float, from_now: bool) -> None:
     broker, campaign = Broker.parse(broker_url), Campaign(folder)
     tables = {feed: campaign.read(feed) for feed in campaign.sources}
+    if len(samples := campaign.samples()):
+        tables[SAMPLES] = as_sample_rows(samples)
     if from_now:
         first_ms = min((table["time_ms"].min() for table in tables.values() if len(table)), default=0)
         shift_ms = (int(time.time() * 1000) - first_ms) // MINUTE_MS * MINUTE_MS
-        tables = {feed: table.assign(time_ms=table["time_ms"] + shift_ms) for feed, table in tables.items()}
+        tables = {
+            feed: table.assign(**{name: table[name] + shift_ms for name in ("time_ms", "end_ms") if name in table})
+            for feed, table in tables.items()
+        }
     total = sum(len(table) for table in tables.values())
 
     async def publish() -> None:

@@ -49,6 +49,8 @@ def show_results(results: "Results", files: list[Path]) -> None:
             "Factors are mg/km per vehicle, or g per kg of fuel; fractions are by volume; ± is the 95 % interval.",
             style="dim",
         )
+    if results.organics is not None:
+        console.print(_organics_table(results.organics))
     for simulated in (each for each in results.sites if each.simulated):
         console.print(f"{simulated.id}: these data are simulated.", style="yellow")
     for site, kind, count in results.alerts.groupby(["site", "kind"], as_index=False).size().itertuples(index=False):
@@ -62,7 +64,7 @@ def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
     if (summary.dropna(subset="value")["method"] == "transit").any():
         summary = summary[summary["method"] != "oxidant_slope"]  # the method for sites with no air flow
     methods = [each for each in METHODS_BEST_FIRST if (summary["method"] == each).any()]
-    table = _table("Fleet", [*methods, "hours"], title)
+    table = plain_table("Fleet", [*methods, "hours"], title)
     for quantity, rows in summary.groupby("quantity", sort=False):
         by_method = {row["method"]: with_margin(row) for row in rows.to_dict("records")}
         table.add_row(
@@ -72,7 +74,7 @@ def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
 
 
 def _class_table(classes: pd.DataFrame) -> Table:
-    table = _table(f"By class ({', '.join(classes['method'].unique())})", ["HDDV", "others", "HDDVs emit"])
+    table = plain_table(f"By class ({', '.join(classes['method'].unique())})", ["HDDV", "others", "HDDVs emit"])
     for quantity, rows in classes.groupby("quantity", sort=False):
         hddv, others = rows.to_dict("records")
         share = "" if math.isnan(hddv["emission_share"]) else f"{100 * hddv['emission_share']:.0f} %"
@@ -80,7 +82,17 @@ def _class_table(classes: pd.DataFrame) -> Table:
     return table
 
 
-def _table(first: str, others: list[str], title: str | None = None) -> Table:
+def _organics_table(organics: pd.DataFrame) -> Table:
+    table = plain_table("Samples", ["total", "unit", "mass", "ozone potential", "samples"])
+    totals = organics[organics["quantity"].isin(["voc", "ivoc"]) & (organics["kind"] == "total")]
+    for (site, segment, quantity), rows in totals.groupby(["site", "segment", "quantity"], sort=False):
+        mass, ozone = (rows[rows["measure"] == each].to_dict("records")[0] for each in ("mass", "ozone"))
+        cells = (str(quantity).upper(), mass["unit"], with_margin(mass), with_margin(ozone), str(mass["samples"]))
+        table.add_row(f"{site} · {segment}", *cells)
+    return table
+
+
+def plain_table(first: str, others: list[str], title: str | None = None) -> Table:
     table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column(first, overflow="fold")
     for heading in others:

@@ -3,8 +3,8 @@
 import math
 import sqlite3
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -32,12 +32,9 @@ def back_up_store(data: Path, out: Path) -> None:
     print(f"Wrote and checked {copy} ({copy.stat().st_size / 1e6:,.1f} MB). To restore it, run with --data {out}")
 
 
-def recompute(site_file: Path, data: Path, start: str | None, until: str | None) -> None:
-    site = load_site(site_file)
-    first_hour = math.floor(_hours("--from", start, site.zone)) if start else 0
-    end_hour = math.ceil(_hours("--until", until, site.zone)) if until else END_OF_TIME
-    if end_hour <= first_hour:
-        raise InputError("--until is not after --from. Correct one of them.")
+@contextmanager
+def store_of(site: Site, site_file: Path, data: Path) -> Iterator[tuple[sqlite3.Connection, bool]]:
+    """For writing beside a monitor; and whether there is none, in which case none can start meanwhile."""
     existing(data)
     with ExitStack() as stack:
         stopped = False
@@ -50,6 +47,16 @@ def recompute(site_file: Path, data: Path, start: str | None, until: str | None)
             raise InputError(f"{data}: an older version's monitor is running on it. Restart that monitor first.")
         if site.id not in (known := settings.stored_sites(db)):
             raise InputError(f"{site_file}, key 'id': the store has no site '{site.id}'. {suggest(site.id, known)}")
+        yield db, stopped
+
+
+def recompute(site_file: Path, data: Path, start: str | None, until: str | None) -> None:
+    site = load_site(site_file)
+    first_hour = math.floor(_hours("--from", start, site.zone)) if start else 0
+    end_hour = math.ceil(_hours("--until", until, site.zone)) if until else END_OF_TIME
+    if end_hour <= first_hour:
+        raise InputError("--until is not after --from. Correct one of them.")
+    with store_of(site, site_file, data) as (db, stopped):
         count = settings.assign(db, site, first_hour, end_hour)
         with progress_bars() as progress:
             (_compute if stopped else _await_monitor)(

@@ -22,6 +22,8 @@ class Archive:
         self._add(Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, replaced))
 
     def add_totals(self, record: Record) -> None:
+        for batch in points.sample_batches(record.site, record.organics) if record.organics else ():
+            self._add(batch)
         if clock_ms := record.clock_ms:
             site, hour_ms = record.site, clock_ms // HOUR_MS * HOUR_MS
             self._add(

@@ -11,6 +11,7 @@ from ingest.feeds import RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
 from stream.hours import Hours
 from stream.live.site import Snapshot
+from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
 from stream.store.outbox import REPLACES, Parcel
 from tunnelwatch.outlets import points
@@ -28,11 +29,13 @@ class Courier:
 
     def __init__(self, *, influx: bool) -> None:
         self._influx = influx
-        self._sent: dict[str, set[str]] = {}
-        self._retained = b""
+        self.forget()
 
     def forget(self) -> None:
-        self._sent, self._retained = {}, b""
+        self._sent: dict[str, set[str]] = {}
+        self._retained = b""
+        self._organics: Organics | None = None
+        self._sample_digests: dict[str, int] = {}
 
     def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
         for hour, lines in (points.hour_lines(site, inputs, hours) if self._influx else {}).items():
@@ -41,6 +44,8 @@ class Courier:
 
     def present(self, snapshot: Snapshot, entries: Sequence[Entry], since_ms: int) -> Iterator[Parcel]:
         site, clock_ms = snapshot.site, snapshot.clock_ms
+        if self._influx and snapshot.organics and snapshot.organics is not self._organics:
+            yield from self._samples(site, snapshot.organics)
         if clock_ms is None or snapshot.rolling is None:
             return
         if (retained := _retained(snapshot, clock_ms)) != self._retained:
@@ -61,6 +66,14 @@ class Courier:
             yield from self._if_changed(
                 f"minute {clock_ms}", Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",)), new=True
             )
+
+    def _samples(self, site: Site, organics: Organics) -> Iterator[Parcel]:
+        before, self._organics, self._sample_digests = self._sample_digests, organics, {}
+        for batch in points.sample_batches(site, organics):
+            key, payload = f"{site.id} {batch.replaces[0]} {batch.start_ms}{REPLACES}", batch.packed()
+            self._sample_digests[key] = hash(payload)
+            if before.get(key) != hash(payload):
+                yield Parcel(points.CHANNEL, key, payload)
 
     def _if_changed(self, name: str, batch: Batch, *, new: bool = False) -> Iterator[Parcel]:
         before, lines = self._sent.pop(name, None), set(batch.lines)

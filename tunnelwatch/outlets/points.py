@@ -21,6 +21,7 @@ from stream.alerts.instruments import SILENT
 from stream.engine import HOURS_BEFORE, grid_of
 from stream.hours import MADE_BY, Hours
 from stream.methods.outcome import Key
+from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from stream.trackers.bundle import Totals
@@ -28,6 +29,13 @@ from stream.trackers.bundle import Totals
 CHANNEL = "influx"
 BY_HOUR = ("readings", "hourly", "traffic", "capture")
 FAR_FUTURE_MS = 2**42
+_DAY_MS = 24 * HOUR_MS
+_OF_ORGANICS = {  # each measurement's tags
+    "organics": ("quantity", "kind", "measure"),
+    "organic_classes": ("split", "class", "quantity", "kind", "measure"),
+    "organic_ratios": ("ratio", "unit"),
+    "organic_sources": ("source", "quantity", "measure"),
+}
 _TAG_SPECIALS = re.compile(r"([ ,=])")
 
 
@@ -110,6 +118,36 @@ def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
             }
             lines += line("classes", tags, fields | {"ok": pd.notna(row["value"])}, time_ms)
     return lines
+
+
+def sample_batches(site: Site, organics: Organics) -> Iterator[Batch]:
+    """One for each day that has samples, and the figures over all of them at the last one's end."""
+    if organics.samples.empty:
+        return
+
+    def lines(measurement: str, table: pd.DataFrame, tags: tuple[str, ...], time_ms: int | None = None) -> list[str]:
+        return [
+            text
+            for row in table.to_dict("records")
+            for text in line(
+                measurement,
+                {"site": site.id} | {name: row[name] for name in ("segment", *tags)},
+                {str(name): cell for name, cell in row.items() if name not in ("segment", "group", "start_ms", *tags)}
+                | {"ok": pd.notna(row["value"])},
+                time_ms or row["start_ms"],
+            )
+        ]
+
+    for _, rows in organics.samples.groupby(organics.samples["start_ms"] // _DAY_MS):
+        start_ms = int(rows["start_ms"].min()) // _DAY_MS * _DAY_MS
+        yield Batch(
+            site.id, start_ms, start_ms + _DAY_MS, lines("samples", rows, _OF_ORGANICS["organics"]), ("samples",)
+        )
+    end_ms = int(organics.samples["end_ms"].max())
+    overall = [
+        text for name, tags in _OF_ORGANICS.items() for text in lines(name, getattr(organics, name), tags, end_ms)
+    ]
+    yield Batch(site.id, end_ms, end_ms + 1, overall, tuple(_OF_ORGANICS))
 
 
 def alert_lines(entries: Sequence[Entry]) -> list[str]:

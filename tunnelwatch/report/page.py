@@ -14,11 +14,14 @@ import pandas as pd
 from analytics.flags import Flag
 from ingest.config.site import Site
 from stream.labels import UNIT_LABELS, feed_label, field_order, quantity_label
+from stream.organics.analysis import TABLES
+from stream.organics.ratios import TRIANGLE
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.figures import with_margin
 from tunnelwatch.results.tables import Results
 from tunnelwatch.screen import PLOTLY, STATIC
 from tunnelwatch.screen.history import columns, history
+from tunnelwatch.screen.organics import headlines
 from tunnelwatch.screen.views import rows
 
 _HERE = Path(__file__).parent
@@ -35,6 +38,7 @@ def report_html(site: Site, results: Results) -> str:
         _segment(str(name), *(table[table["segment"] == name] for table in (hourly, summary, classes, profiles)))
         for name in summary["segment"].unique()
     ]
+    organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
     levels = _concentrations(own(results.concentrations))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -53,14 +57,20 @@ def report_html(site: Site, results: Results) -> str:
         notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
         segments=segments,
         levels=levels,
+        organics=organics,
         methods=set(summary.dropna(subset="value")["method"]),
         capture=_capture(own(results.quality), times.nunique()),
         alerts=rows(own(results.alerts)),
         kinds=KIND_LABELS,
         flags={flag.label: flag.meaning for flag in Flag},
         settings=list(_settings(msgspec.to_builtins(site))),
-        made_by=rows(own(results.settings)),
-        charts={"timezone": site.timezone, "levels": levels, "segments": [each["charts"] for each in segments]},
+        made_by=rows(own(results.settings).query("hours > 0")),
+        charts={
+            "timezone": site.timezone,
+            "levels": levels,
+            "organics": organics,
+            "segments": [each["charts"] for each in segments],
+        },
         plotly=PLOTLY.read_text(encoding="utf-8"),
         script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "report.js"),
     )
@@ -91,6 +101,31 @@ def _segment(
             "classes": rows(charted[charted["split"] == "hddv"]),
         },
     }
+
+
+def _organics(tables: dict[str, pd.DataFrame]) -> Iterator[dict[str, Any]]:
+    """Segments, or where there are none, stations."""
+    if "samples" in tables:
+        in_ms = {
+            f"{name}_ms": tables["samples"][name].to_numpy("datetime64[ms]").astype(np.int64)
+            for name in ("start", "end")
+        }
+        tables["samples"] = tables["samples"].assign(**in_ms)
+    found = [each.model_dump() for each in headlines(tables)]
+
+    def part(name: str, segment: str, query: str = "segment == segment") -> pd.DataFrame:
+        return tables[name][tables[name]["segment"] == segment].query(query) if name in tables else pd.DataFrame()
+
+    for headline in [each for each in found if each["series"]["unit"] == "mg/km" and each["samples"]] or found:
+        name = headline["segment"]
+        yield {
+            "headline": headline,
+            "groups": rows(part("organics", name, "kind == 'group' and measure == 'mass'").replace("ug/m3", "µg/m³")),
+            "sources": rows(part("organic_sources", name, "quantity == 'voc'")),
+            "classes": rows(part("organic_classes", name, "quantity in ['voc', 'ivoc'] and measure == 'mass'")),
+            "ratios": rows(part("organic_ratios", name)),
+            "triangle": columns(part("organic_triangle", name).reindex(columns=list(TRIANGLE))),
+        }
 
 
 def _concentrations(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -7,6 +7,13 @@ function drawAll() {
       drawLevels(node, charts.levels[place], charts.timezone);
       continue;
     }
+    if (["species", "samples", "triangle"].includes(chart)) {
+      const { headline, triangle } = charts.organics[place];
+      if (chart === "species") drawSpecies(node, headline.species);
+      if (chart === "samples") drawSamples(node, headline.series, charts.timezone);
+      if (chart === "triangle") drawTriangle(node, triangle);
+      continue;
+    }
     const { results, history, classes } = charts.segments[place];
     const result = results.find((each) => each.quantity === quantity);
     if (chart === "history") drawHistory(node, history, comparedLines(history, result), charts.timezone);

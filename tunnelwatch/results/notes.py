@@ -10,6 +10,7 @@ from ingest.feeds import station_feed
 from ingest.fields import FLOW, PPB_PER_UNIT, TRAFFIC, VEHICLE, concentration
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.hours import CAMERA
+from stream.organics.analysis import Organics
 from stream.trackers.bundle import Totals
 from tunnelwatch.results.cautions import cautions
 
@@ -18,9 +19,10 @@ _NITROGEN_OXIDES = {"no", "no2", "nox"}
 Fields = set[tuple[str, str]]
 
 
-def notes_on(site: Site, fields: Fields, totals: Totals) -> list[str]:
+def notes_on(site: Site, fields: Fields, totals: Totals, organics: Organics | None) -> list[str]:
+    on_samples = organics.notes if organics else []
     if not fields:
-        return ["No data has arrived."]
+        return on_samples if organics else ["No data has arrived."]
     notes = [note for name in site.stations for note in _on_station(site, name, fields)]
     notes += [note for name, segment in site.segments.items() for note in _on_segment(site, name, segment, fields)]
     if site.segments:
@@ -32,7 +34,7 @@ def notes_on(site: Site, fields: Fields, totals: Totals) -> list[str]:
     if len(totals.drift):
         changed = ", ".join(sorted(set(totals.drift["class"] + " " + totals.drift["quantity"])))
         notes.append(f"These class factors have drifted: {changed}. See drift.csv, and classes_recent.csv for today's.")
-    return list(dict.fromkeys(notes))
+    return [*dict.fromkeys(notes), *on_samples]
 
 
 def _measured(station: str, fields: Fields) -> dict[str, str]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ingest.config.fingerprint import essentials
+from ingest.config.fingerprint import essentials, fingerprint
+from stream.engine import VERSION
 from stream.hours import MADE_BY
 from stream.record import Record
 
@@ -21,10 +22,21 @@ def settings_table(record: Record, hourly: pd.DataFrame) -> pd.DataFrame:
     table = runs[["site", *MADE_BY]].first()
     table["from"], table["until"] = runs["time"].min(), runs["time"].max() + pd.Timedelta(hours=1)
     site_files = pd.array([essentials(record.settings[each]) for each in table["settings"]], "str")
-    return table.assign(hours=runs.size(), site_file=site_files).reset_index(drop=True)
+    table = table.assign(hours=runs.size(), site_file=site_files).reset_index(drop=True)
+    name, site = fingerprint(record.site, of_samples=True), record.site
+    if record.organics and name not in set(table["settings"]):
+        row = {
+            "site": site.id,
+            "settings": name,
+            "version": VERSION,
+            "hours": 0,
+            "site_file": essentials(site, of_samples=True),
+        }
+        table = pd.concat([table, pd.DataFrame([row])], ignore_index=True)
+    return table
 
 
 def mixed_settings(table: pd.DataFrame) -> Iterator[str]:
-    for site, count in table.groupby("site")["settings"].nunique().items():
+    for site, count in table[table["hours"] > 0].groupby("site")["settings"].nunique().items():
         if count > 1:
             yield f"{site}: The hours were computed under {count} different settings, which settings.csv lists."

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Ints
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
+from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
-from ingest.errors import writing_to
+from stream.engine import VERSION
 from stream.hours import MADE_BY
 from stream.labels import in_reading_order
 from stream.methods.outcome import Key
@@ -22,6 +22,7 @@ from stream.store.alerts import Entry
 from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes, quality_table
 from tunnelwatch.results.cautions import with_notes
+from tunnelwatch.results.files import as_csv, write_texts
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 
@@ -53,23 +54,24 @@ class Results:
     sites: tuple[Site, ...]
     entries: tuple[Entry, ...]  # the alerts, with their suspects in full
     rejected: pd.DataFrame | None = None  # from a store only
+    # These are None without samples that give them.
+    samples: pd.DataFrame | None = None
+    organics: pd.DataFrame | None = None
+    organic_classes: pd.DataFrame | None = None
+    organic_ratios: pd.DataFrame | None = None
+    organic_triangle: pd.DataFrame | None = None
+    organic_temperature: pd.DataFrame | None = None
+    organic_sources: pd.DataFrame | None = None
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
         from tunnelwatch.report.page import report_html  # which is built on these tables
 
-        out = Path(folder)
         texts = {f"{name}.csv": as_csv(table) for name, table in self._tables().items()}
         texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
         for site in self.sites:
             texts["report.html" if len(self.sites) == 1 else f"report-{site.id}.html"] = report_html(site, self)
-        with writing_to(out, "--out"):
-            out.mkdir(parents=True, exist_ok=True)
-            for name, text in texts.items():
-                draft = out / f".{name}.part"  # a reader never finds half a file
-                draft.write_text(text, encoding="utf-8", newline="")
-                draft.replace(out / name)
-        return [out / name for name in texts]
+        return write_texts(Path(folder), texts)
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()
@@ -82,43 +84,21 @@ class Results:
         }
 
 
-def as_csv(table: pd.DataFrame) -> str:
-    cells = table.copy()
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
-            stamps = np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
-            cells[name] = np.where(column.isna(), "", stamps)
-        elif column.dtype == np.float64:
-            cells[name] = pa.array(_significant(column.to_numpy()), from_pandas=True).cast(pa.string()).to_numpy(False)
-        elif isinstance(column.dtype, pd.StringDtype):
-            cells[name] = no_formulas(column)
-    return cells.to_csv(index=False, lineterminator="\n")
-
-
-def no_formulas(text: "pd.Series[str]") -> "pd.Series[str]":
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    harmless = text.str.fullmatch(r"-[\d.]*|-+")
-    return text.where(harmless, text.str.replace(r"^(\s*[=+@-]|[\t\r])", r"'\1", regex=True))
-
-
-def _significant(values: Floats, digits: int = 9) -> Floats:
-    """Rounded, so that the last bits of arithmetic done in another order do not show."""
-    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.maximum(abs(values), 1e-300))), 0, 15)
-    return np.asarray(np.round(values * scale) / scale + 0.0)
-
-
 def utc(time_ms: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(time_ms.astype("datetime64[ms]"), tz="UTC")
 
 
 def results_of(records: Sequence[Record]) -> Results:
     by_site = [_tables_of(record) for record in records]
+    parts = {name: [each[name] for each in by_site if name in each] for tables in by_site for name in tables}
     tables = {
-        name: pd.concat([each[name] for each in by_site if len(each[name])] or [first], ignore_index=True)
-        for name, first in by_site[0].items()
+        name: pd.concat([each for each in its if len(each)] or its[:1], ignore_index=True)
+        for name, its in parts.items()
     }
     notes = tuple(
-        f"{each.site.id}: {note}" for each in records for note in notes_on(each.site, each.fields, each.totals)
+        f"{each.site.id}: {note}"
+        for each in records
+        for note in notes_on(each.site, each.fields, each.totals, each.organics)
     )
     sites, entries = tuple(each.site for each in records), tuple(entry for each in records for entry in each.alerts)
     return Results(
@@ -142,7 +122,18 @@ def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
         "alerts": alerts_table(record.alerts),
         "settings": settings_table(record, hourly),
         **{name: site_table(site, table) for name, table in tables.items()},
+        **{
+            name: _of_samples(site, table)
+            for name, table in (record.organics.tables if record.organics else {}).items()
+        },
     }
+
+
+def _of_samples(site: Site, table: pd.DataFrame) -> pd.DataFrame:
+    times = {name: utc(table[f"{name}_ms"].to_numpy()) for name in ("start", "end") if f"{name}_ms" in table}
+    table = table.drop(columns=[f"{name}_ms" for name in times])
+    made_by = {"settings": fingerprint(site, of_samples=True), "version": VERSION}
+    return table.assign(site=site.id, **times, **made_by)[[*times, "site", *table.columns, *made_by]]
 
 
 def site_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:

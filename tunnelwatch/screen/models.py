@@ -92,6 +92,35 @@ class Alert(BaseModel):
     suspects: list[Suspect]
 
 
+class NamedFigure(Figure):
+    label: str
+    unit: str
+    share: Number = None
+    coverage: Number = 1  # the share of the mass that has the constant
+    note: str = ""
+
+
+class SampleSeries(BaseModel):
+    label: str
+    unit: str
+    start_ms: list[int]
+    end_ms: list[int]
+    value: list[Number]
+    low: list[Number]
+    high: list[Number]
+
+
+class Organics(BaseModel):
+    segment: str
+    samples: int
+    until_ms: int
+    totals: list[NamedFigure]
+    sources: list[NamedFigure]
+    ratios: list[NamedFigure]
+    species: list[NamedFigure]
+    series: SampleSeries
+
+
 class SiteGlance(BaseModel):
     id: str
     name: str
@@ -113,6 +142,7 @@ class SiteNow(SiteGlance):
     hddv_share: Number
     hddv_share_by_hour: list[Number]
     classes: list[ClassResult]
+    organics: list[Organics]
     notes: list[str]
     flags: dict[str, str]
 

@@ -16,7 +16,7 @@ from fastapi.staticfiles import StaticFiles
 from stream.live.site import Snapshot
 from stream.store import alerts
 from stream.store.database import connect
-from tunnelwatch.results.tables import as_csv
+from tunnelwatch.results.files import as_csv
 from tunnelwatch.screen import PLOTLY, STATIC, models, views
 from tunnelwatch.screen.access import TokenGate, only_from_the_screen
 from tunnelwatch.screen.board import Board

@@ -9,7 +9,7 @@ import pandas as pd
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.feeds import file_stems, station_feed
-from ingest.fields import FLOW, VEHICLE
+from ingest.fields import FLOW, SAMPLES, VEHICLE
 from ingest.mqtt.messages import UNKNOWN_FEED
 from stream.clock import patience_ms
 from stream.labels import UNIT_LABELS, feed_label, field_order, in_reading_order, quantity_label
@@ -21,6 +21,7 @@ from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cautions import cautions
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.screen import models
+from tunnelwatch.screen.organics import headlines
 
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
 _MOST_ALERTS = 200
@@ -72,7 +73,8 @@ def site_now(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> mo
         hddv_share=traffic.get("hddv_share"),
         hddv_share_by_hour=[shares.get(f"{hour:02}") for hour in range(24)],
         classes=[models.ClassResult(name=row["class"], **row) for row in rows(in_reading_order(site, totals.classes))],
-        notes=[*_on_the_cameras_clock(snapshot), *notes_on(site, snapshot.fields, totals)],
+        notes=[*_on_the_cameras_clock(snapshot), *notes_on(site, snapshot.fields, totals, snapshot.organics)],
+        organics=headlines(snapshot.organics.tables) if snapshot.organics else [],
         flags={flag.label: flag.meaning for flag in Flag},
     )
 
@@ -150,8 +152,8 @@ def _feeds(snapshot: Snapshot, now_ms: int | None) -> list[models.Feed]:
     }
     logs = {
         each: snapshot.feeds.get(each, FeedLog())
-        for each in (*file_stems(site), UNKNOWN_FEED)
-        if each in expected or each in snapshot.feeds
+        for each in (*file_stems(site), SAMPLES, UNKNOWN_FEED)
+        if each in expected or (each in snapshot.feeds and (each != SAMPLES or snapshot.feeds[each].rejected))
     }
     return [
         models.Feed(feed=feed, label=feed_label(feed), state=_state(snapshot, feed, log, now_ms), **vars(log))

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from ingest.config.sources import Files
 from ingest.errors import InputError
-from ingest.files.tables.header import Heading
+from ingest.files.tables.header import Heading, distinct_headings
+from ingest.words.headings import odd_unit
 from ingest.words.units import unit_of
 
 _DATE_LINE, _TIME_NAME_LINE = 6, 8
@@ -43,18 +44,28 @@ def read_preamble(content: bytes, path: Path) -> Preamble:
     words = time_name.lower().replace("_", " ")
     # "Seconds from 0000 hours" has two of them: the first counts. A day of the year starts at 1, so it is asked about.
     found = sorted((match.start(), unit) for unit, word in _TIME_UNITS.items() if (match := re.search(word, words)))
+    own = _heading(time_name, 1, ()).text
+    starts = [each.text for each in headings if re.search(r"(?i)(?<![a-z])start(?![a-z])", each.text)]
+    time = starts[0] if starts and re.search(r"\b(mid|stop|end)", own.lower().replace("_", " ")) else own
     settings = Files(
-        time=(time_heading := _heading(time_name, 1, ()).text,),
-        time_format=f"{found[0][1]} since {day}" if found and not re.search("julian|of year", words) else "unknown",
-        stamps="end" if re.search(r"\b(stop|end)\b", time_heading.lower().replace("_", " ")) else None,
+        time=(time,),
+        time_format=f"{found[0][1]} since {day}"
+        if found and not re.search(r"julian|of year|\bdoy\b", words)
+        else "unknown",
+        stamps="end" if re.search(r"\b(stop|end)\b", time.lower().replace("_", " ")) else None,
         separator="," if "," in "".join(lines[length : length + 1]) else " ",
     )
-    return Preamble(length, [Heading(time_heading), *headings], settings)
+    texts = distinct_headings([own, *(each.text for each in headings)], [])
+    return Preamble(
+        length,
+        [replace(each, text=text) for each, text in zip([Heading(own), *headings], texts, strict=True)],
+        settings,
+    )
 
 
 def _heading(line: str, scale: float, missing: tuple[float, ...]) -> Heading:
     name, unit, *_ = [*line.split(","), ""]
-    return Heading(name.strip(), unit_of(unit), scale, missing)
+    return Heading(name.strip(), unit_of(unit), scale, missing, "" if unit_of(unit) else odd_unit(f"({unit})"))
 
 
 def _numbers(line: str) -> list[float]:

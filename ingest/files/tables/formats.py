@@ -16,7 +16,7 @@ class Format:
     remark: str = ""  # what is taken for granted
     settings: Files = field(default_factory=Files)
     header_rows: int = 1  # names, then units, then any others
-    spacers: bytes = b""  # separate cells as spaces do
+    spacers: bytes = b""  # count as a space
     unnamed_cells: bool = False  # rows may be longer than the header
     names: dict[str, str] = field(default_factory=dict)  # what a heading means; "" for none of our fields
     units: dict[str, str] = field(default_factory=dict)  # by quantity
@@ -90,9 +90,10 @@ FORMATS = (
     ),
     Format(
         "ukair",
-        r"(?i)supplied by UK-?air|All Data GMT hour ending|(?m:^Date,time,.*,status,unit\b)",
-        "its stamps are GMT and mark the hour's end",
-        Files(timezone="UTC", stamps="end", date_order="dmy", interval_s=3600),
+        r"(?i)supplied by UK-?air|All Data GMT hour ending|(?m:^Date\W+time\W.*\Wstatus\W+unit\b)",
+        "its stamps are GMT and mark each reading's end",
+        Files(timezone="UTC", stamps="end", date_order="dmy"),
+        spacers=b"##",  # before a provisional day
         flag_columns=True,
     ),
     Format(

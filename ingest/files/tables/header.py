@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from ingest.config.sources import Files
 from ingest.words.headings import meaning_of, role_of
+from ingest.words.species import built_in
 from ingest.words.spelling import squeezed
 from ingest.words.units import Unit
 
 HEAD_ROWS = 200
 Row = Sequence[str]
 _DATED = re.compile(r"\d{1,4}\s*([-/.年])\s*\w{1,9}\s*[-/.月]\s*\d{1,4}(?!\.?\d)|\d\d?:\d\d:\d\d")
+_CAS = re.compile(r"\d{2,7}-\d\d-\d\b")
 _NUMBER = re.compile(r"[-+<]?[\d.,]+(?:[eE][-+]?\d+)?")
 
 
@@ -21,10 +23,15 @@ class Heading:
     unit: Unit | None = None  # where it is stated outside the text
     scale: float = 1.0
     missing: tuple[float, ...] = ()
+    odd_unit: str = ""  # one that is stated, but that we do not know
 
 
 def is_data(row: Row) -> bool:
-    return any(_DATED.match(cell) or _NUMBER.fullmatch(cell) for cell in row)
+    return any(_is_dated(cell) or _NUMBER.fullmatch(cell) for cell in row)
+
+
+def _is_dated(cell: str) -> bool:
+    return bool(_DATED.match(cell)) and not ((cas := _CAS.match(cell)) and built_in().find(cas[0]))
 
 
 def header_of(rows: Sequence[Row], layout: Files) -> tuple[int, int] | None:
@@ -33,7 +40,7 @@ def header_of(rows: Sequence[Row], layout: Files) -> tuple[int, int] | None:
     named = {squeezed(each) for each in (*layout.fields.values(), *layout.units, *layout.time, *given) if each}
     scores = {}
     for place, row in enumerate(rows):
-        if any(map(_DATED.match, cells := {cell for cell in row if cell})):
+        if any(map(_is_dated, cells := {cell for cell in row if cell})):
             continue
         known = sum(bool(role_of(cell) or meaning_of(cell) or squeezed(cell) in named) for cell in cells)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)

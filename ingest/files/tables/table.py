@@ -1,8 +1,9 @@
 """A file's table: text under headings, with errors and remarks that name the line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +16,15 @@ from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.ames import read_preamble
 from ingest.files.tables.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
 from ingest.files.tables.delimited import SPACES, Grid, read_delimited
-from ingest.files.tables.formats import AMES, Format, format_of
+from ingest.files.tables.formats import AMES, PLAIN, Format, format_of
 from ingest.files.tables.header import Heading, distinct_headings, header_of, is_data
 from ingest.files.text import as_utf8, read_bytes
-from ingest.words.headings import meaning_of, name_and_unit
+from ingest.words.headings import is_about_plates, name_and_unit, odd_unit, role_of
 from ingest.words.spelling import plain, same_word, squeezed
 from ingest.words.units import unit_of
 
 NOT_DATA = "rows that are notes, totals or headings were skipped"
-_FOOTER = re.compile(r"(?:#|total|sum\b|mean\b|average|end$|note|source\b|合计|总计|總計|平均|备注|注)")
+_FOOTER = re.compile(r"(?:#(?!#\d)|total|sum\b|mean\b|average|end$|note|source\b|合计|总计|總計|平均|备注|注)")
 _FOOTER_ROWS, _MARK_BYTES = 20, 16_384
 
 
@@ -45,9 +46,35 @@ def read_tables(path: Path, layout: Files, remarks: Remarks, *, private: bool = 
             content = b"".join(content.split(b"\n", skipped)[skipped:])
         content = content.replace(kind.spacers, b" ") if kind.spacers else content
         grids = [read_delimited(content, path, layout, skipped + 1)]
+        if kind is not PLAIN and content[-1:].isdigit():
+            remarks.add(
+                path.name, "its last line has no end. If the logger was still writing, its last value is cut short"
+            )
     if kind.remark:
         remarks.add(path.name, f"read as {kind.name}: {kind.remark}")
-    return [Table(path, grid, layout, kind, remarks, headings, private=private) for grid in grids]
+    return [
+        Table(
+            path,
+            _upright(grid, lambda text: remarks.add(path.name, text)),
+            layout,
+            kind,
+            remarks,
+            headings,
+            private=private,
+        )
+        for grid in grids
+    ]
+
+
+def _upright(grid: Grid, remark: Callable[[str], object]) -> Grid:
+    """Laboratories often put each sample in a column, with its start and end as two of the rows."""
+    head = grid.head()[:_FOOTER_ROWS]
+    rows = {role_of(row[0]): place for place, row in enumerate(head) if len(row) > 2 and sum(map(bool, row)) > 2}
+    if "start" not in rows or "end" not in rows:
+        return grid
+    remark("its samples are in columns, so a line's number in a message is a column's")
+    cells = grid.cells.iloc[min(place for role, place in rows.items() if role) :]
+    return Grid(pd.DataFrame(cells.to_numpy().T, range(1, cells.shape[1] + 1), dtype="str"), sheet=grid.sheet)
 
 
 class Table:
@@ -68,13 +95,16 @@ class Table:
         private: bool,
     ) -> None:
         self.path, self.layout, self.format, self.private, self._remarks = path, layout, kind, private, remarks
+        self.separator = grid.separator
         self.place = f"{path}, sheet '{grid.sheet}'" if grid.sheet else str(path)
         self.cells = grid.cells[(grid.cells != "").any(axis=1)]
         if self.cells.empty:
             raise InputError(f"{self.place}: the file is empty. Give it a header row, or remove it.")
         self.header_line = int(self.cells.index[0])
+        self.titles: list[list[str]] = []
+        self._below: list[str] = []
         self.headings = headings or self._take_header(grid)
-        self.private |= any(meaning_of(each.text) == ("plate", "plate", None) for each in self.headings)
+        self.private |= any(is_about_plates(each.text) for each in self.headings)
         self._skip_notes()
         self._fit_rows(grid)
         self.cells = self.cells.reindex(columns=range(len(self.headings)), fill_value="")
@@ -119,32 +149,54 @@ class Table:
             problem = self.about_header(f"no row names its {len(rows[0])} columns.")
             raise SettingNeededError(problem, "header", f"[{names}, ...]")
         self.header_line = int(lines[max(place, 0)])
+        self.titles = rows[: max(place, 0)]
         above = rows[place - 1] if place > 0 and lines[place - 1] == self.header_line - 1 else []
-        texts = list(self.layout.header) or distinct_headings(rows[place], [] if self.format.flag_columns else above)
+        own = self._of_one_site(rows[place]) if self.format.flag_columns else distinct_headings(rows[place], above)
+        texts = list(self.layout.header) or own
         below = rows[place + 1] if 0 <= place < len(rows) - 1 and not is_data(rows[place + 1]) else []
-        units = [unit_of(cell) for cell in below] if not self.private or sum(map(bool, map(unit_of, below))) else []
-        # One letter may as well be a vehicle's class or its fuel.
-        has_units = any(unit and len(cell) > 1 for unit, cell in zip(units, below, strict=False))
-        self.cells = self.cells.iloc[place + max(self.format.header_rows, 1 + has_units) :]
-        units = units if has_units or self.format.header_rows > 1 else []
-        headings = [Heading(text, unit) for text, unit in zip(texts, [*units, *[None] * len(texts)], strict=False)]
+        self._below = below if self.format.header_rows > 1 or _are_units(below, texts) else []
+        self.cells = self.cells.iloc[place + max(self.format.header_rows, 1 + bool(self._below)) :]
+        headings = [
+            Heading(text, unit_of(unit), odd_unit="" if unit_of(unit) else unit)
+            for text, unit in zip(texts, [*self._below, *[""] * len(texts)], strict=False)
+        ]
         return headings if self.layout.header else headings[: grid.widths.get(self.header_line, len(headings))]
+
+    def _of_one_site(self, row: list[str]) -> list[str]:
+        """A network's file may hold several sites side by side. Only the one that is asked for is kept."""
+        sites = next((each for each in self.titles if each and squeezed(each[0]) == "sitename"), [])[1:]
+        if len(names := list(filter(None, sites))) < 2:
+            return distinct_headings(row, [])
+        if self.layout.site not in names:
+            raise SettingNeededError(f"{self.place}: it holds several sites.", "site", *(f'"{each}"' for each in names))
+        owners = [""]
+        for name in (*sites, *[""] * len(row)):
+            owners.append(name or owners[-1])
+        kept = [owner in ("", self.layout.site) for owner in owners[: len(row)]]
+        self.cells = self.cells.loc[:, kept].set_axis(range(sum(kept)), axis=1)
+        return distinct_headings(list(compress(row, kept)), [])
 
     def _skip_notes(self) -> None:
         """Also a header that stands again, as where files were joined; but not one that has changed."""
         notes = np.zeros(len(self.cells), bool)
         for row in range(max(len(notes) - _FOOTER_ROWS, 0), len(notes)):
-            first = next(filter(None, self.cells.iloc[row]))
-            notes[row] = bool(_FOOTER.match(plain(first))) and not re.fullmatch(r"[A-Z\d -]*\d[A-Z\d -]*", first)
+            filled = list(filter(None, self.cells.iloc[row]))
+            is_vehicle = self.private and (len(filled) > 2 or re.fullmatch(r"[A-Z\d -]+", filled[0]))
+            notes[row] = bool(_FOOTER.match(plain(filled[0]))) and not is_vehicle
         texts = [each.text for each in self.headings]
         if (first_named := next((place for place, text in enumerate(texts) if text), None)) is not None:
             for row in np.flatnonzero(self.cells[first_named].isin(list(filter(None, texts)))).tolist():
                 again = distinct_headings(self.cells.iloc[row].tolist(), [])[: len(texts)]
                 if sum(each in texts for each in filter(None, again)) > 1:
-                    if again != texts:
+                    units = self.cells.iloc[row + 1 : row + 2].to_numpy().tolist() if self._below else []
+                    if again != texts or units not in ([], [self._below]):
                         line = self.cells.index[row]
-                        raise InputError(f"{self.place}, line {line}: the columns change here. Split the file there.")
+                        raise InputError(
+                            f"{self.place}, line {line}: the columns or their units change here. Split the file there."
+                        )
                     notes[row] = True
+        if self.format.header_rows > 1:  # a logger's own first line, again
+            notes |= self.cells[0].isin([each[0] for each in self.titles if each[0]]).to_numpy()
         self.skip(notes, NOT_DATA)
 
     def _fit_rows(self, grid: Grid) -> None:
@@ -179,6 +231,13 @@ class Table:
             has = "" if self.private else f" It has {', '.join(text.unique()[:20])}"
             self.remark(f"no row has {name} = {', '.join(map(str, words))}.{has}".rstrip("."))
         self.cells = self.cells[text.isin(wanted)]
+
+
+def _are_units(row: list[str], headings: list[str]) -> bool:
+    """Not with a plate in it: a make such as MB is no millibar."""
+    cells = [cell for cell, heading in zip(row, headings, strict=False) if cell and not role_of(heading)]
+    plates = [cell for cell, heading in zip(row, headings, strict=False) if cell.isalnum() and is_about_plates(heading)]
+    return not plates and any(unit_of(each) or odd_unit(f"({each})") for each in cells)
 
 
 def place_of(name: str, texts: list[str], table: Table, setting: str) -> int:

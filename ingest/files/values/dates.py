@@ -71,7 +71,7 @@ def read_stamps(text: "pd.Series[str]", time_format: str | None, order: str | No
 
 def _all_iso(text: "pd.Series[str]") -> Stamps | None:
     is_utc = text.str.fullmatch(LOCAL + OFFSET).to_numpy(bool)
-    if not text[~is_utc].str.fullmatch(LOCAL).all() or text[is_utc][:500].str[-6:].str.match("-").sum() > 4:
+    if not text[~is_utc].str.fullmatch(LOCAL).all() or text[is_utc][:500].str.contains(r" \d\d:\d\d-").any():
         return None  # a western offset may be the end of a range, which `_spelt` can tell
     time_ms = np.zeros(len(text))
     for rows, zone in ((is_utc, "UTC"), (~is_utc, None)):
@@ -126,16 +126,23 @@ def _spelt(text: "pd.Series[str]", order: str | None) -> Stamps:
         r" [t_]| $", " ", regex=True
     )
     text = text.str.replace(r"^(\d\d?)([a-z]{3})(\d\d)", r"\1 \2 \3", regex=True).str.strip()
+    # "08:00-09:00" is a range if its end follows its start, and moves with it.
+    ends = (
+        text.str.extract(r" (\d\d?):(\d\d) ?[-~–] ?(\d\d?):(\d\d)$").dropna().astype(int).to_numpy()
+        if text[:50].str.contains(r":\d\d ?[-~–]").any()
+        else np.zeros((0, 4))
+    )
+    if len(ends) and len(set(ends @ [-60, -1, 60, 1] % 1440)) < len(set(ends @ [0, 0, 60, 1])):
+        text = text.str.replace(r"( \d\d?:\d\d) ?[-~–] ?\d\d?:\d\d$", r"\1", regex=True)
     found = pyarrow.compute.extract_regex(pa.array(text), _STAMP)
     parts = {
         each.name: pd.Series(pyarrow.compute.struct_field(found, each.name).fill_null("").to_pandas())
         for each in found.type
     }
     clock_ms, east_ms = _clock_ms(parts)
-    if len(np.unique(east_ms[~np.isnan(east_ms)])) > 4:
-        raise UndecidedError("its stamps end in too many offsets to be any.", "time_format", '"%Y-%m-%d %H:%M-..."')
     readings: dict[str, Floats] = {
-        each: _days_ms(parts, each) + clock_ms - np.nan_to_num(east_ms) for each in ([order] if order else _PLACES)
+        each: _days_ms(parts, each, bool(order)) + clock_ms - np.nan_to_num(east_ms)
+        for each in ([order] if order else _PLACES)
     }
     chosen, remark, shown = _likeliest(readings, dotted=bool((parts["mark"] == ".").any()))
     if (clock_ms == DAY_MS).any():
@@ -162,7 +169,7 @@ def _clock_ms(parts: dict[str, "pd.Series[str]"]) -> tuple[Floats, Floats]:
     )
 
 
-def _days_ms(parts: dict[str, "pd.Series[str]"], order: str) -> Floats:
+def _days_ms(parts: dict[str, "pd.Series[str]"], order: str, told: bool) -> Floats:
     """A four-digit year or a month's name overrules the order."""
     numbers = {name: floats(parts[name]) for name in "abc"}
     named = {name: np.isnan(numbers[name]) & (parts[name] != "").to_numpy() for name in "ab"}
@@ -170,7 +177,9 @@ def _days_ms(parts: dict[str, "pd.Series[str]"], order: str) -> Floats:
         if rows.any():
             numbers[name][rows] = parts[name][rows].map(lambda word: _months().get(squeezed(word), np.nan))
     year_first, year_last = (parts[name].str.len().eq(4).to_numpy() & ~named.get(name, np.False_) for name in "ac")
-    orders = np.select([year_first, named["a"], named["b"]], ["ymd", "mdy", "dmy"], order)
+    orders = np.select(
+        [year_first, named["a"], named["b"]], ["ymd", "mdy", "ymd" if order == "ymd" and told else "dmy"], order
+    )
     year, month, day = (
         np.select([orders == each for each in _PLACES], [numbers[places[part]] for places in _PLACES.values()])
         for part in range(3)
@@ -187,7 +196,11 @@ def _likeliest(readings: dict[str, Floats], *, dotted: bool) -> tuple[str, str, 
     possible = {order: int((each < time.time() * 1000 + DAY_MS).sum()) for order, each in readings.items()}
     left = [order for order, count in possible.items() if count == max(possible.values())]
     if all(np.array_equal(readings[left[0]], readings[each], equal_nan=True) for each in left):
-        return left[0], "", len(left) == 1
+        return (
+            left[0],
+            f'dates were read by date_order = "{left[0]}"' * (left == ["ymd"] and len(readings) > 1),
+            len(left) == 1,
+        )
     if dotted and "dmy" in left and "ymd" not in left:
         return "dmy", "dates with dots were read as day first. If that is wrong, set date_order", False
     # Readings that run on through midnight show which part of the date moved.

@@ -19,7 +19,24 @@ from ingest.words.units import unit_of
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NO_VALUE = r"-+|/|\.|#[a-z/0]+[!?]?|n\.a\.|no ?data|missing|nr|nd|n\.d\.|bdl|< ?(?:lod|dl|mdl)|缺测|无效|无"
 _GROUPED = {mark: rf"[<>+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ".,"}
-_NINES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, 9999.0, 99999.0)
+_NINES = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -999.0,
+    -999.9,
+    -999.99,
+    -6999.0,
+    -7999.0,
+    -9999.0,
+    -9999.9,
+    999.9,
+    9999.9,
+    -99999.0,
+    -999999.0,
+    9999.0,
+    99999.0,
+)
 _BELOW_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "missing": np.nan}
 _SAMPLE_ROWS = 2000
 
@@ -38,6 +55,7 @@ class Numbers:
         self._table, self.kept = table, kept
         sample = pd.Series(table.cells.iloc[:_SAMPLE_ROWS].to_numpy().ravel(), dtype="str")
         self._marks = _decimal_marks(sample)
+        self._by_commas, self._by_semicolons = (table.separator == each for each in ",;")
         self._commas = table.layout.decimal == "," or (self._marks == {","} and not table.layout.decimal)
 
     def of(self, heading: Heading, text: "pd.Series[str]", *, lenient: bool = True, whole: bool = False) -> Floats:
@@ -49,9 +67,10 @@ class Numbers:
         plain_commas = self._commas and not text.str.contains(".", regex=False).any()
         values = floats(text.str.replace(",", ".", regex=False) if plain_commas else text)
         odd = ~np.isfinite(values) & (text != "").to_numpy()
-        values[np.isinf(values)] = np.nan
-        # 950 beside 1.020 suggests thousands too.
-        whole = whole or bool(((values >= 100) & (values < 1000) & (values % 1 == 0)).any() and (values < 10).any())
+        values = np.where(np.isinf(values), np.nan, values)
+        # So do 950 beside 1.020, and the semicolons that go with a decimal comma.
+        hundreds = ((values >= 100) & (values < 1000) & (values % 1 == 0)).any() and (values < 10).any()
+        whole = whole or (bool(hundreds) and not self._by_commas) or self._by_semicolons
         unsure = "," in self._marks or table.layout.decimal == "," or (whole and (values % 1 > 0).any())
         if odd.any() or (unsure and not plain_commas):
             values = self._reread(heading, text, odd, lenient and table.layout.skip_bad, whole)

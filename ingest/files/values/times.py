@@ -19,6 +19,7 @@ from ingest.words.spelling import plain
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SAMPLE_ROWS = 60
+_OTHER_ZONES = r"(?<![a-z])(?:mez|mesz|cet|cest|bst|[ecmp][sd]t|aest|lst|standard time)(?![a-z])"
 _DATE = r"(?i)\d{1,4}\s*[-/.年]\s*\w{1,9}\s*[-/.月]\s*\d{1,4}|\d\d? [a-z]{3,9},? \d{4}|[a-z]{3,9} \d\d?, \d{4}"
 _RANGE = r"^(\d\d?:\d\d) ?[-~–] ?\d\d?:\d\d$"
 
@@ -30,9 +31,15 @@ class Times:
         self._table, layout = table, table.layout
         self.columns = [table.column(each, "time") for each in layout.time] or _found(table, dates_only)
         self._heading = " + ".join(table.headings[each].text for each in self.columns)
+        self._doubt = ""
         self._zone = ZoneInfo(layout.timezone) if layout.timezone else self._zone_in_heading() or zone
         self._at_end = (layout.stamps or role_of(table.headings[self.columns[-1]].text)) == "end"
         self._text = _joined(table, self.columns)
+        halves = [
+            each for each in table.cells if table.cells[each][:_SAMPLE_ROWS].str.fullmatch("(?i)[ap]m|[上下]午").all()
+        ]
+        if halves and len(table.cells) and halves[0] not in self.columns and not layout.time_format:
+            self._text += " " + table.cells[halves[0]].replace({"上午": "am", "下午": "pm"})
         try:
             self.stamps = read_stamps(self._text, layout.time_format, layout.date_order)
         except UndecidedError as error:
@@ -40,6 +47,8 @@ class Times:
             raise SettingNeededError(problem, error.key, *error.choices) from None
         if layout.time_format == "epoch_s" and len(self.columns) == 2:
             self.stamps.time_ms[:] += np.nan_to_num(floats(table.cells[self.columns[1]])) // 1e6
+        # A day's value is stamped with that day, whichever end of an hour the format stamps.
+        self._at_end &= dates_only or not table.format.flag_columns or bool(np.nansum(self.stamps.time_ms % DAY_MS))
         if self.stamps.remark and not (self.stamps.remark.startswith("24:00") and layout.stamps):
             table.remark(self.stamps.remark)
         self._drop_untimed()
@@ -49,6 +58,9 @@ class Times:
         table, text = self._table, self._text.iloc[rows]
         time_ms, local = self.stamps.time_ms[rows] + later_ms, ~self.stamps.is_utc[rows]
         if local.any():
+            if self._doubt:
+                problem = f"{table.place}: it says that its times are {self._doubt}, which may keep no summer time."
+                raise SettingNeededError(problem, "timezone", '"Etc/GMT-1" (that is UTC+1)', '"Europe/Berlin"')
             if self._zone is None:
                 raise SettingNeededError(
                     f"{table.place}: its stamps have no UTC offset.", "timezone", '"Asia/Shanghai"'
@@ -63,7 +75,10 @@ class Times:
             problem = table.cell_error(text, lost, self._heading, CLOCK_CHANGE.format(zone=self._zone))
             fixed = f"Etc/GMT{-_winter_hours(self._zone):+d}"
             raise SettingNeededError(
-                problem, "timezone", f'"{fixed}" if the logger keeps no summer time', "skip_bad = true"
+                problem,
+                "timezone",
+                f'"{fixed}" if the logger keeps no summer time',
+                "skip_bad = true to do without that hour",
             )
         table.remark("readings in an hour that a clock change skips or repeats were skipped", text.index[lost])
         return time_ms - self._lengths_ms(time_ms) if self._at_end and len(time_ms) else time_ms
@@ -81,18 +96,23 @@ class Times:
         return np.asarray(usual[(ends.searchsorted(end_ms) - 1).clip(0, len(usual) - 1)])
 
     def _zone_in_heading(self) -> ZoneInfo | None:
-        """Such as "Time (UTC)" or "Date Time, GMT+08:00"."""
-        if not (
-            found := re.search(
-                r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(\d\d?)(?::?(\d\d))?)?", plain(self._heading)
-            )
-        ):
+        """Such as "Time (UTC)" or "Date Time, GMT+08:00"; or the same under the heading, in a title or in a column."""
+        table = self._table
+        of_zones = [
+            each for each, its in enumerate(table.headings) if re.fullmatch("time ?zone|tz|时区", plain(its.text))
+        ]
+        titles = [" ".join(row) for row in table.titles if re.search(r"time|zone|zeit|时间", plain(" ".join(row)))]
+        said = [self._heading, *(table.headings[each].odd_unit for each in self.columns), *titles]
+        words = plain(" ; ".join([*said, *(word for each in of_zones for word in table.cells[each].unique()[:5])]))
+        if other := re.search(_OTHER_ZONES, words):
+            self._doubt = other[0].upper()
+        if not (found := re.search(r"(?<![a-z/])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(\d\d?)(?::?(\d\d))?)?", words)):
             return None
         if int(found[3] or 0) or int(found[2] or 0) > 12 + 2 * (found[1] == "+"):
             raise SettingNeededError(
                 self._table.about_header("its offset names no zone."), "timezone", '"Asia/Kolkata"'
             )
-        self._table.remark(f"its times are {found[0].upper().strip()}, as their heading says")
+        self._table.remark(f"its times are {found[0].upper().strip()}, as the file says")
         return ZoneInfo(f"Etc/GMT{-int((found[1] or '') + (found[2] or '0')):+d}")
 
     def _drop_untimed(self) -> None:

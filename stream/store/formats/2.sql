@@ -46,7 +46,31 @@ CREATE TABLE reports (
     speed_kmh REAL,
     updated REAL NOT NULL,   -- orders the reports of one vehicle
     has_plate INTEGER NOT NULL,
-    our_way INTEGER
+    our_way INTEGER,
+    is_addendum INTEGER NOT NULL
 );
 CREATE UNIQUE INDEX each_report_once
-    ON reports (site, time_ms, id, lane, kind, updated, has_plate, ifnull(our_way, -1), ifnull(speed_kmh, -1));
+    ON reports (site, time_ms, id, lane, kind, updated, has_plate, is_addendum, ifnull(our_way, -1), ifnull(speed_kmh, -1));
+
+-- A species keeps its name as written. As with readings, two values for one sample both stay.
+CREATE TABLE samples (
+    site TEXT NOT NULL,
+    station TEXT NOT NULL,
+    start_ms INTEGER NOT NULL,
+    end_ms INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    unit TEXT NOT NULL,
+    value REAL NOT NULL,
+    below INTEGER NOT NULL,
+    PRIMARY KEY (site, start_ms, end_ms, station, name, unit, value, below)
+) WITHOUT ROWID;
+
+-- The air and traffic of a sample's interval, as MessagePack. It holds while its hours' revisions give `state`.
+CREATE TABLE sample_contexts (
+    site TEXT NOT NULL,
+    start_ms INTEGER NOT NULL,
+    end_ms INTEGER NOT NULL,
+    state TEXT NOT NULL,
+    packed BLOB NOT NULL,
+    PRIMARY KEY (site, start_ms, end_ms)
+);

@@ -10,7 +10,7 @@ export const curveOf = (curves, { quantity, method }) => curves.find((each) => e
 function draw(node, traces, { xaxis = {}, yaxis = {}, unit, ...rest } = {}) {
   const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
   const axis = { gridcolor: colour("line"), zerolinecolor: colour("line"), automargin: true, fixedrange: true, ticklabelstandoff: 4 };
-  if (!traces.some((trace) => trace.name !== "alert" && trace.y.some((value) => value != null))) {
+  if (!traces.some((trace) => trace.name !== "alert" && (trace.y ?? trace.a).some((value) => value != null))) {
     [traces, xaxis, yaxis] = [[], { visible: false }, { visible: false }];
     rest = { annotations: [{ text: "No hourly values in this period", showarrow: false, xref: "paper", yref: "paper" }] };
   }
@@ -126,4 +126,24 @@ export function drawRegression(node, history, result, [hddv, others]) {
     traces.push(band(along, low, high), { ...line(along, y, "fit"), hoverinfo: "skip" });
   }
   draw(node, traces, { hovermode: "closest", xaxis: { rangemode: "tozero", title: { text: "HDDV share, %", standoff: 4 } }, unit: result && display(result).unit });
+}
+
+const errorBars = (value, high) => ({ array: value.map((each, place) => (high[place] ?? each) - each), color: colour("quiet"), thickness: 1, width: 0 });
+
+export function drawSamples(node, { start_ms, end_ms, value, high, unit }, timezone) {
+  const x = start_ms.map((start, place) => localTime((start + end_ms[place]) / 2, timezone));
+  const trace = { x, y: value, mode: "markers", name: "sample", marker: { color: colour("accent"), size: 7 }, error_y: errorBars(value, high), yhoverformat: ".3r" };
+  draw(node, [trace], { xaxis: { type: "date" }, unit });
+}
+
+export function drawSpecies(node, species) {
+  const [x, high] = ["value", "high"].map((part) => species.map((each) => each[part]));
+  const trace = { x, y: species.map((each) => plain(each.label)), type: "bar", orientation: "h", name: "", marker: { color: colour("accent") }, error_x: errorBars(x, high), xhoverformat: ".3r" };
+  draw(node, [trace], { hovermode: "closest", xaxis: { title: { text: species[0]?.unit, standoff: 4 } }, yaxis: { type: "category", autorange: "reversed", dtick: 1, showgrid: false } });
+}
+
+export function drawTriangle(node, { benzene, toluene, ethylbenzene }) {
+  const axis = (text) => ({ title: { text }, gridcolor: colour("line"), linecolor: colour("quiet"), dtick: 0.5 });
+  const trace = { type: "scatterternary", mode: "markers", name: "sample", a: benzene, b: toluene, c: ethylbenzene, marker: { color: colour("accent"), size: 5, opacity: 0.7 } };
+  draw(node, [trace], { hovermode: "closest", margin: { l: 30, r: 30, t: 36, b: 40 }, ternary: { bgcolor: "rgba(0,0,0,0)", aaxis: axis("B"), baxis: axis("T"), caxis: axis("E") } });
 }

@@ -3,6 +3,7 @@
 import { attention, drawAlerts } from "./alerts.js";
 import { comparedLines, curveOf, drawHistory, drawProfile, drawRegression, fractionLines } from "./charts.js";
 import { byId, choices, element, fill } from "./dom.js";
+import { drawOrganics } from "./organics.js";
 import { classesOf, drawClasses, drawFeeds, drawMix, drawTiles } from "./panels.js";
 import { headlines, isMajor } from "./results.js";
 import { airInWords, drawTunnel } from "./tunnel.js";
@@ -34,6 +35,7 @@ export function drawSite({ site, history, segment, days, quantity, archive }, ch
   drawFeeds(byId("feeds"), site, archive);
   fill(byId("notes"), ...site.notes.map((note) => element("li", {}, note)));
 
+  drawOrganics(site, segment);
   drawHistory(byId("history"), history, comparedLines(history, chosen), site.timezone, site.alerts);
   drawHistory(byId("fraction"), history, fractionLines(history, results), site.timezone);
   drawProfile(byId("profile"), chosen && curveOf(history.profiles, chosen), chosen, site.hddv_share_by_hour);

@@ -1,0 +1,1 @@
+"""Positive matrix factorisation (Paatero and Tapper 1994)."""

@@ -1,0 +1,56 @@
+"""What the samples of a file and of a message have in common. Species keep their names as written until analysis."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
+from ingest.errors import InputError, suggest
+from ingest.records import Sample
+from ingest.words.headings import meaning_of, name_and_unit, role_of
+from ingest.words.species import Catalogue
+from ingest.words.spelling import plain, squeezed
+from ingest.words.units import Unit, into, unit_of
+
+BLANK, LIMIT = "(blank)", "(limit)"  # in place of a station; a blank may have its station's name after it
+LONGEST_MS = 7 * 24 * HOUR_MS
+BELOW = r"(?i)^\s*[<≤＜]\s*(?=[\d.,])"
+NOT_DETECTED = r"(?i)\s*(?:n\.?d\.?|bdl|bld|< ?(?:lod|dl|mdl|loq)|not detected|未检出|未檢出)\s*"
+_BLANK_WORD = re.compile(r"(?:field|lab|trip|method)?[ _(-]*(?:blank|空白)[ _)\d-]*")
+
+
+def station_named(text: str, site: Site) -> str:
+    if special := blank_or_limit(text, site):
+        return special
+    if found := next((each for each in site.stations if squeezed(each) == squeezed(text)), None):
+        return found
+    raise InputError(f"is no station of the site, nor a blank or the MDL. {suggest(text[:60], site.stations)}")
+
+
+def blank_or_limit(text: str, site: Site) -> str | None:
+    if role_of(text) == "limit" or text == LIMIT:
+        return LIMIT
+    if not _BLANK_WORD.search(plain(text)):
+        return None
+    rest = squeezed(_BLANK_WORD.sub("", plain(text)))
+    return BLANK + next((each for each in site.stations if squeezed(each) == rest), "")
+
+
+def species_and_unit(
+    heading: str, stated: Unit | None, site: Site, catalogue: Catalogue
+) -> tuple[str, Unit | None] | None:
+    """None for a heading that is something else. The unit is as we store it: ppb, ppbc or ugm3."""
+    name, own = name_and_unit(heading)
+    if not catalogue.find(name) and (role_of(heading) or meaning_of(name) or not name):
+        return None
+    unit = own or stated or unit_of(site.samples.unit or "")
+    return name, unit and next(filter(None, (into(unit, each) for each in ("ppb", "ppbc", "ugm3"))), None)
+
+
+def samples_frame(samples: Iterable[Sample] | pd.DataFrame) -> pd.DataFrame:
+    """In a fixed order, without repeats."""
+    types = ("str", "int64", "int64", "str", "str", "float64", "bool")
+    frame = pd.DataFrame(samples, columns=list(Sample._fields)).astype(dict(zip(Sample._fields, types, strict=True)))
+    return frame.drop_duplicates().sort_values(list(Sample._fields), ignore_index=True)

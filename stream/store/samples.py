@@ -1,0 +1,76 @@
+"""Samples in the store, and the air and traffic of their intervals, which outlive the raw rows."""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from analytics.resampling import HOUR_MS
+from ingest.records import Sample
+from ingest.samples import samples_frame
+from stream.organics.context import Context, Span, contexts
+from stream.store.database import insert_many, transaction
+from stream.store.inputs import load_inputs
+from stream.store.settings import by_settings
+
+Fresh = list[tuple[str, int, int, str, bytes]]
+
+
+def add_samples(db: sqlite3.Connection, site: str, samples: Sequence[Sample]) -> None:
+    insert_many(db, "INSERT OR IGNORE INTO samples VALUES {values}", [(site, *each) for each in samples])
+
+
+def replace_samples(db: sqlite3.Connection, site: str, samples: Sequence[Sample]) -> int:
+    """A laboratory's correction takes the place of what it sent before. Returns how many values were there."""
+    with transaction(db, write=True):
+        gone = db.executemany(
+            "DELETE FROM samples WHERE (site, station, start_ms, end_ms, name) = (?, ?, ?, ?, ?)",
+            [(site, *each[:4]) for each in samples],
+        ).rowcount
+        add_samples(db, site, samples)
+    return gone
+
+
+def latest_sample_ms(db: sqlite3.Connection, site: str) -> int | None:
+    latest_ms: int | None = db.execute("SELECT max(start_ms) FROM samples WHERE site = ?", [site]).fetchone()[0]
+    return latest_ms
+
+
+def load_samples(db: sqlite3.Connection, site: str, since_ms: int = 0) -> pd.DataFrame:
+    query = f"SELECT {', '.join(Sample._fields)} FROM samples WHERE site = ? AND start_ms >= ?"
+    return samples_frame(db.execute(query, (site, since_ms)).fetchall())
+
+
+def load_contexts(db: sqlite3.Connection, site: str, spans: Iterable[Span]) -> tuple[dict[Span, Context], Fresh]:
+    """Those that are missing or out of date are worked out, and come back a second time for `save_contexts`."""
+    found, stale = {}, {}
+    for span in spans:
+        (state,) = db.execute(
+            "SELECT count(*) || ' ' || total(revision) FROM hours WHERE site = ? AND hour BETWEEN ? AND ?",
+            (site, span[0] // HOUR_MS, span[1] // HOUR_MS),
+        ).fetchone()
+        query = "SELECT packed FROM sample_contexts WHERE (site, start_ms, end_ms, state) = (?, ?, ?, ?)"
+        if kept := db.execute(query, (site, *span, state)).fetchall():
+            found[span] = msgspec.msgpack.decode(kept[0][0], type=Context)
+        else:
+            stale[span] = state
+    for settings, hours in by_settings(
+        db, site, np.unique(np.array([start_ms // HOUR_MS for start_ms, _ in stale], np.int64))
+    ):
+        own = [span for span in stale if hours[0] <= span[0] // HOUR_MS <= hours[-1]]
+        found.update(contexts(settings, own, partial(load_inputs, db, site)))
+    return found, [(site, *span, state, msgspec.msgpack.encode(found[span])) for span, state in stale.items()]
+
+
+def save_contexts(db: sqlite3.Connection, fresh: Fresh) -> None:
+    if fresh:
+        with transaction(db, write=True):
+            db.executemany("INSERT OR REPLACE INTO sample_contexts VALUES (?, ?, ?, ?, ?)", fresh)
+
+
+def spans_between(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> list[Span]:
+    query = "SELECT DISTINCT start_ms, end_ms FROM samples WHERE site = ? AND start_ms >= ? AND start_ms < ?"
+    return db.execute(query, (site, start_ms, end_ms)).fetchall()
