@@ -91,8 +91,10 @@ def _judged(fit: Fit, mix: Floats, absent: Bools, relative_doubt: Floats) -> lis
     if fleet <= 0 or resolved.sum() < 2:
         resolved[:] = False
     first, second, both = (fit.half_width(np.append(each, np.zeros(len(mix) - 2))) for each in ([1, 0], [0, 1], [1, 1]))
+    shared = (relative_doubt * fit.coefficients)[:2]
+    covariance = (both**2 - first**2 - second**2) / 2 + shared.prod()
     correlation = (
-        float(divide(both**2 - first**2 - second**2, 2 * first * second).clip(-1, 1)) if len(absent) == 2 else np.nan
+        float(divide(covariance, np.hypot([first, second], shared).prod()).clip(-1, 1)) if len(absent) == 2 else np.nan
     )
     split = []
     for index, factor in enumerate(factors):

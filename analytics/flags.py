@@ -51,6 +51,8 @@ class Flag(IntEnum):
     NO_CONSTANT = 32, "No species has the constant that this takes"
     TOO_FEW_SAMPLES = 33, "Too few samples"
     UNCORRELATED = 34, "The two do not rise and fall together"
+    NO_FACTOR = 35, "A class has no factor"
+    NOT_COVERED = 36, "Official factors cover under 90 % of the vehicles"
 
     @property
     def label(self) -> str:

@@ -37,6 +37,11 @@ def weighted_sums(amounts: Floats, vehicles: Floats, day: Ints, weights: Floats)
     return np.where(samples > 0, ratio @ weights, np.nan), half_width, samples
 
 
+def blank_limit(blanks: Floats) -> float:
+    """The detection limit that blanks show: three standard deviations, given three or more of them."""
+    return float(3 * blanks.std(ddof=1)) if len(blanks) >= 3 else np.nan
+
+
 def propylene_equivalent(volume: Floats, carbons: Floats, koh: Floats) -> Floats:
     """Volume × carbon atoms × k_OH / k_OH of propylene (Song et al. 2020, equation 8). k_OH is in 1e-12 cm³/s."""
     return volume * carbons * koh / PROPYLENE_KOH

@@ -44,7 +44,12 @@ class Registry:
         return cls(site, path, remarks)
 
     def read_again(self) -> "Registry":
-        return Registry(self._site, self.path)
+        if (fresh := Registry(self._site, self.path)).plates < self.plates / 2:
+            raise InputError(
+                f"{self.path}: it has {fresh.plates:,} plates in place of {self.plates:,}, and may be cut short. "
+                "Mend it, or restart the monitor to take it as it is."
+            )
+        return fresh
 
     @staticmethod
     def stamp_of(path: Path) -> tuple[int, ...] | None:

@@ -9,14 +9,16 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.errors import InputError, suggest
 from ingest.records import Sample
-from ingest.words.headings import meaning_of, name_and_unit, role_of
+from ingest.words.headings import meaning_of, name_and_unit, odd_unit, role_of
 from ingest.words.species import Catalogue
 from ingest.words.spelling import plain, squeezed
 from ingest.words.units import Unit, into, unit_of
 
-BLANK, LIMIT = "(blank)", "(limit)"  # in place of a station; a blank may have its station's name after it
+BLANK, LIMIT = "(blank)", "(limit)"  # in place of a station, or before its name
 LONGEST_MS = 7 * 24 * HOUR_MS
-BELOW = r"(?i)^\s*[<≤＜]\s*(?=[\d.,])"
+# Such as "<0.5", "0.5 U", "ND (0.5)" and China's "0.5L"
+BELOW = r"(?i)^\s*(?:[<≤＜]|n\.?d\.? ?[(<]+)\s*(?=[\d.,])|(?<=\d) ?(?:u|uj|l)$"
+QUALIFIER = r"(?i)(?<=\d) ?[j)]$"  # an estimate is still the best value
 NOT_DETECTED = r"(?i)\s*(?:n\.?d\.?|bdl|bld|< ?(?:lod|dl|mdl|loq)|not detected|未检出|未檢出)\s*"
 _BLANK_WORD = re.compile(r"(?:field|lab|trip|method)?[ _(-]*(?:blank|空白)[ _)\d-]*")
 
@@ -30,7 +32,9 @@ def station_named(text: str, site: Site) -> str:
 
 
 def blank_or_limit(text: str, site: Site) -> str | None:
-    if role_of(text) == "limit" or text == LIMIT:
+    if text.removeprefix(LIMIT) in ("", *site.stations) and text.startswith(LIMIT):
+        return text
+    if role_of(text) == "limit":
         return LIMIT
     if not _BLANK_WORD.search(plain(text)):
         return None
@@ -45,6 +49,10 @@ def species_and_unit(
     name, own = name_and_unit(heading)
     if not catalogue.find(name) and (role_of(heading) or meaning_of(name) or not name):
         return None
+    if odd := not own and odd_unit(heading):
+        if catalogue.find(name := name.rpartition("(")[0].strip() or name):
+            raise InputError(f"'{name}' is in {odd}, which we do not know. Give it in ppb, ppbC or ug/m3.")
+        return name, None
     unit = own or stated or unit_of(site.samples.unit or "")
     return name, unit and next(filter(None, (into(unit, each) for each in ("ppb", "ppbc", "ugm3"))), None)
 

@@ -1,7 +1,8 @@
 """Everything known about a site, from files or from a store: the same engine and trackers either way."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ class Record:
     clock_ms: int | None
     settings: dict[str, Site]  # by fingerprint: those that made its results
     organics: Organics | None = None
+    kinds: Counter[str] = field(default_factory=Counter)  # the camera's vehicles, by `Kind.encode`
 
 
 def assemble(
@@ -84,4 +86,8 @@ def replay(
 
     fields = {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), inputs.between)))
-    return replace(assemble(site, fields, runs(), name_suspects), organics=organics)
+    return replace(assemble(site, fields, runs(), name_suspects), organics=organics, kinds=count_kinds(inputs.passages))
+
+
+def count_kinds(passages: pd.DataFrame) -> Counter[str]:
+    return Counter({str(kind): count for kind, count in passages["kind"].value_counts().items() if count})

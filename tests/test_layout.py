@@ -33,5 +33,5 @@ def test_the_simulator_shares_no_code_with_the_estimator():
 
 def test_analytics_does_no_io_and_reads_no_clock():
     assert imported_by((ROOT / "analytics").rglob("*.py")) <= {
-        *("analytics", "numpy", "scipy", "collections", "dataclasses", "enum", "functools", "typing")
+        *("analytics", "numpy", "scipy", "collections", "dataclasses", "enum", "functools", "itertools", "typing")
     }

@@ -11,16 +11,34 @@ from ingest.errors import InputError
 
 if TYPE_CHECKING:
     from tunnelwatch.api import export, replay
+    from tunnelwatch.city.build import Inventory, inventory
+    from tunnelwatch.city.official import copert
+    from tunnelwatch.city.outlook import forecast
     from tunnelwatch.factorisation import Factorisation, pmf
     from tunnelwatch.results.tables import Results
 
-__all__ = ["Factorisation", "InputError", "Results", "export", "pmf", "replay"]
+__all__ = [
+    "Factorisation",
+    "InputError",
+    "Inventory",
+    "Results",
+    "copert",
+    "export",
+    "forecast",
+    "inventory",
+    "pmf",
+    "replay",
+]
 
 # Loaded on first use: the numerical libraries take seconds to import, and `tunnelwatch --help` needs none.
 _HOMES = {
     "export": "tunnelwatch.api",
     "replay": "tunnelwatch.api",
     "Results": "tunnelwatch.results.tables",
+    "inventory": "tunnelwatch.city.build",
+    "Inventory": "tunnelwatch.city.build",
+    "copert": "tunnelwatch.city.official",
+    "forecast": "tunnelwatch.city.outlook",
     "pmf": "tunnelwatch.factorisation",
     "Factorisation": "tunnelwatch.factorisation",
 }

@@ -5,7 +5,6 @@ import logging
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from ingest.errors import InputError
 from ingest.mqtt.messages import Decoder
@@ -50,20 +49,18 @@ async def reload_registries(registries: dict[str, Registry], problems: dict[str,
     seen = dict(tried)
     while True:
         await asyncio.sleep(_REGISTRY_POLL_S)
-        fresh: dict[Path, Registry] = {}  # sites may share one
         for site, path in [(site, each.path) for site, each in registries.items() if each.path]:
             before, seen[site] = seen[site], Registry.stamp_of(path)
             if seen[site] != before or seen[site] == tried[site]:
                 continue
             tried[site] = seen[site]
             try:
-                registries[site] = (
-                    fresh[path] if path in fresh else await asyncio.to_thread(registries[site].read_again)
-                )
-                fresh[path] = registries[site]
+                registries[site] = await asyncio.to_thread(registries[site].read_again)
             except InputError as error:
                 problems[site] = f"The registry has changed but cannot be read, so the old one stays in use. {error}"
                 log.error("%s: %s", site, problems[site])
             else:
                 problems.pop(site, None)
                 log.info("%s: the registry was read again, and has %d plates", site, registries[site].plates)
+                for remark in registries[site].remarks:
+                    log.info("%s: %s", site, remark)

@@ -16,7 +16,7 @@ from analytics.pmf import judging
 from analytics.pmf.fit import OUTLIER_SIGMAS, Solution, fit
 from ingest.errors import InputError, suggest
 from ingest.files.matrices import Matrix, paired_matrices
-from tunnelwatch.results.files import as_csv, write_texts
+from tunnelwatch.results.files import write_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +32,9 @@ class Factorisation:
     notes: tuple[str, ...]
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        tables = {name: each for name, each in vars(self).items() if isinstance(each, pd.DataFrame) and len(each)}
-        texts = {f"{name}.csv": as_csv(each.reset_index()) for name, each in tables.items()}
-        return write_texts(
-            Path(folder), texts | {"fit.json": json.dumps({**self.fit, "notes": self.notes}, indent=2) + "\n"}
+        tables = {name: each.reset_index() for name, each in vars(self).items() if isinstance(each, pd.DataFrame)}
+        return write_tables(
+            Path(folder), tables, {"fit.json": json.dumps({**self.fit, "notes": self.notes}, indent=2) + "\n"}
         )
 
 
@@ -71,6 +70,9 @@ def pmf(
             f"{len(values)} samples of {len(used)} species allow from 1 to {most} factors, with one start or more. "
             "Ask for fewer, or give more data."
         )
+
+    if min(seed, bootstrap) < 0 or not 1 <= (block or 1) <= len(values) / 2:
+        raise InputError(f"A block holds from 1 to {len(values) // 2} samples, and seed and bootstrap are 0 or more.")
 
     def solve(count: int) -> tuple[Solution, dict[str, object]]:
         runs = fit(values, sigma, count, starts=starts, seed=seed, robust=robust)

@@ -6,6 +6,7 @@ They share nothing but the store and the board, so slow computing never holds up
 import asyncio
 import logging
 import socket
+import sqlite3
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -55,6 +56,16 @@ def add_site(path: Path, sites: dict[str, tuple[Site, Registry]]) -> Site:
     return site
 
 
+def _plate_key(db: sqlite3.Connection, data: Path) -> bytes:
+    path, query = data / _KEY_FILE, "SELECT 1 FROM reports WHERE id GLOB ? LIMIT 1"
+    if not path.exists() and db.execute(query, ["[0-9a-f]" * 8]).fetchall():
+        raise InputError(
+            f"{path} is missing, so vehicles that a camera without ids sends again would count twice. Copy it from "
+            "the original folder. If it is lost, make an empty file of that name, and send no old vehicles again."
+        )
+    return kept_secret(path).encode()
+
+
 async def monitor(
     sites: list[tuple[Site, Registry]],
     broker: Broker,
@@ -71,17 +82,19 @@ async def monitor(
     board.influx_refused = lambda: influx.refused if influx else 0
     couriers = {site.id: Courier(influx=influx is not None) for site, _ in sites}
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:
-        token = token_for(listener, data)
+        token, key = token_for(listener, data), _plate_key(db, data)
         for site, registry in sites:
             for remark in registry.remarks:
                 log.info("%s: %s", site.id, remark)
             if outdated := settings.register(db, site):
-                log.info("%s: the site file has changed, so %d hours are computed again", site.id, outdated)
+                log.warning(
+                    "%s: the site file is not the one last in use, so %d hours are computed again", site.id, outdated
+                )
         if dropped := outbox.open_alert_channels(db, [each.name for each in for_alerts]):
             log.warning("%d alerts were still waiting for a --notify address that is no longer given", dropped)
         set_meta(db, INFLUX_IN_USE, "yes" if influx else "")
         former = [settings.stored_site(db, each) for each in settings.stored_sites(db)]
-        decoder = Decoder(sites, former, key=kept_secret(data / _KEY_FILE).encode())
+        decoder = Decoder(sites, former, key=key)
         # Every topic that the session may hold: the broker keeps a subscription until it is told otherwise.
         former_topics = meta(db, "topics").splitlines()
         set_meta(db, "topics", "\n".join(sorted({*former_topics, *decoder.topics})))

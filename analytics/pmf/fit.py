@@ -94,9 +94,9 @@ def _most_distinct(contributions: Floats, profiles: Floats) -> tuple[Floats, Flo
     return contributions, profiles
 
 
-def share_range(contributions: Floats, profiles: Floats) -> tuple[Floats, Floats]:
-    """The least and the most of the mass that each factor gets by rotations against one other that fit as well."""
-    mass, size = contributions.sum(axis=0), profiles.sum(axis=1)
+def share_range(contributions: Floats, size: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each factor gets, by rotations that fit as well, of what they hold `size` of."""
+    mass = contributions.sum(axis=0)
     gain, loss = np.zeros((2, len(mass)))
     for one, other in permutations(range(len(mass)), 2):
         moved = _contained(contributions[:, one], contributions[:, other]) * mass[one] * size[other]

@@ -11,24 +11,15 @@ from ingest.errors import InputError
 from ingest.kinds import Kind, kind_word
 
 
-class VehicleClass(Settings, frozen=True):
+class VehicleRule(Settings, frozen=True):
     """A vehicle belongs if it has one of the listed words in every column that lists any."""
 
     fuel: tuple[Text, ...] = ()
     weight_class: tuple[Text, ...] = ()
     category: tuple[Text, ...] = ()
     standard: tuple[Text, ...] = ()
-    emits: Annotated[bool, Meta(description="true or false")] = True
-    fixed_mg_km: dict[str, Annotated[float, Meta(ge=0, le=1e9, description="a factor in mg/km, 0 or more")]] = {}
-    fixed_percent: Percent = 0.0
-    fixed_year: Annotated[int, Meta(ge=1980, le=2200, description="the year of the other tunnel's test")] | None = None
-    btex_trend: Annotated[float, Meta(ge=-1e3, le=1e3, description="mg/km a year, such as -3.32")] | None = None
-    fixed_btex_mg_km: Annotated[float, Meta(gt=0, le=1e6, description="a factor in mg/km, above 0")] | None = None
-    fuel_g_km: Fuel | None = None
 
     def __post_init__(self) -> None:
-        if (self.fixed_year is None) != (self.btex_trend is None):
-            raise SettingError("fixed_year", "give 'fixed_year' and 'btex_trend' together.")
         for column in Kind._fields:
             for word in getattr(self, column):
                 try:
@@ -40,6 +31,24 @@ class VehicleClass(Settings, frozen=True):
     def rules(self) -> dict[str, set[str]]:
         listed = {column: getattr(self, column) for column in Kind._fields}
         return {column: {kind_word(column, word) for word in words} for column, words in listed.items() if words}
+
+    def takes(self, kind: Kind) -> bool:
+        return all(getattr(kind, column) in words for column, words in self.rules.items())
+
+
+class VehicleClass(VehicleRule, frozen=True):
+    emits: Annotated[bool, Meta(description="true or false")] = True
+    fixed_mg_km: dict[str, Annotated[float, Meta(ge=0, le=1e9, description="a factor in mg/km, 0 or more")]] = {}
+    fixed_percent: Percent = 0.0
+    fixed_year: Annotated[int, Meta(ge=1980, le=2200, description="the year of the other tunnel's test")] | None = None
+    btex_trend: Annotated[float, Meta(ge=-1e3, le=1e3, description="mg/km a year, such as -3.32")] | None = None
+    fixed_btex_mg_km: Annotated[float, Meta(gt=0, le=1e6, description="a factor in mg/km, above 0")] | None = None
+    fuel_g_km: Fuel | None = None
+
+    def __post_init__(self) -> None:
+        if (self.fixed_year is None) != (self.btex_trend is None):
+            raise SettingError("fixed_year", "give 'fixed_year' and 'btex_trend' together.")
+        super().__post_init__()
 
 
 Split = dict[str, VehicleClass]
@@ -57,11 +66,8 @@ def classify(split: Split, kind: Kind) -> int:
     It is unidentified unless every column that the split uses is known. Placing vehicles on partial knowledge
     would favour the classes that are easier to rule in.
     """
-    rules = [each.rules for each in split.values()]
-    if all(getattr(kind, column) for rule in rules for column in rule):
-        for place, rule in enumerate(rules):
-            if all(getattr(kind, column) in words for column, words in rule.items()):
-                return place
+    if all(getattr(kind, column) for each in split.values() for column in each.rules):
+        return next((place for place, each in enumerate(split.values()) if each.takes(kind)), len(split))
     return len(split)
 
 

@@ -1,6 +1,5 @@
 """A campaign folder: `site.toml`, and each feed's files, by their usual names or as the site file names them."""
 
-import glob
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from ingest.errors import InputError
 from ingest.feeds import file_stems
 from ingest.fields import SAMPLES, TRAFFIC, VEHICLE, is_status, settings_key, status_code
 from ingest.files.feed import read_feed
+from ingest.files.plain import matching
 from ingest.files.remarks import Remarks, asking_under
 from ingest.files.samples import read_samples
 from ingest.privacy import anonymous_event
@@ -90,11 +90,7 @@ class Campaign:
         )
 
     def _matching(self, pattern: str, feed: str) -> list[Path]:
-        exact = (self._folder / pattern).is_file()
-        names = [pattern] if exact else glob.glob(pattern, root_dir=self._folder, recursive=True)  # noqa: PTH207  # it may be absolute
-        if not (
-            paths := sorted(path for name in names if (path := self._folder / name).is_file() and not _is_scratch(path))
-        ):
+        if not (paths := [path for path in matching(pattern, self._folder) if not _is_scratch(path)]):
             raise InputError(
                 f"{self._site_file}, key '{settings_key(feed)}.files': no file matches '{pattern}'. "
                 "Name it relative to the site file."

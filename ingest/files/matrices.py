@@ -1,6 +1,7 @@
 """A table of concentrations and its table of uncertainties: labels down the first column, species across."""
 
 import os
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,11 @@ def paired_matrices(concentrations: Matrix, uncertainties: Matrix) -> tuple[pd.D
         _read(concentrations, "concentrations", remarks),
         _read(uncertainties, "uncertainties", remarks),
     )
-    sigma = sigma.rename(columns={theirs: ours for ours in values for theirs in sigma if plain(ours) == plain(theirs)})
+    sigma = sigma.rename(
+        columns={
+            theirs: ours for ours in values for theirs in sigma if theirs not in values and plain(ours) == plain(theirs)
+        }
+    )
     if odd := sorted(map(str, set(values) ^ set(sigma))):
         raise InputError(
             f"{first} and {second}: only one of them has {', '.join(odd[:10])}. Give both the same species."
@@ -55,19 +60,22 @@ def paired_matrices(concentrations: Matrix, uncertainties: Matrix) -> tuple[pd.D
 
 def _read(given: Matrix, name: str, remarks: Remarks) -> tuple[pd.DataFrame, str]:
     if isinstance(given, pd.DataFrame):
+        if given.columns.has_duplicates:
+            raise InputError(f"{name}: two columns have the same name. Rename one.")
         try:
-            numbers = given.astype(float).replace([np.inf, -np.inf], np.nan)
+            numbers = given.astype(float).replace([np.inf, -np.inf, -999, -9999], np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: a column is not numbers. Make the samples' labels the index.") from error
         return numbers.rename(columns=str).rename_axis(str(given.index.name or "sample")), name
     try:
         table = read_tables(Path(given), Files(), remarks)[0]
         reader = Numbers(table)
-        labels = [0, *(place for place, each in enumerate(table.headings) if place and role_of(each.text))]
+        leading = takewhile(lambda place: role_of(table.headings[place].text), range(1, len(table.headings)))
+        labels = [0, *leading]
         columns = {
             each.text: reader.of(each, table.cells[place])
             for place, each in enumerate(table.headings)
-            if place not in labels and each.text
+            if place not in labels and plain(each.text) not in ("", "remarks", "comments", "notes")
         }
     except SettingNeededError as error:
         raise InputError(

@@ -2,34 +2,38 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
 import pandas as pd
 
+from analytics.organics import blank_limit
 from analytics.resampling import HOUR_MS
 from ingest.config.samples import SampleFiles
 from ingest.config.site import Site
 from ingest.errors import InputError
-from ingest.files.columns import Column, timed
+from ingest.files.columns import Column, Timed, timed
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.values.times import Times
 from ingest.samples import (
     BELOW,
+    BLANK,
     LIMIT,
     LONGEST_MS,
     NOT_DETECTED,
+    QUALIFIER,
     blank_or_limit,
     samples_frame,
     species_and_unit,
     station_named,
 )
-from ingest.words.headings import role_of
+from ingest.words.headings import name_and_unit, role_of
 from ingest.words.spelling import squeezed
-from ingest.words.units import Unit, unit_of
+from ingest.words.units import Unit, into, unit_of
 
 
 def read_samples(site: Site, layout: SampleFiles, paths: list[Path], remarks: Remarks) -> pd.DataFrame:
@@ -50,34 +54,94 @@ def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataF
     length_ms, numbers = _lengths_ms(table, site, layout, roles, found.time_columns), Numbers(table)
     ours = {squeezed(theirs): name for name, theirs in layout.fields.items()}
     unread, count = [], 0
-    for column in found.columns:
+    for column in _by_unit(found, roles):
         heading, lines = column.heading, column.text.index
-        stated = own_units.get(squeezed(heading.text)) or heading.unit
-        named = species_and_unit(ours.get(squeezed(heading.text), heading.text), stated, site, catalogue)
-        if named is None or not column.text.str.match(rf"{NOT_DETECTED}$|[<≤＜ +-]*[\d.,]+(?:e[-+]?\d+)?$").any():
+        if not column.text.str.match(rf"{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d").any() or role_of(heading.text):
             continue
-        if (unit := named[1]) is None:
-            if catalogue.find(named[0]):
-                raise InputError(
-                    table.about_header(
-                        f'\'{heading.text}\' has no unit. Set unit = "ppb", "ppbC" or "ug/m3" under [samples].'
-                    )
-                )
+        stated, text = (
+            own_units.get(squeezed(heading.text)) or heading.unit,
+            ours.get(squeezed(heading.text), heading.text),
+        )
+        try:
+            named = species_and_unit(text, stated, site, catalogue)
+        except InputError as error:
+            raise InputError(table.about_header(str(error))) from None
+        unit = named[1] if named and (stated or not heading.odd_unit) else None
+        if named and not unit and catalogue.find(named[0]):
+            problem = (
+                f"is in {heading.odd_unit}, which we do not know. Give it in"
+                if heading.odd_unit
+                else "has no unit. Under [samples], set unit to"
+            )
+            raise InputError(table.about_header(f'\'{heading.text}\' {problem} "ppb", "ppbC" or "ug/m3".'))
+        if not named or not unit:
             unread.append(heading.text)
             continue
-        rows = _values(column, numbers).assign(name=named[0], unit=unit.ours, station=station[lines].to_numpy())
-        # Each blank gets a millisecond of its own, so that two which agree are not taken for a repeat.
-        rows["start_ms"] = column.time_ms + np.where(special[lines], special.cumsum()[lines], 0)
-        rows["end_ms"] = rows["start_ms"] + length_ms[lines].to_numpy()
-        if not found.is_wide and "limit" in roles:
-            limits = _values(Column(heading, table.cells.loc[lines, roles.index("limit")], column.time_ms), numbers)
-            rows = pd.concat([rows, rows.assign(station=LIMIT, value=limits["value"], below=False)])
+        rows = _values(column, numbers).assign(station=station[lines].to_numpy(), start_ms=column.time_ms, limit=np.nan)
+        rows = rows.assign(value=rows["value"] * unit.scale, end_ms=rows["start_ms"] + length_ms[lines].to_numpy())
+        if not found.is_wide:
+            rows = _qualified(rows, table, lines, roles, numbers, unit)
         count += 1
-        yield rows.assign(value=rows["value"] * unit.scale).dropna(subset="value")
+        yield _with_own_limits(rows).assign(name=named[0], unit=unit.ours)
     if unread:
-        table.remark(f"these columns have no unit, and were not read: {', '.join(unread)}")
+        table.remark(f"these columns are no organics with a unit, and were not read: {', '.join(unread)}")
     if not count:
         raise InputError(table.about_header("no column holds a species with a unit. Name them like 'Benzene (ppb)'."))
+
+
+def _by_unit(found: Timed, roles: list[str | None]) -> Iterator[Column]:
+    """A wide table may give its unit in a title, or each sample's in a column."""
+    table = found.table
+    words = (word for row in table.titles for cell in row for word in cell.split() if len(word) > 2)
+    titled = next(
+        (unit for word in words if (unit := unit_of(word.strip(",;:"))) and unit.ours[:2] in ("pp", "ug", "mg")), None
+    )
+    units = table.cells[roles.index("unit")] if found.is_wide and "unit" in roles else None
+    units = None if units is None else units.mask(units == "").ffill().bfill().fillna("")
+    for column in found.columns:
+        if units is None or column.heading.unit:
+            yield replace(
+                column,
+                heading=replace(
+                    column.heading, unit=column.heading.unit or (None if column.heading.odd_unit else titled)
+                ),
+            )
+            continue
+        for text in units.unique():
+            heading = replace(column.heading, unit=unit_of(text), odd_unit="" if unit_of(text) else text)
+            yield Column(heading, column.text[units == text], column.time_ms[(units == text).to_numpy()])
+
+
+def _qualified(
+    rows: pd.DataFrame, table: Table, lines: pd.Index, roles: list[str | None], numbers: Numbers, unit: Unit
+) -> pd.DataFrame:
+    """By a long table's columns of detection limits and qualifiers."""
+    if "limit" in roles:
+        heading = table.headings[place := roles.index("limit")]
+        own = name_and_unit(heading.text)[1] or heading.unit
+        if not (same := into(own, unit.ours) if own else unit):
+            raise InputError(
+                table.about_header(f"'{heading.text}' is in another kind of unit than the values. Convert it.")
+            )
+        rows = rows.assign(limit=numbers.of(heading, table.cells.loc[lines, place]) * same.scale)
+    if "qualifier" in roles:
+        marks = table.cells.loc[lines, roles.index("qualifier")].str.upper()
+        table.remark("values with the qualifier R were left out", lines[rejected := (marks == "R").to_numpy()])
+        rows = rows.assign(below=rows["below"] | marks.isin(["U", "UJ", "ND", "<"]).to_numpy())[~rejected]
+    return rows
+
+
+def _with_own_limits(rows: pd.DataFrame) -> pd.DataFrame:
+    """A sheet's blanks and limits hold for its own samples only, so each sample gets a row for them."""
+    rows = rows.dropna(subset="value")
+    taken, blanks = rows[~rows["station"].str.startswith("(")], rows[rows["station"].str.startswith(BLANK)]
+    levels, parts = blanks["value"].mask(blanks["below"], 0), [taken]
+    limit = np.fmax(rows["value"][rows["station"] == LIMIT].max(), blank_limit(levels.to_numpy()))
+    for station, own in taken.groupby("station"):
+        blank = levels[blanks["station"].isin([BLANK, f"{BLANK}{station}"])].mean()
+        for kind, value in ((LIMIT, np.fmax(own["limit"], limit)), (BLANK, blank)):
+            parts.append(own.assign(station=f"{kind}{station}", value=value, below=False))
+    return pd.concat(parts).dropna(subset="value")
 
 
 def _units(layout: SampleFiles) -> dict[str, Unit | None]:
@@ -87,7 +151,7 @@ def _units(layout: SampleFiles) -> dict[str, Unit | None]:
 def _values(column: Column, numbers: Numbers) -> pd.DataFrame:
     """Below the limit, the value is the limit, or 0 where it is not given."""
     undetected, below = column.text.str.fullmatch(NOT_DETECTED), column.text.str.contains(BELOW)
-    text = column.text.str.replace(BELOW, "", regex=True).mask(undetected, "0")
+    text = column.text.str.replace(BELOW, "", regex=True).str.replace(QUALIFIER, "", regex=True).mask(undetected, "0")
     return pd.DataFrame({"value": numbers.of(column.heading, text), "below": (undetected | below).to_numpy()})
 
 

@@ -25,7 +25,9 @@ def samples_of(fields: Fields, site: Site, catalogue: Catalogue, now_ms: int, pr
             raise InputError("is not within a week after the start. Correct one of them.")
     except InputError as error:
         raise InputError(f"'{key}' {error}") from error
-    stated, samples = unit_of(str(fields.pop("unit", ""))), []
+    stated, samples = unit_of(written := str(fields.pop("unit", "") or "")), []
+    if written and not stated:
+        raise InputError("'unit' is none that we know. Use ppb, ppbC or ug/m3.")
     for heading, given in fields.items():
         if given is None or not (found := species_and_unit(text(heading), stated, site, catalogue)):
             continue

@@ -65,7 +65,8 @@ _ROLES = {
     "name": "species,compound,analyte,物种,化合物,组分,"
     "parameter,parameter name,pollutant,air pollutant,variable,component,quantity,magnitud,"
     "测项,測項,污染物,监测项目,监测因子",
-    "value": "concentration,reading,sample measurement,valor,数值,监测值,浓度,數值",
+    "qualifier": "qual,lab qualifier",
+    "value": "result,检测结果,测定值,concentration,reading,sample measurement,valor,数值,监测值,浓度,數值",
     "unit": "units,unit of measurement,units of measure,单位,單位",
     "station": "site,location,position,sampling site,sampling point,place,点位,站点,采样点,采样点位,位置",
     "label": "sample,sample id,sample name,sample type,type,canister,tube,样品,样品编号,样品名称,样品类型",

@@ -76,10 +76,15 @@ class Catalogue:
         }
 
     def find(self, name: str) -> Species | None:
-        """Also where a second name follows in brackets, as in "Freon11 (CFCl3)"."""
-        outside, _, inside = plain(name).rpartition("(")
-        keys = (_key(name), squeezed(name), _key(outside), _key(inside) if not outside else "")
-        return next((self._by_key[each] for each in keys if each in self._by_key), None)
+        """What follows in brackets may be the name's first part, another name for it, or its formula."""
+        outside, _, inside = plain(name).removesuffix(")").rpartition("(")
+        inverted = re.sub(r"^([a-z]+), (.+)-$", r"\2\1", plain(name))  # "Butane, 2-methyl-"
+        keys = (_key(name), squeezed(name), _key(inverted), _key(f"{inside}-{outside}"))
+        if found := next((self._by_key[each] for each in keys if each in self._by_key), None):
+            return found
+        found, second = self._by_key.get(_key(outside)), self._by_key.get(_key(inside))
+        is_formula = re.fullmatch(r"c\d*(?:(?:h|f|cl?|br|o|n)\d*)+", inside)
+        return found if found and (second is found or (is_formula and not second)) else None
 
     def nearest(self, name: str) -> list[str]:
         close = difflib.get_close_matches(_key(name), self._by_key, n=6, cutoff=0.6)

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from analytics.flags import Flag
 from ingest.config.site import Site
+from ingest.words.species import built_in
 from stream.organics import figures
 from stream.organics.classes import by_class
 from stream.organics.context import Context, Span
@@ -62,6 +64,7 @@ def analyse(site: Site, samples: pd.DataFrame, contexts: Mapping[Span, Context])
                 found["organic_temperature"] = figures.against_temperature(sums)
                 found["organic_classes"] = by_class(site, sums, notes)
                 found["organic_sources"] = sources(site, sums, notes)
+                notes += _lacking(sums)
                 for flag in sorted(set(map(Flag, place.flag)) - {Flag.OK}):
                     notes.append(
                         f"{(place.flag == flag).sum()} of {len(place.flag)} samples in '{place.name}' give no "
@@ -73,3 +76,15 @@ def analyse(site: Site, samples: pd.DataFrame, contexts: Mapping[Span, Context])
                 parts[name] += [table.assign(segment=place.name)[["segment", *table.columns]]] * bool(len(table))
     tables = {name: pd.concat(each, ignore_index=True) if each else pd.DataFrame() for name, each in parts.items()}
     return Organics(notes=[f"Samples: {each}" for each in dict.fromkeys(notes)], **tables)
+
+
+def _lacking(sums: Sums) -> list[str]:
+    names, place = np.array([each.name for each in sums.species]), sums.place
+    if np.isnan(place.ugm3).all():
+        return []
+    notes, bins = [], [each.name for each in built_in().species if each.group == "ivoc" and not each.parts]
+    if len(lone := names[np.isnan(place.ugm3).all(axis=0)]):
+        notes.append(f"No pair in '{place.name}' has these at both ends, so its totals lack them: {', '.join(lone)}.")
+    if 0 < len(absent := [each for each in bins if each not in names[sums.counted]]) < len(bins):
+        notes.append(f"The IVOC total of '{place.name}' lacks the bins {', '.join(absent)}.")
+    return notes

@@ -12,6 +12,8 @@ from analytics.flags import Flag
 from analytics.organics import to_test_year
 from ingest.config.site import Site
 from ingest.config.splits import Split, VehicleClass
+from ingest.words.headings import meaning_of
+from ingest.words.species import GROUPS
 from stream.organics.context import share_key
 from stream.organics.figures import PER_FUEL, PER_FUEL_UNIT
 from stream.organics.sums import COMPLETE, TOTALS, Sums
@@ -86,6 +88,9 @@ def _fixed(site: Site, sums: Sums, name: str, settings: VehicleClass, notes: lis
         key if key in TOTALS or not (species := catalogue.find(key)) else species.name: factor
         for key, factor in settings.fixed_mg_km.items()
     }
+    for key in settings.fixed_mg_km:
+        if not (catalogue.find(key) or key in (*TOTALS, *GROUPS) or meaning_of(key)) and catalogue.nearest(key):
+            notes.append(f"Among the fixed factors of {name}, {catalogue.unknown(key)}")
     by_species = np.array([given.get(each.name, np.nan) for each in sums.species])
     size = (sums.typical[:, None] + 1e-30) * sums.members
     enough = ~np.isnan(by_species) @ size >= COMPLETE * size.sum(axis=0)

@@ -1,6 +1,6 @@
 """Each station's samples in µg/m³, by the rules for detection limits and blanks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from analytics.arrays import Bools, Floats, Ints
 from analytics.flags import Flag, Flags
 from analytics.gases import STANDARD_PRESSURE_HPA, molar_volume_l
+from analytics.organics import blank_limit
 from analytics.pmf.judging import uncertainty
 from ingest.config.samples import by_species
 from ingest.config.site import Site
@@ -19,8 +20,7 @@ from ingest.words.units import unit_of
 from stream.organics.context import Context, Span
 
 _SPAN = ["start_ms", "end_ms"]
-_BLANKS_FOR_A_LIMIT, _BLANK_SIGMAS = 3, 3
-_SAME = 1e-9
+_DUPLICATES_WITHIN = 2  # times the precision
 
 
 @dataclass(frozen=True)
@@ -58,32 +58,47 @@ class Laboratory:
         self._rows = rows.assign(
             ugm3=rows["value"] * self._to_ugm3(rows["unit"].to_numpy(), rows["place"].to_numpy(), np.array(litres))
         )
+        # A sheet's blanks and limits are tied to its samples. Those that were sent by themselves hold for all.
+        own = self._rows.assign(station=self._rows["station"].str.replace(r"^\(\w+\)", "", regex=True))
+        tied = own.duplicated(["station", *_SPAN, "place"], keep=False) & (own["station"] != "")
+        self._untied = self._rows[~tied]
         self._limits = self._detection_limits()
-        if (self._rows["below"] & (self._rows["value"] == 0) & (self._limits[self._rows["place"]] == 0)).any():
-            self.notes.append("Species that were not detected count as 0 where no limit is known: set detection_limit.")
 
     def levels(self, station: str) -> Levels:
         """Below its limit a value is half the limit. Above it, the mean blank is taken off."""
-        rows = self._rows[self._rows["station"] == station]
-        spans, sample = np.unique(rows[_SPAN].to_numpy(np.int64), axis=0, return_inverse=True)
-        cell, shape = (sample.ravel(), rows["place"].to_numpy()), (len(spans), len(self.species))
-        highest, lowest, below, given = (
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.zeros(shape, bool),
-            np.zeros(shape, bool),
+        rows, precision = self._rows[self._rows["station"] == station], self._site.samples.precision_percent / 100
+        spans = np.unique(rows[_SPAN].to_numpy(np.int64), axis=0)
+        highest, lowest = (self._cells(station, spans, "ugm3", each) for each in ("max", "min"))
+        below, given = self._cells(station, spans, "below", "min"), self._cells(station, spans, "value", "max")
+        conflict = highest - lowest > _DUPLICATES_WITHIN * precision * abs(highest + lowest) / 2
+        ugm3 = np.where(conflict, np.nan, (highest + lowest) / 2)
+        limit = np.fmax(self._limits, self._cells(LIMIT + station, spans, "ugm3", "max"))
+        limit = np.where(below == 1, np.fmax(ugm3, limit), limit)
+        undetected = ((below == 1) | (ugm3 < limit) & (limit > 0)) & ~np.isnan(ugm3)
+        if (undetected & (limit == 0)).any():
+            self.notes.append("Species that were not detected count as 0 where no limit is known: set detection_limit.")
+        sigma = uncertainty(np.where(undetected, 0, abs(ugm3)), limit, precision)
+        blank = self._cells(BLANK + station, spans, "ugm3", "mean")
+        ugm3 = np.where(undetected, limit / 2, ugm3 - np.where(np.isnan(blank), self._blank(station), blank))
+        self._add_up_mixtures(ugm3, sigma)
+        reason = np.select([np.isnan(given), conflict], [Flag.NO_DATA, Flag.CONFLICT], Flag.NO_MOLAR_MASS).astype(
+            np.uint8
         )
-        np.fmax.at(highest, cell, rows["ugm3"].to_numpy())
-        np.fmin.at(lowest, cell, rows["ugm3"].to_numpy())
-        below[cell], given[cell] = rows["below"], True
-        conflict = highest - lowest > _SAME * abs(highest)
-        ugm3 = np.where(conflict, np.nan, highest)
-        limit = np.where(below, np.fmax(ugm3, self._limits), self._limits)
-        undetected = (below | (ugm3 < limit) & (limit > 0)) & ~conflict & ~np.isnan(ugm3)
-        sigma = uncertainty(np.where(undetected, 0, abs(ugm3)), limit, self._site.samples.precision_percent / 100)
-        ugm3 = np.where(undetected, limit / 2, ugm3 - self._blank(station))
-        reason = np.select([~given, conflict], [Flag.NO_DATA, Flag.CONFLICT], Flag.NO_MOLAR_MASS).astype(np.uint8)
         return Levels(spans, ugm3, sigma, undetected, np.where(np.isnan(ugm3), reason, np.uint8(Flag.OK)))
+
+    def _cells(self, station: str, spans: Ints, column: str, how: str) -> Floats:
+        found = self._rows[self._rows["station"] == station].groupby([*_SPAN, "place"])[column].agg(how).astype(float)
+        index = pd.MultiIndex.from_arrays(list(spans.T), names=_SPAN)
+        return found.unstack().reindex(index=index, columns=range(len(self.species))).to_numpy(float)
+
+    def _add_up_mixtures(self, *tables: Floats) -> None:
+        """Where some samples give a mixture and others its isomers."""
+        places = {each.name: place for place, each in enumerate(self.species)}
+        for place, each in enumerate(self.species):
+            if each.parts and set(each.parts) <= set(places):
+                lacking = np.isnan(tables[0][:, place])
+                for table in tables:
+                    table[lacking, place] = table[lacking][:, [places[part] for part in each.parts]].sum(axis=1)
 
     def _to_ugm3(self, unit: np.ndarray, place: Ints, litres: Floats) -> Floats:
         molar_mass, carbons = (
@@ -97,11 +112,11 @@ class Laboratory:
         )
         return np.select([unit == "ppb", unit == "ppbc"], [molar_mass / litres, molar_mass / litres / carbons], by_mass)
 
-    def _by_species(self, rows: pd.DataFrame, how: str) -> Floats:
+    def _by_species(self, rows: pd.DataFrame, how: "str | Callable[[pd.Series[float]], float]") -> Floats:
         return np.asarray(rows.groupby("place")["ugm3"].agg(how).reindex(range(len(self.species))).fillna(0), float)
 
     def _blanks(self, *stations: str) -> pd.DataFrame:
-        rows = self._rows[self._rows["station"].isin([BLANK + each for each in stations])]
+        rows = self._untied[self._untied["station"].isin([BLANK + each for each in stations])]
         return rows.assign(ugm3=rows["ugm3"].mask(rows["below"], 0))
 
     def _blank(self, station: str) -> Floats:
@@ -115,9 +130,6 @@ class Laboratory:
         stated = np.array([own.get(each.name, settings.detection_limit or 0) for each in self.species]) * unit.scale
         stated = stated * self._to_ugm3(np.full(count, unit.ours), np.arange(count), np.full(count, self._usual_litres))
         blanks = self._blanks("", *self._site.stations)
-        scatter = (
-            _BLANK_SIGMAS * self._by_species(blanks, "std") * (self._by_species(blanks, "count") >= _BLANKS_FOR_A_LIMIT)
-        )
-        return np.asarray(
-            np.fmax.reduce([stated, scatter, self._by_species(self._rows[self._rows["station"] == LIMIT], "max")])
-        )
+        scatter = self._by_species(blanks, lambda each: blank_limit(each.to_numpy()))
+        sent = self._by_species(self._untied[self._untied["station"].str.startswith(LIMIT)], "max")
+        return np.asarray(np.fmax.reduce([stated, scatter, sent]))

@@ -80,8 +80,7 @@ def sources(site: Site, sums: Sums, notes: list[str]) -> pd.DataFrame:
     matched = again.matched & ~np.isnan(strengths)
     bounds = judging.percentiles(resampled, matched)
     share_bounds = judging.percentiles(divide(resampled, resampled.sum(axis=1, keepdims=True)), matched)
-    wider = np.column_stack([best.profiles, whole[:, 0] - best.profiles.sum(axis=1)])
-    rotation = share_range(best.contributions[air > 0] * air[air > 0, None], wider)
+    rotation = np.array([share_range(best.contributions[air > 0] * air[air > 0, None], each) for each in whole.T])
     mass = sums.typical @ sums.members[:, column]
     coverage = [sums.typical[chosen].sum() / mass, sums.typical[chosen] @ (mir[chosen] != 0) / mass]
     flag = Flag.OK if valid.any() else Flag(int(place.flag[rows][0]))
@@ -91,7 +90,7 @@ def sources(site: Site, sums: Sums, notes: list[str]) -> pd.DataFrame:
                 *(name, *label),
                 *((value[at, of], *bounds[:, at, of]) if valid.any() else [np.nan] * 3),
                 *("mg/km", flag.label, float(divide(value[at, of], value[:, of].sum())), *share_bounds[:, at, of]),
-                *((rotation[0][at], rotation[1][at]) if of == 0 else (np.nan, np.nan)),
+                *rotation[of, :, at],
                 *([*coverage, np.nan][min(of, 2)], len(rows)),
                 *((warmth[at].slope.value, warmth[at].correlation) if of == 0 else (np.nan, np.nan)),
             )

@@ -33,10 +33,15 @@ class Sums:
         groups = np.array([each.group for each in species])
         # Isomers that are also given as their mixture would count twice. Bins outrank a stated total.
         mixtures = [each for each, has in zip(species, measured, strict=True) if has and each.parts]
+        present = dict(zip(names, ~np.isnan(place.ugm3).T, strict=True))
         twice = [
             name
             for each in mixtures
-            for name in ((each.name,) if set(each.parts) <= set(names[measured]) else each.parts)
+            for name in (
+                (each.name,)
+                if all(np.all(present.get(part, False) >= present[each.name]) for part in each.parts)
+                else each.parts
+            )
         ]
         self.counted: Bools = measured & ~np.isin(names, twice)
         members = [(name, "total", "", self.counted & np.isin(groups, its)) for name, its in TOTALS.items()]

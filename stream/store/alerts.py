@@ -12,6 +12,7 @@ from stream.alerts import high_emitters
 from stream.alerts.alert import Alert
 from stream.store import outbox
 from stream.store.database import END_OF_TIME, transaction
+from stream.store.settings import in_force_since
 
 _ENCODER = msgspec.json.Encoder(enc_hook=float)  # for numpy's floats
 _STILL_NEWS_MS, _STILL_WORTH_RETRACTING_MS = 24 * HOUR_MS, 7 * 24 * HOUR_MS
@@ -75,12 +76,23 @@ def matched(site: str, alerts: Sequence[Alert], stored: Sequence[Entry]) -> list
     return found
 
 
+def of_earlier_limits(db: sqlite3.Connection, site: str, stored: Sequence[Entry]) -> list[Entry]:
+    """Those that stand whatever the site file now says, since their hours are not computed with it."""
+    since_ms = in_force_since(db, site) * HOUR_MS
+    return [
+        each
+        for each in stored
+        if each.alert.kind == "limit" and each.state == "cleared" and each.alert.time_ms < since_ms
+    ]
+
+
 def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms: int, since_ms: int) -> bool:
     """Bring the store in line with the alerts that the data now gives. Returns whether anything changed."""
     alerts = [each for each in alerts if (each.cleared_ms or END_OF_TIME) >= since_ms]
     with transaction(db, write=True):
         stored = {entry.id: entry for entry in entries(db, site, since_ms)}
         current = {entry.id: entry for entry in matched(site, alerts, list(stored.values()))}
+        current = {entry.id: entry for entry in of_earlier_limits(db, site, list(stored.values()))} | current
         current |= {name: replace(entry, withdrawn=True) for name, entry in stored.items() if name not in current}
         changed = [entry for name, entry in current.items() if entry != stored.get(name)]
         for entry in changed:

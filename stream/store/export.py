@@ -1,6 +1,7 @@
 """A site's whole record from a store, whether its monitor is running or not. Nothing is written."""
 
 import sqlite3
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -16,14 +17,13 @@ from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.organics.analysis import analyse, spans_of
-from stream.record import Record, Watch, assemble
-from stream.store.alerts import entries
+from stream.record import Record, Watch, assemble, count_kinds
+from stream.store.alerts import entries, of_earlier_limits
 from stream.store.evidence import carried_over, load_evidence
-from stream.store.inputs import load_inputs, received_fields
+from stream.store.inputs import load_inputs, load_passages, received_fields
 from stream.store.results import all_hours, load_results, outdated_hours
-from stream.store.retention import sealed_before
 from stream.store.samples import load_contexts, load_samples
-from stream.store.settings import by_settings, settings_named, stored_site
+from stream.store.settings import by_settings, sealed_before, settings_named, stored_site
 
 
 def stored_record(
@@ -55,13 +55,14 @@ def stored_record(
         return with_stored_suspects(db, name, alerts, [each.alert for each in stored if not each.withdrawn])
 
     record = assemble(site, received_fields(db, name), runs(), name_suspects, wall_ms, stored)
-    used, samples = (
-        {each: settings_named(db, each) for each in record.results["settings"].unique()},
-        load_samples(db, name),
-    )
-    return replace(
-        record, settings=used, organics=analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
-    )
+    used = {each: settings_named(db, each) for each in record.results["settings"].unique()}
+    samples, kinds = load_samples(db, name), Counter[str]()
+    for run in in_whole_days(all_hours(db, name), site.zone):
+        kinds += count_kinds(load_passages(db, name, int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS))
+    organics = analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
+    found = {each.id for each in record.alerts}
+    earlier = [each for each in of_earlier_limits(db, name, stored) if each.id not in found]
+    return replace(record, alerts=[*earlier, *record.alerts], settings=used, organics=organics, kinds=kinds)
 
 
 def inputs_around(db: sqlite3.Connection, site: str, hour: Ints) -> Inputs:

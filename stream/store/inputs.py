@@ -29,13 +29,17 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
         )
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
             series[feed, field] = Series(table["time_ms"], table["value"])
+    return Inputs(series, load_passages(db, site, start_ms, end_ms), counter_since_ms(db, site))
+
+
+def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> pd.DataFrame:
     passages = _rows(db, "passages", Passage._fields, (site, start_ms, end_ms))
     # One reported just before the span belongs there, and one reported just after may still be corrected.
     reports = _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS))
     if len(reports):
         reported = as_passages(reports).query(f"{start_ms} <= time_ms < {end_ms}")
         passages = pd.concat([passages, reported]) if len(passages) else reported
-    return Inputs(series, tidy_passages(passages), counter_since_ms(db, site))
+    return tidy_passages(passages)
 
 
 def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> pd.DataFrame:

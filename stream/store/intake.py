@@ -15,8 +15,8 @@ from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.store.database import END_OF_TIME, insert_many, transaction
 from stream.store.inputs import counter_since_ms
 from stream.store.results import outdate
-from stream.store.retention import sealed_before
 from stream.store.samples import add_samples
+from stream.store.settings import sealed_before
 
 REJECTIONS_KEPT = 100_000
 FIELDS_PER_SITE = 2_000

@@ -8,13 +8,10 @@ from stream.engine import HOURS_BEFORE
 from stream.store.database import transaction
 from stream.store.inputs import counter_since_ms
 from stream.store.samples import load_contexts, save_contexts, spans_between
+from stream.store.settings import sealed_before
 
 _HOURS_AT_ONCE = 7 * 24  # the intake waits for each step
 _HOURS_THAT_SHOW_TIME_PASSED = 24  # one stray stamp must not age the rest
-
-
-def sealed_before(db: sqlite3.Connection, site: str) -> int:
-    return int(db.execute("SELECT ifnull(max(sealed_before), 0) FROM sites WHERE site = ?", [site]).fetchone()[0])
 
 
 def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> None:

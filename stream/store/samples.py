@@ -2,19 +2,20 @@
 
 import sqlite3
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 
 import msgspec
 import numpy as np
 import pandas as pd
 
 from analytics.resampling import HOUR_MS
+from ingest.config.site import Site
 from ingest.records import Sample
-from ingest.samples import samples_frame
+from ingest.samples import BLANK, LIMIT, samples_frame
 from stream.organics.context import Context, Span, contexts
 from stream.store.database import insert_many, transaction
 from stream.store.inputs import load_inputs
-from stream.store.settings import by_settings
+from stream.store.settings import by_settings, sealed_before
 
 Fresh = list[tuple[str, int, int, str, bytes]]
 
@@ -23,15 +24,22 @@ def add_samples(db: sqlite3.Connection, site: str, samples: Sequence[Sample]) ->
     insert_many(db, "INSERT OR IGNORE INTO samples VALUES {values}", [(site, *each) for each in samples])
 
 
-def replace_samples(db: sqlite3.Connection, site: str, samples: Sequence[Sample]) -> int:
-    """A laboratory's correction takes the place of what it sent before. Returns how many values were there."""
+def replace_samples(db: sqlite3.Connection, site: Site, samples: Sequence[Sample]) -> int:
+    """A correction takes the place of the same species, however spelt, with its blank and limit. Returns how many."""
+    catalogue = site.catalogue
+    ours = cache(lambda name: each.name if (each := catalogue.find(name)) else name)
+    new = {(*each[:3], ours(each.name)) for each in samples if each.station in site.stations}
     with transaction(db, write=True):
-        gone = db.executemany(
-            "DELETE FROM samples WHERE (site, station, start_ms, end_ms, name) = (?, ?, ?, ?, ?)",
-            [(site, *each[:4]) for each in samples],
-        ).rowcount
-        add_samples(db, site, samples)
-    return gone
+        query = "SELECT station, start_ms, end_ms, name FROM samples WHERE (site, start_ms, end_ms) = (?, ?, ?)"
+        old = [
+            (site.id, *row)
+            for span in {each[1:3] for each in new}
+            for row in db.execute(query, (site.id, *span)).fetchall()
+            if (row[0].removeprefix(BLANK).removeprefix(LIMIT), *span, ours(row[3])) in new
+        ]
+        db.executemany("DELETE FROM samples WHERE (site, station, start_ms, end_ms, name) = (?, ?, ?, ?, ?)", old)
+        add_samples(db, site.id, samples)
+    return sum(each[1] in site.stations for each in old)
 
 
 def latest_sample_ms(db: sqlite3.Connection, site: str) -> int | None:
@@ -46,14 +54,14 @@ def load_samples(db: sqlite3.Connection, site: str, since_ms: int = 0) -> pd.Dat
 
 def load_contexts(db: sqlite3.Connection, site: str, spans: Iterable[Span]) -> tuple[dict[Span, Context], Fresh]:
     """Those that are missing or out of date are worked out, and come back a second time for `save_contexts`."""
-    found, stale = {}, {}
+    found, stale, sealed_ms = {}, {}, sealed_before(db, site) * HOUR_MS
     for span in spans:
         (state,) = db.execute(
             "SELECT count(*) || ' ' || total(revision) FROM hours WHERE site = ? AND hour BETWEEN ? AND ?",
             (site, span[0] // HOUR_MS, span[1] // HOUR_MS),
         ).fetchone()
-        query = "SELECT packed FROM sample_contexts WHERE (site, start_ms, end_ms, state) = (?, ?, ?, ?)"
-        if kept := db.execute(query, (site, *span, state)).fetchall():
+        query = "SELECT packed FROM sample_contexts WHERE (site, start_ms, end_ms) = (?, ?, ?) AND (state = ? OR ?)"
+        if kept := db.execute(query, (site, *span, state, span[0] < sealed_ms)).fetchall():
             found[span] = msgspec.msgpack.decode(kept[0][0], type=Context)
         else:
             stale[span] = state

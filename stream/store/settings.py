@@ -34,6 +34,23 @@ def assign(db: sqlite3.Connection, site: Site, first_hour: int, end_hour: int) -
         return _govern(db, site, first_hour, end_hour)
 
 
+def renew(db: sqlite3.Connection, site: Site) -> int:
+    """As `register`, but every hour is out of date. Earlier periods keep their own settings."""
+    register(db, site)
+    with transaction(db, write=True):
+        return outdate(db, site.id, 0, END_OF_TIME)
+
+
+def sealed_before(db: sqlite3.Connection, site: str) -> int:
+    return int(db.execute("SELECT ifnull(max(sealed_before), 0) FROM sites WHERE site = ?", [site]).fetchone()[0])
+
+
+def in_force_since(db: sqlite3.Connection, site: str) -> int:
+    """The first hour that a change of the site file reaches."""
+    first_hour, _ = _period_at(db, site, END_OF_TIME) or (0, None)
+    return max(first_hour, sealed_before(db, site))
+
+
 def stored_site(db: sqlite3.Connection, site: str) -> Site:
     return _site_from(db.execute("SELECT settings FROM sites WHERE site = ?", [site]).fetchone()[0])
 
@@ -72,4 +89,9 @@ def _govern(db: sqlite3.Connection, site: Site, first_hour: int, end_hour: int) 
     span = (site.id, first_hour, end_hour - 1)
     db.execute("DELETE FROM periods WHERE site = ? AND first_hour BETWEEN ? AND ?", span)
     db.execute("INSERT INTO periods VALUES (?, ?, ?)", (site.id, first_hour, fingerprint(site)))
+    db.execute(
+        "DELETE FROM periods WHERE site = ?1 AND first_hour IN (SELECT first_hour FROM (SELECT first_hour, "
+        "settings = lag(settings) OVER (ORDER BY first_hour) AS same FROM periods WHERE site = ?1) WHERE same)",
+        [site.id],
+    )
     return outdate(db, *span)

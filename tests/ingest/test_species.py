@@ -17,6 +17,10 @@ from tests.support.servers import shared
         ("m+p-xylene", "m,p-xylene"),
         ("M/P-Xylene", "m,p-xylene"),
         ("间/对-二甲苯", "m,p-xylene"),
+        ("Butane (iso)", "isobutane"),
+        ("Xylene (m,p)", "m,p-xylene"),
+        ("Butane, 2-methyl-", "isopentane"),
+        ("Freon11(CFCl3)", "CFC-11"),
         ("Ethene", "ethylene"),
         ("(Z)-2-butene", "cis-2-butene"),
         ("甲苯", "toluene"),
@@ -29,7 +33,7 @@ def test_names_match_as_laboratories_write_them(written, ours):
 
 
 def test_a_near_miss_is_not_taken_for_its_neighbour():
-    assert built_in().find("2,2,3-trimethylpentane") is None
+    assert not any(map(built_in().find, ("2,2,3-trimethylpentane", "Toluene (d8)", "Benzene (MDL)")))
     assert "2,2,4-trimethylpentane" in built_in().nearest("2,2,3-trimethylpentane")
 
 

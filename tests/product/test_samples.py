@@ -39,8 +39,8 @@ def test_a_laboratorys_sheet_and_its_correction_reach_influxdb(tmp_path, mosquit
     monitor = run_monitor(site, "--influx", influxd.address)
     mosquitto.publish(steady.messages(feeds, rows_each=60))
     drain(mosquitto, monitor, "steady")
-    for wanted in ([3, 6], [3, 9]):
-        pairs({"benzene": wanted}).astype({"start": str, "end": str}).to_excel(sheet, index=False)
+    for name, wanted in (("benzene", [3, 6]), ("71-43-2", [3, 9])):
+        pairs({name: wanted}).astype({"start": str, "end": str}).to_excel(sheet, index=False)
         assert cli("add-samples", site, sheet, "--data", tmp_path / "data").returncode == 0
         eventually(lambda: [round(row["value"], 2) for row in influxd.rows(BENZENE)] == wanted)  # noqa: B023
     overall = BENZENE.replace("samples", "organics") + """ AND "measure" = 'mass'"""

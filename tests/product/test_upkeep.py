@@ -8,8 +8,10 @@ import pytest
 import tunnelwatch
 from tests.support import steady
 from tests.support.comparing import assert_same_results
-from tests.support.servers import cli, drain, eventually
+from tests.support.servers import cli, drain, eventually, free_port
 from tests.support.steady import pick
+from tests.support.store import desk
+from tunnelwatch.cli import upkeep
 
 
 def test_a_back_up_taken_while_messages_arrive_can_take_the_stores_place(tmp_path, mosquitto, run_monitor):
@@ -62,6 +64,8 @@ def test_recompute_changes_its_period_alone_and_results_say_what_made_them(tmp_p
     assert settings["site_file"].str.extract(r'"area_m2":(\d+)')[0].tolist() == ["50", "100", "50", "25"]
     assert set(settings["version"]) == set(results.summary["version"]) == {cli("--version").stdout.split()[1]}
     assert any("3 different settings" in note for note in results.notes)
+    assert "kept their own" in recompute(25).stdout
+    assert factors() == pytest.approx([12, 24, 12, 6])
     assert "not a time" in recompute(25, "--from", "March").stderr
 
 
@@ -79,6 +83,33 @@ def test_a_changed_registry_is_read_without_a_restart_and_a_broken_one_is_not(tm
     send(1)
     (folder / "registry.csv").write_text(steady.REGISTRY + "FOREIGN9,diesel,enormous\n")
     assert "line 6" in eventually(lambda: monitor.json("/healthz")["registries"])["steady"]
+    (folder / "registry.csv").write_text(steady.REGISTRY[:45])
+    eventually(lambda: "cut short" in monitor.json("/healthz")["registries"]["steady"])
     send(2)
     shares = pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")["hddv_share"]
     assert shares.tolist() == pytest.approx([4 / 80, 14 / 90, 14 / 90])
+
+
+def test_limit_alerts_of_an_earlier_period_outlast_a_change_of_the_limit(tmp_path):
+    site_file, data = steady.write(tmp_path / "site", {}, tables=steady.CO_LIMIT) / "site.toml", tmp_path / "data"
+    with desk(data, site_file) as monitor:
+        monitor.receive(steady.messages(steady.with_co_episode(hours=5), rows_each=600))
+        monitor.refresh()
+    site_file.write_text(site_file.read_text().replace("minutes = 3", "minutes = 5"))
+    upkeep.recompute(site_file, data, "2024-03-04T04:00Z", None)
+    with desk(data, site_file) as monitor:
+        monitor.refresh()
+    assert set(tunnelwatch.export(data).alerts.query("kind == 'limit'")["state"]) == {"cleared"}
+
+
+def test_a_restored_store_of_a_camera_without_ids_needs_its_key(tmp_path, mosquitto, run_monitor):
+    camera = '[[vehicles.topics]]\ntopic = "camera"\ntime = "at"\nfields = { plate = "read" }'
+    site_file = steady.write(tmp_path / "site", {}, tables=camera) / "site.toml"
+    monitor = run_monitor(site_file)
+    mosquitto.publish([("camera", b'{"at": "2024-03-04T00:00:00Z", "read": "CAR1"}')])
+    drain(mosquitto, monitor, "steady")
+    assert cli("backup", "--data", tmp_path / "data", "--out", tmp_path / "copy").returncode == 0
+    again = cli(
+        "run", site_file, "--data", tmp_path / "copy", "--broker", mosquitto.url, "--listen", f"127.0.0.1:{free_port()}"
+    )
+    assert (again.returncode, "plate-key is missing" in again.stderr) == (2, True)

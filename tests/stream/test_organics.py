@@ -72,6 +72,15 @@ def test_each_pair_takes_the_air_and_traffic_of_its_own_interval(tmp_path):
         "Site;Date;Start;End;Benzene ppb\ninlet;04.03.2024;01:00;02:00;1,5\noutlet;04.03.2024;01:00;02:00;3,5\n",
         "Station,inlet,outlet\nStart,2024-03-04 01:00,2024-03-04 01:00\nEnd,2024-03-04 02:00,2024-03-04 02:00\n"
         "Benzene (ppb),1,3\nToluene (ppb),1,3\n",
+        ",,,,Station,inlet,outlet\n,,,,Start,2024-03-04 01:00,2024-03-04 01:00\n"
+        ",,,,End,2024-03-04 02:00,2024-03-04 02:00\n"
+        "No.,Compound,CAS,Unit,MDL,A1,A2\n1,Benzene,71-43-2,ppt,10,1000,3000\n2,Toluene,108-88-3,ug/m3,1,4,ND\n",
+        "Station,,inlet,outlet\nStart,,2024-03-04 01:00,2024-03-04 01:00\nEnd,,2024-03-04 02:00,2024-03-04 02:00\n"
+        "Benzene (ppb),71-43-2,1,3\n",
+        f"station,start,end,unit,benzene\ninlet,{HOURS},ppt,1000\noutlet,{HOURS},ppb,3 J\n",
+        f"VOC results (ppb)\nstation,start,end,benzene\ninlet,{HOURS},2L\noutlet,{HOURS},2.9\noutlet,{HOURS},3.1\n",
+        f"station,start,end,compound,result (ppb),MDL (ppt),qualifier\ninlet,{HOURS},benzene,2,2000,U\n"
+        f"outlet,{HOURS},benzene,3,100,\noutlet,{HOURS},benzene,70,100,R\n",
     ],
 )
 def test_units_and_layouts_give_the_same_factor(tmp_path, text):
@@ -106,6 +115,18 @@ def test_unknown_names_conflicts_and_gaps_are_reported_and_lower_no_total(tmp_pa
 def test_isomers_that_are_also_given_together_count_once(tmp_path):
     found = replayed(tmp_path, pairs({"m-xylene": [2], "p-xylene": [1], "m+p-xylene": [3]})).organics
     assert value(found, "voc") == pytest.approx(3)
+    by_turns = {"m-xylene": [2, np.nan], "p-xylene": [1, np.nan], "m+p-xylene": [np.nan, 9]}
+    assert value(replayed(tmp_path, pairs(by_turns)).organics, "voc") == pytest.approx(6)
+
+
+def test_a_sheets_limits_and_blanks_hold_for_its_own_samples_only(tmp_path):
+    steady.write(tmp_path, {})
+    for name, hours, rest in (("a", HOURS, "MDL,,,5\nblank,,,2\n"), ("b", "2024-03-04T01:00Z,2024-03-04T02:00Z", "")):
+        (tmp_path / f"{name}.csv").write_text(
+            f"station,start,end,benzene_ugm3\ninlet,{hours},1\noutlet,{hours},7\n{rest}"
+        )
+    found = replayed(tmp_path, None, tables='[samples]\nfiles = "?.csv"').samples
+    assert pick(found, "benzene")["value"].tolist() == pytest.approx([1.2 * (7 - 2 - 2.5), 1.2 * 6])
 
 
 @pytest.mark.parametrize(
@@ -113,6 +134,8 @@ def test_isomers_that_are_also_given_together_count_once(tmp_path):
     [
         (f"station,start,end,benzene\ninlet,{HOURS},1\n", "has no unit"),
         (f"station,start,end,benzene_ppb\nnorth,{HOURS},1\n", r"(?s)line 2.*stations ="),
+        (f"station,start,end,benzene (ug/Nm3)\ninlet,{HOURS},1\n", "which we do not know"),
+        (f"station,start,end,unit,benzene\ninlet,{HOURS},ug/tube,1\n", "which we do not know"),
         (f"start,end,benzene_ppb\n{HOURS},1\n", "station = "),
         ("station,start,benzene_ppb\ninlet,2024-03-04T00:00Z,1\n", "interval_s"),
         ("station,start,end,benzene_ppb\ninlet,2024-03-04T03:00Z,2024-03-04T00:00Z,1\n", "line 2.*after the start"),

@@ -263,6 +263,25 @@ def pmf(
     show_factorisation(found, found.write(out))
 
 
+@app.command()
+def inventory(
+    out: Out,
+    plan: Annotated[
+        str | None, typer.Argument(metavar="[PLAN.toml]", help="Or an example: tianjin, hefei, china-ivoc.")
+    ] = None,
+    factors: Annotated[
+        Path | None, typer.Option(help="A replay's results folder, or a table of class factors.")
+    ] = None,
+    fleet: Annotated[Path | None, typer.Option(help="A table of the classes' population and mileage, or fuel.")] = None,
+    site: Annotated[str | None, typer.Option(help="Whose factors, where there are several.")] = None,
+    segment: Annotated[str | None, typer.Option(help="Which segment's, where there are several.")] = None,
+) -> None:
+    """Scale a tunnel's factors up to a city: tonnes a year, official factors, forecasts and scenarios."""
+    from tunnelwatch.cli.inventory import write_inventory
+
+    write_inventory(plan, out, factors, fleet, site=site, segment=segment)
+
+
 grafana = typer.Typer(no_args_is_help=True, help="The Grafana dashboards and alert rules.")
 app.add_typer(grafana, name="grafana")
 

@@ -42,11 +42,14 @@ def add_samples(site_file: Path, files: list[Path], data: Path) -> None:
     with asking_under(f"[[samples.files]] in {site_file}"):
         rows = read_samples(site, next(iter(site.samples.files), SampleFiles()), files, remarks)
     with store_of(site, site_file, data) as (db, _):
-        replaced = replace_samples(db, site.id, [Sample(*each) for each in rows.itertuples(index=False)])
+        replaced = replace_samples(db, site, [Sample(*each) for each in rows.itertuples(index=False)])
     catalogue = site.catalogue
     for note in (*remarks, *(catalogue.unknown(name) for name in rows["name"].unique() if not catalogue.find(name))):
         print(f"Note: {note}")
-    print(f"{site.id}: stored {len(rows):,} values, {replaced:,} of them in place of earlier ones.")
+    print(
+        f"{site.id}: stored {rows['station'].isin(list(site.stations)).sum():,} values, {replaced:,} of them in "
+        "place of earlier ones."
+    )
 
 
 def show_factorisation(found: "Factorisation", files: list[Path]) -> None:

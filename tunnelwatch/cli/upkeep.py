@@ -19,7 +19,7 @@ from stream.store.database import END_OF_TIME, connect, existing, explained, met
 from stream.store.migrations import FORMAT_VERSION, format_of
 from stream.store.opening import InUseError, back_up, claimed
 from stream.store.results import outdated_hours
-from stream.store.retention import sealed_before
+from stream.store.settings import sealed_before
 from tunnelwatch.cli.terminal import progress_bars
 from tunnelwatch.outlets.courier import INFLUX_IN_USE, Courier
 from tunnelwatch.results.alerts import stamp
@@ -36,6 +36,9 @@ def back_up_store(data: Path, out: Path) -> None:
 def store_of(site: Site, site_file: Path, data: Path) -> Iterator[tuple[sqlite3.Connection, bool]]:
     """For writing beside a monitor; and whether there is none, in which case none can start meanwhile."""
     existing(data)
+    with explained(data), closing(connect(data, read_only=True)) as db:
+        if format_of(db, data) < FORMAT_VERSION:
+            raise InputError(f"{data}: the store is an older version's. Start this version's monitor on it first.")
     with ExitStack() as stack:
         stopped = False
         with suppress(InUseError):
@@ -43,8 +46,6 @@ def store_of(site: Site, site_file: Path, data: Path) -> Iterator[tuple[sqlite3.
             stopped = True
         stack.enter_context(explained(data))
         db = stack.enter_context(closing(connect(data)))
-        if format_of(db, data) < FORMAT_VERSION:
-            raise InputError(f"{data}: an older version's monitor is running on it. Restart that monitor first.")
         if site.id not in (known := settings.stored_sites(db)):
             raise InputError(f"{site_file}, key 'id': the store has no site '{site.id}'. {suggest(site.id, known)}")
         yield db, stopped
@@ -57,12 +58,14 @@ def recompute(site_file: Path, data: Path, start: str | None, until: str | None)
     if end_hour <= first_hour:
         raise InputError("--until is not after --from. Correct one of them.")
     with store_of(site, site_file, data) as (db, stopped):
-        count = settings.assign(db, site, first_hour, end_hour)
+        count = settings.assign(db, site, first_hour, end_hour) if start or until else settings.renew(db, site)
         with progress_bars() as progress:
             (_compute if stopped else _await_monitor)(
                 db, site, lambda left: progress("Computing hours", max(count - left, 0), count)
             )
         print(f"{site.id}: {count:,} hours were computed again, with the settings {fingerprint(site)}.")
+        if not start and not until and settings.in_force_since(db, site.id) > sealed_before(db, site.id):
+            print("Earlier periods kept their own settings. To replace those too, give --from.")
         if first_hour < (sealed := sealed_before(db, site.id)):
             print(f"Hours before {stamp(sealed * HOUR_MS)} keep their results: their raw rows have been deleted.")
         if not until:

@@ -28,6 +28,19 @@ _HERE = Path(__file__).parent
 _CHARTED = re.compile(r"(?!nox_mass_sum$|fuel$|f_no2|.*_per_fuel$)")
 
 
+def render(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "figure": with_margin,
+        "label": quantity_label,
+        "local": lambda moment: moment.tz_convert(content["site"].timezone).strftime("%Y-%m-%d %H:%M"),
+    }
+    page = environment.get_template(template)
+    return page.render(version=version("tunnelwatch"), plotly=PLOTLY.read_text(encoding="utf-8"), **content)
+
+
 def report_html(site: Site, results: Results) -> str:
     def own(table: pd.DataFrame) -> pd.DataFrame:
         return table[table["site"] == site.id]
@@ -40,17 +53,9 @@ def report_html(site: Site, results: Results) -> str:
     ]
     organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
     levels = _concentrations(own(results.concentrations))
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "figure": with_margin,
-        "label": quantity_label,
-        "local": lambda moment: moment.tz_convert(site.timezone).strftime("%Y-%m-%d %H:%M"),
-    }
-    return environment.get_template("report.html").render(
+    return render(
+        "report.html",
         site=site,
-        version=version("tunnelwatch"),
         period=(times.min(), times.max() + pd.Timedelta(hours=1)) if len(times) else None,
         hours=times.nunique(),
         vehicles=hourly.drop_duplicates("time")["vehicles"].sum(),
@@ -71,7 +76,6 @@ def report_html(site: Site, results: Results) -> str:
             "organics": organics,
             "segments": [each["charts"] for each in segments],
         },
-        plotly=PLOTLY.read_text(encoding="utf-8"),
         script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "report.js"),
     )
 

@@ -21,6 +21,15 @@ def write_texts(out: Path, texts: Mapping[str, str]) -> list[Path]:
     return [out / name for name in texts]
 
 
+def write_tables(out: Path, tables: Mapping[str, pd.DataFrame], texts: Mapping[str, str]) -> list[Path]:
+    """An empty table has no file, and an earlier run's file of its name goes."""
+    files = write_texts(out, {f"{name}.csv": as_csv(each) for name, each in tables.items() if len(each)} | dict(texts))
+    with writing_to(out, "--out"):
+        for name in (name for name, each in tables.items() if not len(each)):
+            (out / f"{name}.csv").unlink(missing_ok=True)
+    return files
+
+
 def as_csv(table: pd.DataFrame) -> str:
     cells = table.copy()
     for name, column in table.items():

@@ -13,6 +13,8 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
+from ingest.config.splits import classify
+from ingest.kinds import Kind
 from stream.engine import VERSION
 from stream.hours import MADE_BY
 from stream.labels import in_reading_order
@@ -54,6 +56,7 @@ class Results:
     sites: tuple[Site, ...]
     entries: tuple[Entry, ...]  # the alerts, with their suspects in full
     rejected: pd.DataFrame | None = None  # from a store only
+    mix: pd.DataFrame | None = None  # with a camera only
     # These are None without samples that give them.
     samples: pd.DataFrame | None = None
     organics: pd.DataFrame | None = None
@@ -116,6 +119,7 @@ def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
     levels = record.levels.dropna(subset="value").drop(columns="latest")
     tables["concentrations"] = levels.sort_values(["hour", "station", "field"], ignore_index=True)
+    tables |= {"mix": _mix(record)} if record.kinds else {}
     hourly = hourly_table(site, totals.summary, record.results, record.traffic, record.clock_ms)
     return {
         "hourly": hourly,
@@ -127,6 +131,16 @@ def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
             for name, table in (record.organics.tables if record.organics else {}).items()
         },
     }
+
+
+def _mix(record: Record) -> pd.DataFrame:
+    kinds = sorted((Kind.decode(each), count) for each, count in record.kinds.items())
+    rows = [
+        (name, [*split, "unidentified"][classify(split, kind)], *kind, count)
+        for name, split in record.site.all_splits.items()
+        for kind, count in kinds
+    ]
+    return pd.DataFrame(rows, columns=["split", "class", *Kind._fields, "vehicles"])
 
 
 def _of_samples(site: Site, table: pd.DataFrame) -> pd.DataFrame:

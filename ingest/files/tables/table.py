@@ -1,7 +1,7 @@
 """A file's table: text under headings, with errors and remarks that name the line."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -18,13 +18,15 @@ from ingest.files.tables.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parque
 from ingest.files.tables.delimited import SPACES, Grid, read_delimited
 from ingest.files.tables.formats import AMES, PLAIN, Format, format_of
 from ingest.files.tables.header import Heading, distinct_headings, header_of, is_data
+from ingest.files.tables.upright import upright
 from ingest.files.text import as_utf8, read_bytes
 from ingest.words.headings import is_about_plates, name_and_unit, odd_unit, role_of
+from ingest.words.species import built_in
 from ingest.words.spelling import plain, same_word, squeezed
 from ingest.words.units import unit_of
 
 NOT_DATA = "rows that are notes, totals or headings were skipped"
-_FOOTER = re.compile(r"(?:#(?!#\d)|total|sum\b|mean\b|average|end$|note|source\b|合计|总计|總計|平均|备注|注)")
+_FOOTER = re.compile(r"(?:#(?!#\d)|total|sum\b|mean\b|average|end$|note|sources?(?:$|:)|合计|总计|總計|平均|备注|注)")
 _FOOTER_ROWS, _MARK_BYTES = 20, 16_384
 
 
@@ -52,29 +54,13 @@ def read_tables(path: Path, layout: Files, remarks: Remarks, *, private: bool = 
             )
     if kind.remark:
         remarks.add(path.name, f"read as {kind.name}: {kind.remark}")
+    turned = [None if private or kind is not PLAIN else upright(grid) for grid in grids]
+    if any(turned):
+        remarks.add(path.name, "its samples are in columns, so a line's number in a message is a column's")
     return [
-        Table(
-            path,
-            _upright(grid, lambda text: remarks.add(path.name, text)),
-            layout,
-            kind,
-            remarks,
-            headings,
-            private=private,
-        )
-        for grid in grids
+        Table(path, other or grid, layout, kind, remarks, headings, private=private)
+        for grid, other in zip(grids, turned, strict=True)
     ]
-
-
-def _upright(grid: Grid, remark: Callable[[str], object]) -> Grid:
-    """Laboratories often put each sample in a column, with its start and end as two of the rows."""
-    head = grid.head()[:_FOOTER_ROWS]
-    rows = {role_of(row[0]): place for place, row in enumerate(head) if len(row) > 2 and sum(map(bool, row)) > 2}
-    if "start" not in rows or "end" not in rows:
-        return grid
-    remark("its samples are in columns, so a line's number in a message is a column's")
-    cells = grid.cells.iloc[min(place for role, place in rows.items() if role) :]
-    return Grid(pd.DataFrame(cells.to_numpy().T, range(1, cells.shape[1] + 1), dtype="str"), sheet=grid.sheet)
 
 
 class Table:
@@ -182,7 +168,7 @@ class Table:
         for row in range(max(len(notes) - _FOOTER_ROWS, 0), len(notes)):
             filled = list(filter(None, self.cells.iloc[row]))
             is_vehicle = self.private and (len(filled) > 2 or re.fullmatch(r"[A-Z\d -]+", filled[0]))
-            notes[row] = bool(_FOOTER.match(plain(filled[0]))) and not is_vehicle
+            notes[row] = bool(_FOOTER.match(plain(filled[0]))) and not is_vehicle and not built_in().find(filled[0])
         texts = [each.text for each in self.headings]
         if (first_named := next((place for place, text in enumerate(texts) if text), None)) is not None:
             for row in np.flatnonzero(self.cells[first_named].isin(list(filter(None, texts)))).tolist():

@@ -1,0 +1,175 @@
+"""An inventory, from its plan or from tables."""
+
+import os
+import shutil
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import msgspec
+import pandas as pd
+
+from ingest.config.plan import Plan
+from ingest.config.settings import SettingError, read_settings, settings_from
+from ingest.config.sources import Files
+from ingest.errors import InputError, writing_to
+from ingest.files.plain import Given
+from ingest.files.remarks import Remarks, asking_under
+from tunnelwatch.city.accounts import accounts
+from tunnelwatch.city.comparison import compare
+from tunnelwatch.city.factors import RESULT_TABLES, Factors, read_factors
+from tunnelwatch.city.fleet import ACTIVITY, NO_YEAR, read_fleet
+from tunnelwatch.city.outlook import future_fleets, outlook
+from tunnelwatch.city.studies import among_studies
+from tunnelwatch.results.files import write_tables
+from tunnelwatch.results.tables import Results
+
+Table = str | os.PathLike[str] | pd.DataFrame
+EXAMPLES = {each.name: each / "plan.toml" for each in sorted((Path(__file__).parent / "examples").iterdir())}
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """Each table has the name of its file, and is empty if the plan does not ask for it."""
+
+    emissions: pd.DataFrame
+    totals: pd.DataFrame
+    outlook: pd.DataFrame
+    forecast: pd.DataFrame
+    forecast_checks: pd.DataFrame
+    official: pd.DataFrame
+    official_kinds: pd.DataFrame
+    studies: pd.DataFrame
+    study_trends: pd.DataFrame
+    notes: tuple[str, ...]
+    plan: Plan
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the tables as CSV, the notes, and inventory.html. Returns the files."""
+        from tunnelwatch.city.report import report_html  # which is built on these tables
+
+        tables = {name: each for name, each in vars(self).items() if isinstance(each, pd.DataFrame)}
+        notes = "".join(f"{each}\n" for each in self.notes)
+        return write_tables(Path(folder), tables, {"inventory_notes.txt": notes, "inventory.html": report_html(self)})
+
+
+def inventory(
+    plan: str | os.PathLike[str] | None = None,
+    *,
+    factors: Results | Table | None = None,
+    fleet: Table | None = None,
+    **settings: object,
+) -> Inventory:
+    """`plan` is a TOML file or an example's name. The other arguments take the place of its keys.
+
+    Raises InputError, naming the place and the mend, for a wrong table or setting.
+    """
+    path = None if plan is None else Path(plan) if Path(plan).is_file() else EXAMPLES.get(str(plan), Path(plan))
+    folder, chosen = (path.parent, read_settings(path, Plan)) if path else (Path(), Plan())
+    try:
+        given = settings_from(settings, Plan)
+    except SettingError as error:
+        raise InputError(str(error)) from None
+    chosen = msgspec.structs.replace(chosen, **{key: getattr(given, key) for key in settings})
+    with asking_under("the table's own heading in the plan, such as [fleet], beside its path"):
+        tables = _factor_tables(
+            factors if isinstance(factors, Results) else _given(factors, chosen.factors, "factors"), folder
+        )
+        return _build(chosen, folder, tables, _given(fleet, chosen.fleet, "fleet"))
+
+
+def copy_example(name: str, out: Path) -> None:
+    """Its inputs, as a start for one's own. Files that are there already may have been edited, and stay."""
+    with writing_to(out, "--out"):
+        for path in EXAMPLES[name].parent.iterdir():
+            if not (out / path.name).exists():
+                shutil.copyfile(path, out / path.name)
+
+
+def _given(table: Table | None, planned: Files | None, name: str) -> Given:
+    if isinstance(table, pd.DataFrame):
+        return table
+    if table is None and planned is None:
+        raise InputError(
+            f"No {name} table is named. Give --{name}, a plan, or one of the examples: {', '.join(EXAMPLES)}."
+        )
+    return msgspec.structs.replace(planned or Files(), **({"path": (str(Path(table).absolute()),)} if table else {}))
+
+
+def _factor_tables(given: Results | Given, folder: Path) -> dict[str, Given]:
+    names = (*RESULT_TABLES, "mix")
+    if isinstance(given, Results):
+        return {name: table for name in names if (table := getattr(given, name)) is not None}
+    if isinstance(given, pd.DataFrame):
+        return {"classes" if "emission_share" in given else "factors": given}
+    if len(given.path) != 1 or not (results := folder / given.path[0]).is_dir():
+        return {"factors": given}
+    if not (results / "classes.csv").is_file():
+        raise InputError(f"{results}: there is no classes.csv here. Name the --out folder of a replay, or a table.")
+    return {name: Files(path=(str(path.absolute()),)) for name in names if (path := results / f"{name}.csv").is_file()}
+
+
+def _build(plan: Plan, folder: Path, tables: dict[str, Given], given_fleet: Given) -> Inventory:
+    remarks, notes, mix = Remarks(), list[str](), tables.pop("mix", None)
+    factors = read_factors(tables, folder, plan, remarks, notes)
+    fleet = read_fleet(given_fleet, folder, plan, factors.classes, remarks)
+    emissions, totals = accounts(factors.classes, fleet, plan)
+    if totals.empty:
+        raise InputError(
+            "The factors and the fleet do not meet: factors per km need distances, and those per kg need fuel_t."
+        )
+    fleets, forecast, checks = future_fleets(fleet, plan.forecast, notes)
+    official = (pd.DataFrame(), pd.DataFrame())
+    if plan.official:
+        if (mix := plan.official.mix or mix) is None:
+            raise InputError(
+                "official.mix: it is missing. Name a table of the tunnel's vehicles, such as a replay's mix.csv."
+            )
+        official = compare(factors, plan.official, mix, folder, remarks, notes)
+    ahead = outlook(factors.classes, fleets, plan) if plan.forecast or plan.scenarios else pd.DataFrame()
+    year = plan.measured_year or int(fleet["year"].max()) or None
+    found = (
+        emissions,
+        totals,
+        ahead,
+        forecast,
+        checks,
+        *official,
+        *among_studies(factors.fleet, factors.source or plan.name, year),
+    )
+    notes = [*_cautions(factors, fleet, emissions, plan), *remarks, *notes]
+    published = {each.name: _published(table) for each, table in zip(fields(Inventory), found, strict=False)}
+    return Inventory(**published, notes=tuple(dict.fromkeys(notes)), plan=plan)
+
+
+def _cautions(factors: Factors, fleet: pd.DataFrame, emissions: pd.DataFrame, plan: Plan) -> list[str]:
+    used = factors.classes[factors.classes["split"].isin(fleet["split"]) & (factors.classes["value"] > 0)]
+    notes = [f"The factors are from {factors.source}."] * bool(factors.source)
+    notes.append("A tunnel's factors hold for warm engines at its own speed and slope; a city's roads differ.")
+    if not plan.activity_percent:
+        notes.append("The intervals take the fleet's distance and fuel to be exact: set activity_percent.")
+    if len(bare := used[used["half_width"].isna()]):
+        notes.append(f"Factors of {', '.join(bare['class'].unique())} have no interval, so their totals have none.")
+    if (
+        used["half_width"].notna() & used["correlation"].isna() & used.duplicated(["split", "quantity", "basis"])
+    ).any():
+        notes.append("Where no correlation is given, the classes' errors are taken to be independent.")
+    for name, own in emissions[emissions["value"].isna()].groupby("class"):
+        notes.append(f"'{name}' has no factor for {', '.join(own['quantity'].unique())}, so its split gives no total.")
+    for column in ACTIVITY.values():
+        sums = fleet.groupby(["year", "split"])[column].sum(min_count=1).groupby("year")
+        if (sums.max() > 1.02 * sums.min()).any():
+            notes.append(f"The splits should each divide the same fleet, but their sums of {column} differ.")
+    return notes
+
+
+def _published(table: pd.DataFrame) -> pd.DataFrame:
+    """Half-widths become bounds, and no year an empty one."""
+    table = table.copy()
+    for centre, margin, prefix in (("value", "half_width", ""), ("share", "share_half_width", "share_")):
+        if margin in table:
+            place, half_width = list(table.columns).index(margin), table.pop(margin)
+            for name, bound in (("high", table[centre] + half_width), ("low", table[centre] - half_width)):
+                table.insert(
+                    place, prefix + name, bound.clip(0, 1 if prefix else None).where(table[centre] >= 0, bound)
+                )
+    return table.assign(year=table["year"].astype("Int64").mask(table["year"] == NO_YEAR)) if "year" in table else table

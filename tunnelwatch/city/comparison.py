@@ -1,0 +1,132 @@
+"""Measured factors beside the official ones for the vehicles that the camera saw."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from analytics.arrays import divide
+from analytics.flags import Flag
+from ingest.config.plan import Official
+from ingest.config.splits import BUILT_IN_SPLITS, classify
+from ingest.errors import InputError
+from ingest.files.plain import Columns, Given, read_plain, refuse
+from ingest.files.remarks import Remarks
+from ingest.kinds import Kind, kind_word
+from ingest.words.spelling import plain
+from tunnelwatch.city.factors import FLEET, Factors
+from tunnelwatch.city.official import Copert, Guidebook
+
+_KIND = list(Kind._fields)
+_MIX = Columns(("site", "split", "class", *_KIND), ("vehicles",), ("fuel", "weight_class", "vehicles"))
+_COVERED = 0.9
+_MODELLED = ["official", "official_least", "official_most"]
+
+
+def compare(
+    factors: Factors, settings: Official, mix: Given, folder: Path, remarks: Remarks, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By class; and by kind of vehicle, with the table's rows that stand for it."""
+    measured = pd.concat([factors.fleet, factors.classes]).query("basis == 'distance'")
+    if (quantities := set(measured["quantity"])) & {"nox", "nox_mass_sum"} == {"nox_mass_sum"}:
+        raise InputError(
+            "factors: official NOx is as NO2, and cannot be compared with 'nox_mass_sum'. Add "
+            "'nox', or both 'no' and 'no2'."
+        )
+    tables = list[Copert | Guidebook]()
+    if settings.copert:
+        tables.append(Copert(settings.copert, settings, folder, remarks, notes))
+    if settings.china and settings.china_speed:
+        tables.append(Guidebook(settings.china, settings.china_speed, settings.speed_kmh, folder, remarks))
+    seen = _mix(read_plain(mix, "official.mix", folder, _MIX, remarks), factors.site)
+    kinds = pd.DataFrame(
+        [
+            row
+            for table in tables
+            for each in table.pollutants
+            if each in quantities
+            for row in _by_kind(table, each, seen, settings)
+        ],
+        columns=["table", "quantity", *_KIND, "vehicles", *_MODELLED, "rows"],
+    )
+    if kinds.empty:
+        raise InputError("official: the tables have none of the measured quantities per km. Leave [official] out.")
+    found = []
+    for (table, quantity), own in kinds.groupby(["table", "quantity"], sort=False):
+        for row in measured[measured["quantity"] == quantity].to_dict("records"):
+            members = seen[(seen["class"] == row["class"]) & (seen["split"].isin([row["split"]]) | (not row["split"]))]
+            members = members.drop_duplicates(_KIND).merge(own.drop(columns="vehicles"), on=_KIND)
+            covered = members.dropna(subset="official")
+            coverage = float(divide(covered["vehicles"].sum() + 0.0, members["vehicles"].sum() + 0.0))
+            modelled = (
+                np.average(covered[_MODELLED], 0, covered["vehicles"]) if coverage >= _COVERED else np.full(3, np.nan)
+            )
+            value, half_width = divide(np.array([row["value"], row["half_width"]]), modelled[0])
+            flag = Flag.NO_FACTOR if np.isnan(row["value"]) else Flag.NOT_COVERED if np.isnan(value) else Flag.OK
+            names = (table, row["split"], row["class"], quantity)
+            found.append((*names, value, half_width, flag.label, row["value"], *modelled, "mg/km", coverage))
+    columns = [
+        "table",
+        "split",
+        "class",
+        "quantity",
+        "value",
+        "half_width",
+        "flag",
+        "measured",
+        *_MODELLED,
+        "unit",
+        "coverage",
+    ]
+    return pd.DataFrame(found, columns=columns), kinds
+
+
+def _mix(rows: pd.DataFrame, site: str) -> pd.DataFrame:
+    """The identified vehicles of each kind: once for each split, and once for the fleet."""
+    rows = rows[rows["site"].isin([site, ""])] if site else rows
+    refuse(~(rows["vehicles"] >= 0), "its number of vehicles is missing or negative. Correct it.")
+    for column in _KIND:
+        for word in rows[column].unique():
+            try:
+                rows[column] = rows[column].replace(word, kind_word(column, word))
+            except InputError as error:
+                refuse(rows[column] == word, f"'{word}' {error}")
+    rows = rows[(rows["fuel"] != "") & (rows["weight_class"] != "") & (rows["vehicles"] > 0)]
+    if rows.empty:
+        raise InputError("official.mix: no vehicle has a known fuel and weight. Name a table of the fleet's mix.")
+    fleet = rows[rows["split"] == rows["split"].iloc[0]].assign(**{"split": "", "class": FLEET})
+    if (rows["class"] == "").all():
+        kinds = list(map(Kind._make, rows[_KIND].to_numpy()))
+        rows = pd.concat(
+            rows.assign(**{"split": name, "class": [list(split)[classify(split, each)] for each in kinds]})
+            for name, split in BUILT_IN_SPLITS.items()
+        )
+    rows = pd.concat([fleet, rows.assign(**{each: rows[each].map(plain) for each in ("split", "class")})])
+    return rows.groupby(["split", "class", *_KIND], sort=False)[["vehicles"]].sum().reset_index()
+
+
+def _by_kind(
+    table: Copert | Guidebook, quantity: str, seen: pd.DataFrame, settings: Official
+) -> Iterator[tuple[object, ...]]:
+    """The mean of the rows that fit, and their range. An electric vehicle has no exhaust."""
+    for *words, vehicles in seen[seen["class"] == FLEET][[*_KIND, "vehicles"]].to_numpy().tolist():
+        kind = Kind(*words)
+        wanted = next(
+            (chosen for each in settings.types if (chosen := getattr(each, table.name)) and each.takes(kind)), None
+        )
+        found = (
+            {"no exhaust": 0.0} if kind.fuel == "electric" else table.factors(kind, wanted, quantity) if wanted else {}
+        )
+        factors = list(found.values()) or [np.nan]
+        why = "no row fits" if wanted else "no entry of official.types takes it"
+        yield (
+            table.name,
+            quantity,
+            *kind,
+            vehicles,
+            np.mean(factors),
+            min(factors),
+            max(factors),
+            "; ".join(found) or why,
+        )
