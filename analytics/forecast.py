@@ -36,7 +36,7 @@ def rolling_grey(series: Floats, years: int) -> Floats:
     ahead = np.array(series, float)
     for _ in range(years):
         window = ahead[-len(series) :]
-        ahead = np.append(ahead, GreyModel.of(window).values(len(window) + 1)[-1])
+        ahead = np.append(ahead, GreyModel.of(window).values(len(window) + 1)[-1] if window[-1] > 0 else np.nan)
     return ahead[len(series) :]
 
 

@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from simulators.scenario import Scenario, Segment, load_scenario
+from simulators.loading import load_scenario
+from simulators.scenario import Scenario, Segment
 
 
 def tunnels() -> dict[str, Scenario]:

@@ -17,8 +17,8 @@ import psutil
 from ingest.config.site import load_site
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site
+from simulators.loading import load_scenario
 from simulators.publisher import publish_tables
-from simulators.scenario import load_scenario
 from simulators.tunnel import Simulation
 from stream.store.database import connect
 from stream.store.opening import back_up

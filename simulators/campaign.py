@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulators.faults import fault_list
 from simulators.scenario import Scenario
 from simulators.truth import class_factors, class_totals, hourly_factors
 from simulators.tunnel import Simulation
@@ -20,12 +21,14 @@ def write_site(simulation: Simulation, folder: Path) -> None:
     lines = [
         "# A simulated site: its readings, vehicles and plates are not measurements.",
         f"id = {_quoted(scenario.site_id)}",
+        *([f"name = {_quoted(scenario.name)}"] if scenario.name else []),
         "simulated = true",
         f"timezone = {_quoted(scenario.timezone)}",
         f"area_m2 = {scenario.area_m2}",
         'registry = "registry.csv"',
         f"vehicle_speed_kmh = {scenario.traffic.speed_kmh}",
         f"camera_position_m = {scenario.camera.position_m}",
+        *scenario.site_settings.splitlines(),
     ]
     for name, position_m in scenario.stations.items():
         lines += ["", f"[stations.{name}]", f"position_m = {position_m}"]
@@ -48,18 +51,24 @@ def write_campaign(
     truth = folder / "truth"
     truth.mkdir(exist_ok=True)
 
-    totals = []
+    for stale in (folder / "samples.csv", truth / "samples.csv", truth / "faults.csv"):
+        stale.unlink(missing_ok=True)
+    totals, begun = [], set[Path]()
     for day in range(days):
         period = simulation.advance(24)
-        for stem, table in period.tables.items():
-            _write_csv(table, folder / f"{stem}.csv", append=day > 0)
-        hourly = hourly_factors(period.truth).sort_values(["time", "segment"])
-        _write_csv(_rounded(hourly), truth / "hourly.csv", append=day > 0)
-        _write_csv(period.gross, truth / "gross.csv", append=day > 0)
+        tables = {folder / f"{stem}.csv": table for stem, table in period.tables.items()}
+        tables[truth / "hourly.csv"] = _rounded(hourly_factors(period.truth).sort_values(["time", "segment"]))
+        tables[truth / "gross.csv"] = period.gross
+        tables |= {truth / "samples.csv": _rounded(period.sources)} if len(period.sources) else {}
+        for path, table in tables.items():
+            _write_csv(table, path, append=path in begun)
+        begun |= set(tables)
         totals.append(class_totals(period.truth))
         if progress:
             progress(day + 1)
     _write_csv(_rounded(class_factors(pd.concat(totals))), truth / "classes.csv")
+    if len(faults := fault_list(scenario, period.end)):
+        _write_csv(faults, truth / "faults.csv")
 
 
 def _quoted(text: str) -> str:
@@ -71,8 +80,8 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_csv(table: pd.DataFrame, path: Path, *, append: bool = False) -> None:
-    if "time" in table:
+    for name in table.columns.intersection(["time", "end"]):
         # Several times faster than letting pandas format each stamp.
-        instants = table["time"].dt.tz_localize(None).to_numpy()
-        table = table.assign(time=np.datetime_as_string(instants, unit="s", timezone="UTC"))
+        instants = pd.to_datetime(table[name], utc=True).dt.tz_localize(None).to_numpy()
+        table = table.assign(**{name: np.datetime_as_string(instants, unit="s", timezone="UTC")})
     table.to_csv(path, mode="a" if append else "w", header=not append, index=False, lineterminator="\n")

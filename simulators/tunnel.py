@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from simulators.canisters import Canisters
+from simulators.faults import with_faults
 from simulators.instruments import Columns, PlateCamera, log_minutes
 from simulators.physics import HOUR_S, Floats
 from simulators.physics.air import SPECIES, density_kg_m3, molar_density_mol_m3, units_per_mg_m3
@@ -31,18 +33,21 @@ class Period:
     start: datetime
     end: datetime
     tables: dict[str, pd.DataFrame]
-    """What the instruments recorded: one table for each station, `flow` and `vehicles`."""
+    """What the instruments recorded: one table for each station, `flow` and `vehicles`; and any `samples`."""
     truth: pd.DataFrame
     """`vehicle_km` and `<pollutant>_mg` for each `time` (hour), `segment` and `vehicle_type`, with its `class`."""
     gross: pd.DataFrame
     """The camera's `time` and `id` of each gross emitter."""
+    sources: pd.DataFrame
+    """For each sample that ended and each segment, each source's true factor in mg/km."""
 
 
 class Simulation:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         scenario.check()
         self.scenario = scenario
-        traffic_rng, weather_rng, camera_rng, self._noise_rng, flow_rng = np.random.default_rng(seed).spawn(5)
+        traffic_rng, weather_rng, camera_rng, self._noise_rng, flow_rng, lab_rng = np.random.default_rng(seed).spawn(6)
+        self._canisters = scenario.organics and Canisters(scenario, scenario.organics, lab_rng)
         self._flow_wander = Wander(scenario.noise.flow_wander_min, flow_rng)
         self._step_s = 60 / scenario.numerics.steps_per_minute
         self._road = Road(scenario, traffic_rng)
@@ -68,10 +73,12 @@ class Simulation:
             logs.append(log | {"vehicles": self._camera.next_hour(vehicles)})
             truths.append(tally_hour(self.scenario, vehicles))
         tables = {name: _join_hours(start, [log[name] for log in logs]) for name in logs[0]}
-        gross = tables["vehicles"].pop("gross")
-        return Period(
-            start, self._now, tables, _join_hours(start, truths), tables["vehicles"].loc[gross, ["time", "id"]]
-        )
+        is_gross = tables["vehicles"].pop("gross")
+        gross, sources = tables["vehicles"].loc[is_gross, ["time", "id"]], pd.DataFrame()
+        if self._canisters:
+            samples, sources = self._canisters.collect(self.scenario.start.astimezone(UTC))
+            tables |= {"samples": samples} if len(samples) else {}
+        return Period(start, self._now, with_faults(self.scenario, tables), _join_hours(start, truths), gross, sources)
 
     def _run_hour(self) -> tuple[Vehicles, dict[str, dict[str, Floats]]]:
         """The hour's vehicles, and each instrument's true values in each step."""
@@ -86,12 +93,14 @@ class Simulation:
         trails = cut_trails(self.scenario, vehicles, self._step_s)
         velocity_ms = self._airflow.next_hour(trails, outdoors["wind_pa"], density_kg_m3(air_mol_m3))
 
-        tube = self._tube
+        tube, dispersion_m2s = self._tube, self._airflow.dispersion_m2s(trails, velocity_ms)
+        if self._canisters:
+            self._canisters.next_hour(trails, velocity_ms, dispersion_m2s, weather["temperature_c"])
         exhaust = exhaust_mg(trails, velocity_ms, self._step_s, tube.cells, tube.cell_m)
         exhaust *= units_per_mg_m3(air_mol_m3)[..., None] / (self.scenario.area_m2 * tube.cell_m)
         history = tube.advance(
             velocity_ms,
-            self._airflow.dispersion_m2s(trails, velocity_ms),
+            dispersion_m2s,
             np.column_stack([outdoors[name] for name in SPECIES]),
             exhaust,
             titration_rate_per_ppb_s(weather["temperature_c"], air_mol_m3),

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from simulators.campaign import write_campaign
-from simulators.scenario import load_scenario
+from simulators.loading import load_scenario
 from tests.support.servers import FakeHttp, Influxd, Mosquitto, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)

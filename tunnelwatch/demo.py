@@ -15,12 +15,12 @@ from msgspec.structs import replace
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.feeds import file_stems
-from ingest.fields import STATION_PREFIX
+from ingest.fields import SAMPLES, STATION_PREFIX
 from ingest.files.campaign import SITE_FILE
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site
 from simulators.publisher import publish_tables
-from simulators.scenario import GrossEmitters, load_scenario
+from simulators.scenario import GrossEmitters, Scenario
 from simulators.tunnel import Simulation
 from tunnelwatch.monitor import load_sites, monitor
 from tunnelwatch.screen.board import Board
@@ -32,18 +32,26 @@ _HISTORY_HOURS = 2 * 24 + 3  # more would take longer to appear
 _GROSS = GrossEmitters(first_hour=_HISTORY_HOURS - 4 - 14, every_hours=14, times=16)  # one just before the present
 
 
-async def demo(listener: socket.socket, speed: float, seed: int) -> None:
+async def demo(scenarios: list[Scenario], listener: socket.socket, speed: float, seed: int) -> None:
     """Run until cancelled. Nothing is kept."""
-    simulation, board = Simulation(replace(load_scenario("tianjin"), gross_emitters=_GROSS), seed), Board()
+    simulations, board = [Simulation(_without_end(each), seed) for each in scenarios], Board()
     with TemporaryDirectory(prefix="tunnelwatch-demo-") as scratch:
-        folder = Path(scratch)
-        write_site(simulation, folder)
-        ((site, registry),) = load_sites([folder / SITE_FILE])
-        sites = [(replace(site, name="Wujinglu tunnel, Tianjin"), registry)]
-        log.info("Simulating the Wujinglu tunnel in Tianjin at %g times real time. Ctrl-C stops it.", speed)
+        folders = [Path(scratch, str(place)) for place in range(len(simulations))]
+        for simulation, folder in zip(simulations, folders, strict=True):
+            write_site(simulation, folder)
+        sites = load_sites([each / SITE_FILE for each in folders])
+        names = "; ".join(site.name or site.id for site, _ in sites)
+        log.info("Simulating at %g times real time: %s. Ctrl-C stops it.", speed, names)
         async with _embedded_broker() as broker, asyncio.TaskGroup() as tasks:
-            tasks.create_task(monitor(sites, broker, folder / "store", listener, board=board))
-            tasks.create_task(_feed(simulation, site, broker, board, speed))
+            tasks.create_task(monitor(sites, broker, Path(scratch, "store"), listener, board=board))
+            for simulation, (site, _) in zip(simulations, sites, strict=True):
+                tasks.create_task(_feed(simulation, site, broker, board, speed))
+
+
+def _without_end(scenario: Scenario) -> Scenario:
+    """With samples on every day, and gross emitters."""
+    organics = scenario.organics and replace(scenario.organics, sampling=replace(scenario.organics.sampling, days=()))
+    return replace(scenario, organics=organics, gross_emitters=scenario.gross_emitters or _GROSS)
 
 
 @asynccontextmanager
@@ -73,7 +81,7 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
         await board.change(0.1)
     async with broker.client() as client:
         # Hours cost little to compute until their analysers' readings come, so those go last, and all at once.
-        for feed in sorted(history, key=lambda each: each.startswith(STATION_PREFIX)):
+        for feed in sorted(history, key=lambda each: (each == SAMPLES, each.startswith(STATION_PREFIX))):
             await publish_tables(client, site.id, {feed: history[feed]}, 0, step_ms=_HISTORY_HOURS * HOUR_MS)
         while True:
             await publish_tables(client, site.id, await advance(1), speed)
@@ -82,8 +90,11 @@ async def _feed(simulation: Simulation, site: Site, broker: Broker, board: Board
 def next_hours(simulation: Simulation, site: Site, hours: int) -> dict[str, pd.DataFrame]:
     """By feed, as `publish_tables` takes them."""
     tables = simulation.advance(hours).tables
-    return {feed: _with_time_ms(tables[stem]) for feed, stem in file_stems(site).items() if stem in tables}
+    stems = file_stems(site) | {SAMPLES: SAMPLES}
+    return {feed: _in_ms(tables[stem]) for feed, stem in stems.items() if stem in tables}
 
 
-def _with_time_ms(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop(columns="time").assign(time_ms=table["time"].to_numpy("datetime64[ms]").astype("int64"))
+def _in_ms(table: pd.DataFrame) -> pd.DataFrame:
+    stamps = table.columns.intersection(["time", "end"])
+    in_ms = {f"{each}_ms": table[each].to_numpy("datetime64[ms]").astype("int64") for each in stamps}
+    return table.drop(columns=stamps).assign(**in_ms)

@@ -41,6 +41,12 @@ SUFFIXES = (
 )
 
 
+def campaign_folders(place: Path) -> list[Path]:
+    """The place itself, or else the campaigns that it holds."""
+    within = [] if (place / SITE_FILE).exists() else sorted(each.parent for each in place.glob(f"*/{SITE_FILE}"))
+    return within or [place]
+
+
 class Campaign:
     def __init__(self, folder: Path) -> None:
         self._site_file = folder if folder.is_file() and folder.suffix == ".toml" else folder / SITE_FILE

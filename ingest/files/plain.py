@@ -1,7 +1,7 @@
 """A table of named columns without times, from files or from a DataFrame."""
 
 import glob
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,6 +35,7 @@ def matching(pattern: str, folder: Path) -> list[Path]:
 def read_plain(given: Given, name: str, folder: Path, columns: Columns, remarks: Remarks) -> pd.DataFrame:
     """Absent columns are empty. The index is each row's place, for messages."""
     if isinstance(given, pd.DataFrame):
+        _no_stray_years({str(each): column.astype("str") for each, column in given.items()}, name, columns)
         return _complete(_of_frame(given, name, columns), name, columns)
     names, parts = (*columns.texts, *columns.numbers), []
     layout = msgspec.structs.replace(given, fields={each: each for each in names} | given.fields)
@@ -47,6 +48,8 @@ def read_plain(given: Given, name: str, folder: Path, columns: Columns, remarks:
             found |= {
                 each: table.column(given.fields[each], f"fields.{each}") for each in names if each in given.fields
             }
+            unread = {each.text: table.cells[at] for at, each in enumerate(table.headings) if at not in found.values()}
+            _no_stray_years({} if "year" in found else unread, table.place, columns)
             reader = Numbers(table)
             cells = {
                 each: reader.of(table.headings[place], table.cells[place])
@@ -63,6 +66,15 @@ def refuse(wrong: "pd.Series[bool]", problem: str) -> None:
     """Names the first wrong row of a table from `read_plain`."""
     if wrong.any():
         raise InputError(f"{wrong.idxmax()}: {problem}")
+
+
+def _no_stray_years(cells: Mapping[str, "pd.Series[str]"], place: str, columns: Columns) -> None:
+    """Rows of several years would be added up as one."""
+    ours = set(map(squeezed, columns.numbers))
+    if "year" in ours and "year" not in map(squeezed, cells):
+        for name, text in cells.items():
+            if squeezed(name) not in ours and text.nunique() > 1 and text.str.fullmatch(r"(19|20)\d\d(\.0)?").all():
+                raise InputError(f"{place}: '{name}' holds years. Call it 'year', or add a column of that name.")
 
 
 def _of_frame(given: pd.DataFrame, name: str, columns: Columns) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """What the air carries, and how much of it a milligram is."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from simulators.physics import Floats
@@ -14,9 +16,10 @@ _CO2_G_MOL = 44.009
 _AIR_KG_MOL = 0.028965
 _GAS_CONSTANT_J_MOL_K = 8.314462
 ZERO_CELSIUS_K = 273.15
+Number = TypeVar("Number", float, Floats)
 
 
-def molar_density_mol_m3(temperature_c: Floats, pressure_hpa: Floats) -> Floats:
+def molar_density_mol_m3(temperature_c: Number, pressure_hpa: Number) -> Number:
     return 100 * pressure_hpa / (_GAS_CONSTANT_J_MOL_K * (temperature_c + ZERO_CELSIUS_K))
 
 

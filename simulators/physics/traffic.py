@@ -34,7 +34,7 @@ def type_shares(scenario: Scenario) -> Floats:
     weights = np.array([kind.share for kind in types])
     hddv = np.array([kind.is_hddv for kind in types])
     trucks = scenario.traffic.truck_share
-    shares: Floats = np.where(hddv, trucks / weights[hddv].sum(), (1 - trucks) / weights[~hddv].sum()) * weights
+    shares: Floats = np.where(hddv, trucks / (weights[hddv].sum() or 1), (1 - trucks) / weights[~hddv].sum()) * weights
     return shares
 
 
@@ -42,8 +42,8 @@ def _weekly_patterns(scenario: Scenario) -> Floats:
     """Share of a mean day's vehicles, as (type, hour of the week from Monday)."""
     traffic = scenario.traffic
     days = np.array([traffic.weekday_pattern] * 5 + [traffic.weekend_pattern] * 2, dtype=float)
-    trucks = np.outer(days.sum(axis=1), traffic.truck_pattern)
-    patterns = np.array([(trucks if kind.is_hddv else days).ravel() for kind in scenario.fleet.types.values()])
+    own = [kind.pattern or (traffic.truck_pattern if kind.is_hddv else None) for kind in scenario.fleet.types.values()]
+    patterns = np.array([(days if each is None else np.outer(days.sum(axis=1), each)).ravel() for each in own])
     shares: Floats = 7 * type_shares(scenario)[:, None] * patterns / patterns.sum(axis=1, keepdims=True)
     return shares
 
@@ -97,7 +97,7 @@ class Road:
         minute, type_index = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1])
         count = len(minute)
 
-        speed_ms = self._mean_speed_ms[minutes_of_week[minute]] * _lognormal(
+        speed_ms = self._mean_speed_ms[minutes_of_week[minute]] * lognormal(
             self._scenario.traffic.speed_log_sd, self._rng.standard_normal(count)
         )
         entry_s = 60 * (minute + self._rng.random(count)) - self._first_m / speed_ms
@@ -105,7 +105,7 @@ class Road:
         correlation = self._scenario.fleet.emission_correlation
         shared = np.sqrt(correlation) * self._rng.standard_normal((count, 1))
         own = np.sqrt(1 - correlation) * self._rng.standard_normal((count, len(POLLUTANTS)))
-        emission_mg_km = self._mean_mg_km[type_index] * _lognormal(self._log_sd[type_index], shared + own)
+        emission_mg_km = self._mean_mg_km[type_index] * lognormal(self._log_sd[type_index], shared + own)
         return self._with_gross_emitter(Vehicles(entry_s, speed_ms, type_index, emission_mg_km, np.zeros(count, bool)))
 
     def _with_gross_emitter(self, vehicles: Vehicles) -> Vehicles:
@@ -122,6 +122,6 @@ class Road:
         return vehicles
 
 
-def _lognormal(log_sd: Floats | float, normal: Floats) -> Floats:
+def lognormal(log_sd: Floats | float, normal: Floats) -> Floats:
     """Skewed factors whose mean is 1."""
     return np.exp(log_sd * normal - log_sd**2 / 2)

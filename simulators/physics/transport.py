@@ -18,14 +18,19 @@ from simulators.physics.chemistry import titrate
 class Tube:
     """Concentrations as (species, cell), with outdoor air beyond both portals."""
 
-    def __init__(self, length_m: float, cell_m: float, step_s: float) -> None:
+    def __init__(self, length_m: float, cell_m: float, step_s: float, species: int = len(SPECIES)) -> None:
         self.cells = math.ceil(length_m / cell_m)
         self.cell_m = length_m / self.cells
-        self.air = np.zeros((len(SPECIES), self.cells))
+        self.air = np.zeros((species, self.cells))
         self._step_s = step_s
 
     def advance(
-        self, velocity_ms: Floats, dispersion_m2s: Floats, ambient: Floats, exhaust: Floats, rate_per_ppb_s: Floats
+        self,
+        velocity_ms: Floats,
+        dispersion_m2s: Floats,
+        ambient: Floats,
+        exhaust: Floats,
+        rate_per_ppb_s: Floats | None = None,
     ) -> Floats:
         """The air before the first step and after each, as (time, species, cell).
 
@@ -35,13 +40,13 @@ class Tube:
             velocity_ms * self._step_s / self.cell_m, 2 * dispersion_m2s * self._step_s / self.cell_m**2
         )
         margin = int(np.abs(shifts).max()) + weights.shape[1]
-        padded = np.empty((len(SPECIES), self.cells + 2 * margin))
+        padded = np.empty((len(self.air), self.cells + 2 * margin))
         inside, flat = padded[:, margin:-margin], padded.ravel()
 
-        history = np.zeros((len(shifts) + 1, len(SPECIES), self.cells))
+        history = np.zeros((len(shifts) + 1, len(self.air), self.cells))
         history[0] = self.air
         history[1:, : exhaust.shape[1]] = exhaust
-        exposures = (rate_per_ppb_s * self._step_s).tolist()
+        exposures = [] if rate_per_ppb_s is None else (rate_per_ppb_s * self._step_s).tolist()
         for step, first in enumerate((margin - shifts).tolist()):
             padded[:] = ambient[step, :, None]
             inside[:] = history[step]
@@ -49,7 +54,8 @@ class Tube:
             moved = np.convolve(flat, weights[step])[: flat.size].reshape(padded.shape)
             air = history[step + 1]
             air += moved[:, first : first + self.cells]
-            titrate(air, exposures[step])
+            if exposures:
+                titrate(air, exposures[step])
         self.air = history[-1].copy()
         return history
 

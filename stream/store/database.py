@@ -24,7 +24,8 @@ class DamageError(InputError):
 
 
 def is_damage(error: BaseException) -> bool:
-    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    garbled = isinstance(error, sqlite3.OperationalError) and str(error).startswith("Could not decode")
+    return garbled or _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 @contextmanager
@@ -34,7 +35,7 @@ def explained(folder: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         if is_damage(error):
-            raise DamageError(folder, error) from error
+            raise DamageError(folder, str(error).partition(" with text")[0]) from error
         if _code(error) in _PASSING:
             raise OutageError(f"{folder}: {error}. Check the disk and its free space, and try again.") from error
         if _code(error) in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):

@@ -41,7 +41,9 @@ def test_the_example_rebuilds_tianjin_in_one_command(tmp_path, page):
     factor, total = (one(totals, split="mean", quantity="pm25", measure=each) for each in ("factor", "total"))
     assert (round(factor["value"], 2), round(factor["sd"], 2), round(total["value"])) == (20.19, 3.48, 1203)
     assert one(totals, split="mean", quantity="no", measure="factor")["value"] == pytest.approx(138.5, abs=0.05)
-    pd.testing.assert_series_equal(tunnelwatch.inventory(tmp_path / "plan.toml").totals["value"], totals["value"])
+    pd.testing.assert_series_equal(
+        tunnelwatch.inventory(tmp_path / "tianjin/plan.toml").totals["value"], totals["value"]
+    )
     page.goto((tmp_path / "inventory.html").as_uri())
     page.wait_for_function("[...document.querySelectorAll('.chart')].every(each => each.data?.length)")
     assert "1,203 ±" in page.inner_text("body")
@@ -134,6 +136,18 @@ def test_scenarios_and_the_voc_to_nox_ratio_by_year(tmp_path):
     assert tmp_path / "outlook.csv" in found.write(tmp_path)
 
 
+def test_a_forecast_that_reaches_zero_ends_there():
+    found = made(year=2024, forecast={"until": 2030, "history": {2021: 8, 2022: 7, 2023: 6, 2024: 4.9}})
+    assert found.outlook.query("model == 'trend'")["year"].max() == 2028
+    assert any("reaches 0" in each for each in found.notes)
+    assert tunnelwatch.forecast([0.1, 0.1, 0.15, 0.3, 1.2], 3).years.query("model == 'grey'")["value"].isna().all()
+
+
+def test_the_whole_fleets_factor_can_be_applied_to_all_fuel():
+    found = made(FACTORS + "fleet,nox,4,,,g/kg,\n", "class,fuel_t\nfleet,1000\n")
+    assert one(found.totals, measure="total")["value"] == pytest.approx(4)
+
+
 SHARES = "class,mileage_share\ntruck,{}\ncar,{}\n"
 
 
@@ -153,6 +167,7 @@ SHARES = "class,mileage_share\ntruck,{}\ncar,{}\n"
         ({"factors": FACTORS + "car,NOx,1,,,g/km,\n"}, "twice"),
         ({"year": 2020, "forecast": {"until": 2030}}, "4 years in a row"),
         ({"scenarios": {"a": {"replace": "lorry", "share": 1}}}, "no class 'lorry'"),
+        ({"fleet": "yr,class,vehicle_km\n2020,truck,5\n2020,car,5\n2021,truck,5\n2021,car,5\n"}, "'yr' holds years"),
         ({"area": 5}, "Did you mean 'area_km2'"),
     ],
 )
@@ -223,6 +238,8 @@ def test_nothing_is_extrapolated_or_left_out_in_silence(tmp_path):
     assert any("at their limit" in each for each in held.notes)
     trucks_only = officially(tmp_path, types=[{"weight_class": "heavy", "copert": {"Category": "TRUCKS"}}]).official
     assert trucks_only.query("table == 'copert'")["flag"].tolist() == ["not_covered", "ok", "not_covered"]
+    cars_only = officially(tmp_path, types=[{"weight_class": "light", "copert": {"Category": "PC"}}]).official
+    assert one(cars_only, table="copert", **{"class": "fleet"})["flag"] == "not_covered"
     with pytest.raises(tunnelwatch.InputError, match="cannot be compared"):
         officially(tmp_path, FACTORS.replace("nox", "nox_mass_sum"))
 

@@ -12,11 +12,12 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     code = """
 import pathlib, sys, tunnelwatch
-from stream.store.database import claimed
-from tunnelwatch.cli.simulation import write_simulated
-write_simulated("tianjin", pathlib.Path("campaign"), 1, 1)
+from stream.store.opening import claimed
+from tunnelwatch.cli.simulation import scenarios_named, write_simulated
+write_simulated(scenarios_named(["tianjin"]), pathlib.Path("campaign"), 1, 1)
 with claimed(pathlib.Path("data")):
     print(results := tunnelwatch.replay("campaign"), results.write("out")[-1].name)
+tunnelwatch.inventory("tianjin").write("city")
 print(*(sys.modules[name].__file__ for name in ("tunnelwatch", "stream", "simulators")))
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True, text=True)

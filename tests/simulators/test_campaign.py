@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from simulators.campaign import write_campaign
-from simulators.scenario import load_scenario, scenario_names
+from simulators.loading import load_scenario, scenario_names
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,8 @@ import pytest
 from msgspec.structs import replace
 from scipy.optimize import brentq
 
-from simulators.scenario import Cycle, Segment, load_scenario
+from simulators.loading import load_scenario
+from simulators.scenario import Cycle, Segment
 from simulators.truth import class_factors, expected_factors
 from simulators.tunnel import Simulation
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from simulators.scenario import load_scenario
+from simulators.loading import load_scenario
 from tests.support import steady
 from tests.support.steady import pick
 

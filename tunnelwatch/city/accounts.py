@@ -57,15 +57,16 @@ def accounts(factors: pd.DataFrame, fleet: pd.DataFrame, plan: Plan) -> tuple[pd
             totals += [
                 dict(zip(_KEYS, keys, strict=True))
                 | {"measure": measure, "value": value, "half_width": half_width, "unit": unit, "flag": flag}
+                | {"doubt": float(divide(doubt.sum(), total))}
                 for (measure, unit), (value, half_width) in measures.items()
             ]
-    table = pd.DataFrame(totals, columns=[*_KEYS, "measure", "value", "half_width", "unit", "flag"])
-    table = pd.concat([table, *_ratios(table)], ignore_index=True)
+    table = pd.DataFrame(totals, columns=[*_KEYS, "measure", "value", "half_width", "unit", "flag", "doubt"])
+    table = pd.concat([table.drop(columns="doubt"), *_ratios(table)], ignore_index=True)
     return pd.DataFrame(by_class, columns=_EMISSIONS), pd.concat([_means(table), table], ignore_index=True)
 
 
 def _ratios(totals: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """By mass, with NOx as NO2. From the factors, since an error in the activity cancels."""
+    """By mass, with NOx as NO2. An error in the activity cancels as far as the two share it."""
     keys, factors = ["year", "split", "basis"], totals[totals["measure"] == "factor"]
     both = factors[factors["quantity"] == "voc"].merge(
         factors[factors["quantity"] == "nox"], on=keys, suffixes=("", "_nox")
@@ -73,6 +74,7 @@ def _ratios(totals: pd.DataFrame) -> Iterator[pd.DataFrame]:
     if len(both):
         ratio = both["value"] / both["value_nox"].where(both["value_nox"] > 0)
         margin = np.hypot(both["half_width"], ratio * both["half_width_nox"]) / both["value_nox"]
+        margin = np.hypot(margin, ratio * (both["doubt"] - both["doubt_nox"]))
         flag = np.where(ratio.isna(), Flag.NO_FACTOR.label, Flag.OK.label)
         yield both[keys].assign(
             quantity=VOC_TO_NOX, measure="ratio", value=ratio, half_width=margin, unit="g/g", flag=flag

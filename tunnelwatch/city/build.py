@@ -1,11 +1,13 @@
 """An inventory, from its plan or from tables."""
 
+import json
 import os
 import shutil
 from dataclasses import dataclass, fields
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from ingest.config.plan import Plan
@@ -16,7 +18,7 @@ from ingest.files.plain import Given
 from ingest.files.remarks import Remarks, asking_under
 from tunnelwatch.city.accounts import accounts
 from tunnelwatch.city.comparison import compare
-from tunnelwatch.city.factors import RESULT_TABLES, Factors, read_factors
+from tunnelwatch.city.factors import FLEET, RESULT_TABLES, Factors, read_factors
 from tunnelwatch.city.fleet import ACTIVITY, NO_YEAR, read_fleet
 from tunnelwatch.city.outlook import future_fleets, outlook
 from tunnelwatch.city.studies import among_studies
@@ -66,7 +68,7 @@ def inventory(
     path = None if plan is None else Path(plan) if Path(plan).is_file() else EXAMPLES.get(str(plan), Path(plan))
     folder, chosen = (path.parent, read_settings(path, Plan)) if path else (Path(), Plan())
     try:
-        given = settings_from(settings, Plan)
+        given = settings_from(json.loads(json.dumps(settings, default=_as_plain)), Plan)
     except SettingError as error:
         raise InputError(str(error)) from None
     chosen = msgspec.structs.replace(chosen, **{key: getattr(given, key) for key in settings})
@@ -78,11 +80,14 @@ def inventory(
 
 
 def copy_example(name: str, out: Path) -> None:
-    """Its inputs, as a start for one's own. Files that are there already may have been edited, and stay."""
+    """Its inputs, as a start for one's own. A copy that is there already may have been edited, and stays."""
     with writing_to(out, "--out"):
-        for path in EXAMPLES[name].parent.iterdir():
-            if not (out / path.name).exists():
-                shutil.copyfile(path, out / path.name)
+        if not (out / name).exists():
+            shutil.copytree(EXAMPLES[name].parent, out / name, copy_function=shutil.copyfile)
+
+
+def _as_plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 def _given(table: Table | None, planned: Files | None, name: str) -> Given:
@@ -111,8 +116,9 @@ def _factor_tables(given: Results | Given, folder: Path) -> dict[str, Given]:
 def _build(plan: Plan, folder: Path, tables: dict[str, Given], given_fleet: Given) -> Inventory:
     remarks, notes, mix = Remarks(), list[str](), tables.pop("mix", None)
     factors = read_factors(tables, folder, plan, remarks, notes)
-    fleet = read_fleet(given_fleet, folder, plan, factors.classes, remarks)
-    emissions, totals = accounts(factors.classes, fleet, plan)
+    usable = pd.concat([factors.classes, factors.fleet.assign(split=FLEET)])
+    fleet = read_fleet(given_fleet, folder, plan, usable, remarks)
+    emissions, totals = accounts(usable, fleet, plan)
     if totals.empty:
         raise InputError(
             "The factors and the fleet do not meet: factors per km need distances, and those per kg need fuel_t."
@@ -125,7 +131,7 @@ def _build(plan: Plan, folder: Path, tables: dict[str, Given], given_fleet: Give
                 "official.mix: it is missing. Name a table of the tunnel's vehicles, such as a replay's mix.csv."
             )
         official = compare(factors, plan.official, mix, folder, remarks, notes)
-    ahead = outlook(factors.classes, fleets, plan) if plan.forecast or plan.scenarios else pd.DataFrame()
+    ahead = outlook(usable, fleets, plan) if plan.forecast or plan.scenarios else pd.DataFrame()
     year = plan.measured_year or int(fleet["year"].max()) or None
     found = (
         emissions,
@@ -148,14 +154,21 @@ def _cautions(factors: Factors, fleet: pd.DataFrame, emissions: pd.DataFrame, pl
     if not plan.activity_percent:
         notes.append("The intervals take the fleet's distance and fuel to be exact: set activity_percent.")
     if len(bare := used[used["half_width"].isna()]):
-        notes.append(f"Factors of {', '.join(bare['class'].unique())} have no interval, so their totals have none.")
+        notes.append(
+            f"Factors of {', '.join(bare['class'].unique())} have no interval, so their splits have none, "
+            "and the mean goes by the others."
+        )
     if (
         used["half_width"].notna() & used["correlation"].isna() & used.duplicated(["split", "quantity", "basis"])
     ).any():
         notes.append("Where no correlation is given, the classes' errors are taken to be independent.")
     for name, own in emissions[emissions["value"].isna()].groupby("class"):
         notes.append(f"'{name}' has no factor for {', '.join(own['quantity'].unique())}, so its split gives no total.")
-    for column in ACTIVITY.values():
+    if {"voc", "nox_mass_sum"} <= (quantities := set(emissions["quantity"])) and "nox" not in quantities:
+        notes.append("VOC/NOx takes NOx as NO₂: add 'nox', or both 'no' and 'no2'.")
+    for basis, column in ACTIVITY.items():
+        if fleet[column].notna().any() and basis not in set(emissions["basis"]):
+            notes.append(f"The fleet's {column} is not used, since its classes have no factor by {basis}.")
         sums = fleet.groupby(["year", "split"])[column].sum(min_count=1).groupby("year")
         if (sums.max() > 1.02 * sums.min()).any():
             notes.append(f"The splits should each divide the same fleet, but their sums of {column} differ.")

@@ -21,6 +21,7 @@ from tunnelwatch.city.official import Copert, Guidebook
 _KIND = list(Kind._fields)
 _MIX = Columns(("site", "split", "class", *_KIND), ("vehicles",), ("fuel", "weight_class", "vehicles"))
 _COVERED = 0.9
+_AS_LIGHT = {"light": 1.0, "medium": 10.0, "heavy": 20.0}  # a few trucks can emit most of the total
 _MODELLED = ["official", "official_least", "official_most"]
 
 
@@ -52,13 +53,15 @@ def compare(
     )
     if kinds.empty:
         raise InputError("official: the tables have none of the measured quantities per km. Leave [official] out.")
+    if kinds["official"].isna().any():
+        notes.append("Some kinds of vehicle have no official factor: official_kinds.csv says why.")
     found = []
     for (table, quantity), own in kinds.groupby(["table", "quantity"], sort=False):
         for row in measured[measured["quantity"] == quantity].to_dict("records"):
             members = seen[(seen["class"] == row["class"]) & (seen["split"].isin([row["split"]]) | (not row["split"]))]
             members = members.drop_duplicates(_KIND).merge(own.drop(columns="vehicles"), on=_KIND)
             covered = members.dropna(subset="official")
-            coverage = float(divide(covered["vehicles"].sum() + 0.0, members["vehicles"].sum() + 0.0))
+            coverage = float(divide(_weight(covered), _weight(members)))
             modelled = (
                 np.average(covered[_MODELLED], 0, covered["vehicles"]) if coverage >= _COVERED else np.full(3, np.nan)
             )
@@ -82,9 +85,14 @@ def compare(
     return pd.DataFrame(found, columns=columns), kinds
 
 
+def _weight(kinds: pd.DataFrame) -> float:
+    return float(kinds["vehicles"].to_numpy() @ kinds["weight_class"].map(_AS_LIGHT).to_numpy(float))
+
+
 def _mix(rows: pd.DataFrame, site: str) -> pd.DataFrame:
     """The identified vehicles of each kind: once for each split, and once for the fleet."""
     rows = rows[rows["site"].isin([site, ""])] if site else rows
+    refuse(rows["site"] != rows["site"].max(), "the mix is of several sites. Keep the one whose factors these are.")
     refuse(~(rows["vehicles"] >= 0), "its number of vehicles is missing or negative. Correct it.")
     for column in _KIND:
         for word in rows[column].unique():
@@ -119,7 +127,11 @@ def _by_kind(
             {"no exhaust": 0.0} if kind.fuel == "electric" else table.factors(kind, wanted, quantity) if wanted else {}
         )
         factors = list(found.values()) or [np.nan]
-        why = "no row fits" if wanted else "no entry of official.types takes it"
+        why = (
+            "no row fits" + ", and its stage is not known" * (not kind.standard)
+            if wanted
+            else "no entry of official.types takes it"
+        )
         yield (
             table.name,
             quantity,

@@ -45,7 +45,7 @@ class Factors:
 def read_factors(tables: Mapping[str, Given], folder: Path, plan: Plan, remarks: Remarks, notes: list[str]) -> Factors:
     rows = pd.concat([_tidy(name, read_plain(each, name, folder, _COLUMNS, remarks)) for name, each in tables.items()])
     if rows["value"].isna().all():
-        raise InputError("factors: there is no emission factor with a value. See the results' notes.txt for why.")
+        raise InputError("factors: there is no emission factor with a value. For a replay, its notes.txt says why.")
     for key in ("site", "segment"):
         rows = _one(rows, key, getattr(plan, key))
     rows = _one(rows, "method", plan.method) if plan.method else _by_best_method(rows)
@@ -53,6 +53,10 @@ def read_factors(tables: Mapping[str, Given], folder: Path, plan: Plan, remarks:
         rows.duplicated([*SERIES, "class"]),
         "this class has this factor twice. Keep one, or tell them apart by 'split'.",
     )
+    if (
+        (rows["low"] > 0) & (abs(rows["high"] + rows["low"] - 2 * rows["value"]) > 0.1 * (rows["high"] - rows["low"]))
+    ).any():
+        notes.append("Some factors' intervals are lopsided. Their longer side was taken for both.")
     _check_nox(rows)
     rows = _with_nox_as_no2(rows, notes)
     source = ", ".join(each for key in ("site", "segment", "method") for each in rows[key].unique() if each)
@@ -134,9 +138,10 @@ def _of(rows: pd.DataFrame, quantity: str, column: str) -> np.ndarray:
 
 
 def _with_nox_as_no2(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    if (rows["quantity"] == "nox").any():
-        return rows
     sums = {each: _of(rows, "no", each) * _NO_AS_NO2 + _of(rows, "no2", each) for each in ("value", "half_width")}
-    derived = rows.assign(**sums, quantity="nox")[(rows["quantity"] == "no").to_numpy()].dropna(subset="value")
+    derived = rows.assign(**sums, quantity="nox")[
+        (rows["quantity"] == "no").to_numpy() & np.isnan(_of(rows, "nox", "value"))
+    ].dropna(subset="value")
     notes += ["NOx as NO₂ is worked out from the factors of NO and NO₂."] * bool(len(derived))
-    return pd.concat([derived, rows])
+    both: pd.DataFrame = pd.concat([derived, rows])
+    return both.drop_duplicates([*SERIES, "class"])

@@ -41,6 +41,10 @@ def read_fleet(given: Given, folder: Path, plan: Plan, factors: pd.DataFrame, re
     for column in ACTIVITY.values():
         lacking = rows[column].isna() & (groups[column].transform("count") > 0)
         refuse(lacking, f"it has nothing for {column}, though other classes have. Give it, if only 0.")
+    if repeated := rows["class"][rows.duplicated(KEYS)].unique().tolist():
+        remarks.add("fleet", f"several rows were added up for {', '.join(repeated)}")
+    if plan.total_km and rows[["mileage_share", "mileage_percent"]].isna().all(axis=None):
+        remarks.add("fleet", "it has no shares of the mileage, so total_km is not used")
     for (_, split), own in groups:
         emitting = factors[(factors["split"] == split) & ~factors["flag"].isin(["left_out", "not_seen"])]
         if absent := sorted(set(emitting["class"]) - set(own["class"])):

@@ -28,19 +28,21 @@ class FleetForecast:
     checks: pd.DataFrame
 
 
-def forecast(series: Sequence[float], years: int, *, first_year: int = 1, rolling: bool = True) -> FleetForecast:
+def forecast(
+    series: "Sequence[float] | pd.Series[float]", years: int, *, first_year: int | None = None, rolling: bool = True
+) -> FleetForecast:
     """So many years beyond a yearly series: by the rolling grey model GM(1,1), and by a line with a 95 % interval."""
     known = np.asarray(series, float)
     if len(known) < MIN_YEARS or not (np.isfinite(known) & (known > 0)).all() or years < 1:
         raise InputError(f"A forecast takes {MIN_YEARS} or more years, all above 0, and a year or more to come.")
+    if first_year is None:
+        first_year = int(series.index[0]) if isinstance(series, pd.Series) and series.index.dtype.kind == "i" else 1
     past, ahead = np.split(first_year + np.arange(len(known) + years), [len(known)])
     model, (line, margin) = GreyModel.of(known), straight_trend(past + 0.0, known, ahead + 0.0)
+    grey = rolling_grey(known, years) if rolling else model.values(len(known) + years)[-years:]
     parts = {
         GIVEN: {"year": past, "value": known},
-        "grey": {
-            "year": ahead,
-            "value": rolling_grey(known, years) if rolling else model.values(len(known) + years)[-years:],
-        },
+        "grey": {"year": ahead, "value": np.where(np.minimum.accumulate(grey) > 0, grey, np.nan)},
         "trend": {
             "year": ahead,
             "value": line.clip(0),
@@ -60,6 +62,7 @@ def future_fleets(
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The given fleet and each model's, with `model` and `doubt`; the forecasts behind them; and their checks."""
     fleets, years, checks = [fleet.assign(model=GIVEN, doubt=0.0)], [], []
+    ends: dict[str, int] = {}
     if settings and not NO_YEAR < fleet["year"].max() < settings.until:
         raise InputError(
             "forecast.until: it must be later than the fleet's last year. Correct it, or give the fleet a year."
@@ -85,9 +88,16 @@ def future_fleets(
                 )
             for later in range(year + 1, settings.until + 1):
                 value, high = path["value"][later], path["high"][later]
-                doubt = np.nan_to_num(high / value - 1) if value else 0.0
+                if not value > 0:
+                    notes.append(
+                        f"The {model} model of '{label['class']}' reaches 0, so its outlook ends before {later}."
+                    )
+                    ends[model] = min(ends.get(model, later), later)
+                    break
+                doubt = np.nan_to_num(high / value - 1)
                 fleets.append(base.assign(**(base[_AMOUNTS] * value / size), year=later, model=model, doubt=doubt))
-    return pd.concat(fleets, ignore_index=True), _joined(years), _joined(checks)
+    table = pd.concat(fleets, ignore_index=True)
+    return table[~(table["year"] >= table["model"].map(ends).astype(float))], _joined(years), _joined(checks)
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -106,6 +116,8 @@ def _histories(
         return
     for (split, name), base in last.groupby(["split", "class"], sort=False):
         past = fleet[(fleet["split"] == split) & (fleet["class"] == name)].set_index("year").sort_index()
+        if not past[_AMOUNTS].fillna(0).any(axis=None):
+            continue
         column = next((each for each in _AMOUNTS if (past[each] > 0).all()), None)
         if not column or len(past) < MIN_YEARS or (np.diff(past.index) != 1).any():
             raise InputError(
@@ -144,7 +156,7 @@ def _replaced(fleets: pd.DataFrame, name: str, scenario: Scenario) -> pd.DataFra
     if scenario.by and NO_YEAR in set(rows["year"]):
         raise InputError(f"scenarios.{name}.by: the fleet has no year. Give it one, or leave this out.")
     rows = rows[rows["split"].isin(rows["split"][rows["class"] == new])] if new else rows
-    gone, end = rows[rows["class"] == old], scenario.by or NO_YEAR
+    gone, end = rows[rows["class"] == old], scenario.by or rows["year"][rows["model"] == GIVEN].max()
     moved = gone[_AMOUNTS].mul(
         scenario.share * np.interp(gone["year"], [(scenario.start or end) - 1, end], [0, 1]), axis=0
     )

@@ -26,6 +26,9 @@ Listen = Annotated[
 ]
 Timezone = Annotated[str | None, typer.Option(metavar="ZONE", help="For stamps with no offset, such as Asia/Shanghai.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated data.")]
+_CAMPAIGNS = "tianjin, beijing, nanjing, guangzhou, hefei, all, or your own campaign file."
+Simulated = Annotated[str, typer.Argument(metavar="NAME", help=_CAMPAIGNS)]
+Days = Annotated[int | None, typer.Option(min=1, max=3000, help="The campaign's length; by default its own.")]
 INFLUX = typer.Option(metavar="URL/DATABASE", help="InfluxDB. Its credentials come from INFLUX_TOKEN and the like.")
 InfluxUrl = Annotated[str | None, INFLUX]
 SiteFiles = Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="One site file for each tunnel.")]
@@ -50,6 +53,7 @@ def _root(
 
 @app.command()
 def demo(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME...]", help=_CAMPAIGNS)] = None,
     listen: Listen = LOCAL_SCREEN,
     speed: Annotated[float, typer.Option(min=1, max=600, help="Times real time.")] = 30,
     seed: Seed = 1,
@@ -57,7 +61,7 @@ def demo(
     """Watch a simulated tunnel: a broker, the simulator, the monitor and the screen in one."""
     from tunnelwatch.cli.services import run_demo
 
-    run_demo(listen, speed, seed)
+    run_demo(names or ["tianjin"], listen, speed, seed)
 
 
 @app.command()
@@ -131,28 +135,72 @@ def export(data: Data, out: Out) -> None:
 
 @app.command()
 def publish(
-    campaign: CampaignFolder,
+    campaigns: Annotated[
+        list[Path],
+        typer.Argument(metavar="CAMPAIGN...", help="Folders, a folder of them, or a simulated tunnel's name."),
+    ],
     broker: BrokerUrl = LOCAL_BROKER,
     speed: Annotated[float, typer.Option(min=0, help="Times real time; 0 is as fast as possible.")] = 1,
     now: Annotated[bool, typer.Option("--now", help="Move the stamps, so that the campaign starts now.")] = False,
 ) -> None:
-    """Send a campaign folder onto MQTT, as its instruments would have."""
-    from tunnelwatch.cli.services import publish_campaign
+    """Send campaigns onto MQTT, as their instruments would have."""
+    from tunnelwatch.cli.publishing import publish_campaigns
 
-    publish_campaign(campaign, broker, speed, now)
+    publish_campaigns(campaigns, broker, speed, now)
 
 
 @app.command()
 def simulate(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The tunnel: tianjin.")],
+    name: Simulated,
     out: Out,
-    days: Annotated[int, typer.Option(min=1, max=3000, help="The campaign's length.")] = 14,
+    days: Days = None,
     seed: Seed = 1,
+    gross_emitters: Annotated[bool, typer.Option("--gross-emitters", help="Add one every 14 hours.")] = False,
+    outages: Annotated[bool, typer.Option("--outages", help="Drop a feed for two hours in every 31.")] = False,
+    drift: Annotated[float, typer.Option(min=-50, max=50, help="Percent a day, of the last station's NO and NO2.")] = 0,
+    clock_error: Annotated[int, typer.Option(min=-86_400, max=86_400, help="Seconds that the camera is ahead.")] = 0,
+    as_published: Annotated[
+        bool, typer.Option("--as-published", help="Use the paper's 22.4 L/mol throughout.")
+    ] = False,
 ) -> None:
     """Write a simulated campaign folder, with its true emissions."""
-    from tunnelwatch.cli.simulation import write_simulated
+    from tunnelwatch.cli.simulation import scenarios_named, with_options, write_simulated
 
-    write_simulated(name, out, days, seed)
+    scenarios = {
+        key: with_options(
+            each, gross=gross_emitters, outages=outages, drift=drift, clock_error=clock_error, published=as_published
+        )
+        for key, each in scenarios_named([name]).items()
+    }
+    write_simulated(scenarios, out, days, seed)
+
+
+@app.command()
+def validate(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", help="Campaigns, or arithmetic. By default all.")
+    ] = None,
+    seed: Seed = 1,
+    out: Annotated[Path | None, typer.Option(help="A folder for validation.csv.")] = None,
+) -> None:
+    """Simulate and replay the published campaigns, and set our results beside the papers' figures."""
+    from tunnelwatch.cli.simulation import show_validation
+
+    raise typer.Exit(0 if show_validation(names or [], seed, out) else 1)
+
+
+@app.command()
+def plan(
+    name: Simulated,
+    days: Days = None,
+    seed: Seed = 1,
+    quantity: Annotated[str, typer.Option(help="Whose interval to show.")] = "nox",
+    within: Annotated[float | None, typer.Option(min=0, help="The interval that you need, in ± percent.")] = None,
+) -> None:
+    """Show how many days and which station spacing a campaign needs, by simulating it."""
+    from tunnelwatch.cli.simulation import show_plan
+
+    show_plan(name, days, seed, quantity, within)
 
 
 @app.command()

@@ -1,22 +1,15 @@
-"""The commands that serve, or talk to a broker or to people."""
+"""The commands that serve, or write to InfluxDB or to people."""
 
 import asyncio
 import logging
 import signal
-import time
 from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import aiomqtt
-
-from analytics.resampling import MINUTE_MS
-from ingest.errors import OutageError
-from ingest.fields import SAMPLES
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
-from simulators.publisher import as_sample_rows, publish_tables
 from tunnelwatch.cli.terminal import progress_bars, show_results
 
 if TYPE_CHECKING:
@@ -36,12 +29,14 @@ def run_monitor(
         _serve(monitor(sites, broker, data, listener, notify, _influx(influx)))
 
 
-def run_demo(listen: str, speed: float, seed: int) -> None:
+def run_demo(names: list[str], listen: str, speed: float, seed: int) -> None:
+    from tunnelwatch.cli.simulation import scenarios_named
     from tunnelwatch.demo import demo
     from tunnelwatch.screen.server import bind
 
+    scenarios = list(scenarios_named(names).values())
     with bind(listen) as listener:
-        _serve(demo(listener, speed, seed))
+        _serve(demo(scenarios, listener, speed, seed))
 
 
 def run_viewer(folder: Path, listen: str) -> None:
@@ -95,34 +90,6 @@ def _write(database: "Influx", payloads: list[bytes]) -> None:
     with progress_bars() as progress:
         database.send_all(payloads, lambda done: progress("Writing to InfluxDB", done, len(payloads)))
     print(f"Wrote to {database.url}/{database.database}")
-
-
-def publish_campaign(folder: Path, broker_url: str, speed: float, from_now: bool) -> None:
-    broker, campaign = Broker.parse(broker_url), Campaign(folder)
-    tables = {feed: campaign.read(feed) for feed in campaign.sources}
-    if len(samples := campaign.samples()):
-        tables[SAMPLES] = as_sample_rows(samples)
-    if from_now:
-        first_ms = min((table["time_ms"].min() for table in tables.values() if len(table)), default=0)
-        shift_ms = (int(time.time() * 1000) - first_ms) // MINUTE_MS * MINUTE_MS
-        tables = {
-            feed: table.assign(**{name: table[name] + shift_ms for name in ("time_ms", "end_ms") if name in table})
-            for feed, table in tables.items()
-        }
-    total = sum(len(table) for table in tables.values())
-
-    async def publish() -> None:
-        async with broker.client() as client:
-            await publish_tables(
-                client, campaign.site.id, tables, speed, lambda done: progress("Publishing rows", done, total)
-            )
-
-    try:
-        with progress_bars() as progress:
-            asyncio.run(publish())
-    except aiomqtt.MqttError as error:
-        raise OutageError(f"{broker}: {error}. Check the broker and publish again: repeats count once.") from error
-    print(*campaign.notes, f"Published {total:,} rows of {campaign.site.id} to {broker}.", sep="\n")
 
 
 def _serve(service: Coroutine[None, None, None]) -> None:

@@ -1,0 +1,1 @@
+"""Published figures against ours, and what a planned campaign would resolve."""
