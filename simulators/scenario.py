@@ -234,7 +234,7 @@ class Scenario(Settings, frozen=True):
         if not self.segments or not 2 <= self.length_m / self.numerics.cell_m <= 5000:
             raise ValueError("it needs a segment, and from 2 to 5000 cells of numerics.cell_m")
         hddv = {kind.is_hddv for kind in self.fleet.types.values()}
-        if (True in hddv) != (self.traffic.truck_share > 0) or False not in hddv:
+        if False not in hddv or (self.traffic.truck_share and True not in hddv):
             raise ValueError(
                 "fleet.types needs a type that is no heavy diesel, and one that is unless truck_share is 0"
             )

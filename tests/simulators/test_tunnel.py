@@ -11,7 +11,7 @@ from simulators.scenario import Cycle, Segment
 from simulators.truth import class_factors, expected_factors
 from simulators.tunnel import Simulation
 
-TIANJIN = load_scenario("tianjin")
+TIANJIN = replace(load_scenario("tianjin"), organics=None)
 LITRES_PER_MOL = 24.465  # an ideal gas at 25 °C and 1013.25 hPa
 AIR_KG_M3 = 1.184  # likewise
 MG_M3_PER_UNIT = {
