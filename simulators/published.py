@@ -10,7 +10,7 @@ Where = dict[str, str | int | tuple[int, int]]
 class Figure(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """`of` names a `table`, perhaps a `column` and local `hours`, and the cells of the rows to average.
 
-    `over` changes some of those, for the divisor of a ratio. The tolerance is `within`, or else comes from `sd`.
+    `over` and `minus` change some of those, for a ratio or a difference. The tolerance is `within`, or else comes from `sd`.
     """
 
     label: str
@@ -19,6 +19,7 @@ class Figure(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     of: Where
     kind: Literal["input", "emerges", "arithmetic"] = "input"
     over: Where | None = None
+    minus: Where | None = None
     within: float | None = None
     sd: float | None = None
     contradiction: str = ""

@@ -7,7 +7,9 @@ from pathlib import Path
 from msgspec.structs import replace
 from rich.console import Console
 
+from ingest.config.site import load_site
 from ingest.errors import InputError, suggest, writing_to
+from ingest.files.campaign import SITE_FILE
 from simulators.campaign import write_campaign
 from simulators.loading import ScenarioError, as_published, load_scenario, scenario_names
 from simulators.scenario import GrossEmitters, Scenario
@@ -65,7 +67,10 @@ def _write(scenario: Scenario, folder: Path, days: int, seed: int) -> None:
         )
     with writing_to(folder, "--out"), progress_bars() as progress:
         write_campaign(scenario, folder, days=days, seed=seed, progress=lambda done: progress("Simulating", done, days))
-    print(f"Wrote {days} simulated days to {folder}. They are built from published figures, not measured.")
+    load_site(folder / SITE_FILE)  # the campaign's site_settings may be wrong
+    print(f"Wrote {days} simulated day{'s' * (days > 1)} to {folder}. None of it is measured.")
+    if scenario.organics and not (folder / "samples.csv").exists():
+        print("No sample ended within these days: see organics.sampling.")
 
 
 def show_validation(names: list[str], seed: int, out: Path | None) -> bool:
@@ -126,7 +131,10 @@ def show_plan(name: str, days: int | None, seed: int, quantity: str, within: flo
             ]
             console.print(f"The {label} factor is within {within:g} % {first[0]}.")
     console.print(
-        "These are one simulated campaign's 95 % intervals; try another --seed. Calibration errors come on top."
+        "These are one simulated campaign's 95 % intervals; try another --seed. The fleet's "
+        "is mostly the change of the "
+        "traffic from day to day, so spacing shows in the HDDVs'. 'none' is too little data. Calibration "
+        "errors come on top."
     )
 
 

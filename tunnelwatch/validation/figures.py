@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ingest.errors import InputError
+from ingest.errors import InputError, suggest
 from simulators.campaign import write_campaign
 from simulators.loading import as_published
 from simulators.published import Figure, Where
@@ -87,6 +87,8 @@ def _arithmetic() -> pd.DataFrame:
 def _judged(figure: Figure, tables: object, timezone: str, days: int) -> tuple[object, ...]:
     """From an sd between hours, the tolerance is twice the standard error of a mean over independent days."""
     ours = _ours(figure.of, tables, timezone)
+    if figure.minus:
+        ours -= _ours(figure.of | figure.minus, tables, timezone)
     if figure.over:
         ours /= _ours(figure.of | figure.over, tables, timezone) or np.nan
     tolerance = figure.within if figure.within is not None else 2 * (figure.sd or np.nan) / math.sqrt(days)
@@ -103,6 +105,11 @@ def _ours(where: Where, tables: object, timezone: str) -> float:
         raise InputError(
             f"published: the results have no table '{name}' with {', '.join([*where, column])}. Correct 'of'."
         )
+    if not pd.api.types.is_numeric_dtype(table[column]):
+        raise InputError(f"published: the column '{column}' of '{name}' holds no numbers. Correct 'of'.")
+    for key, cell in where.items():
+        if key in ("segment", "station", "class", "quantity") and len(table) and cell not in set(table[key]):
+            raise InputError(f"published: '{name}' has no {key} '{cell}'. {suggest(str(cell), table[key].unique())}")
     if isinstance(hours, tuple):
         table = table[table["time"].dt.tz_convert(timezone).dt.hour.between(*hours, inclusive="left")]
     return float(table[column][table[list(where)].eq(list(where.values())).all(axis=1)].mean())
