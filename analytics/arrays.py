@@ -12,21 +12,29 @@ Bools = NDArray[np.bool_]
 
 def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """The quotient, NaN where the denominator is zero."""
-    top, bottom = np.broadcast_arrays(np.asarray(numerator, float), np.asarray(denominator, float))
-    quotient: Floats = np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
-    return quotient
+    bottom = np.asarray(denominator, float)
+    return np.asarray(numerator / (bottom if bottom.all() else np.where(bottom == 0, np.nan, bottom)), float)
 
 
 def mean_of_present(values: Floats, axis: int = -1) -> Floats:
     """The mean of the values that are not NaN; NaN where there are none."""
-    present = ~np.isnan(values)
-    return divide(np.where(present, values, 0).sum(axis), present.sum(axis))
+    absent = np.isnan(values)
+    if values.size and not absent.any():
+        return np.asarray(values.sum(axis) / values.shape[axis])
+    return divide(np.where(absent, 0, values).sum(axis), (~absent).sum(axis))
+
+
+def median(values: Floats) -> Floats:
+    """Along the first axis, of values without NaN. For short arrays, numpy's own takes several times as long."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
 
 
 def bridge_gaps(values: Floats, reach: int) -> Floats:
     """Give each NaN the nearest value at most `reach` places away, the earlier one on a tie."""
-    index = np.arange(len(values))
-    present = ~np.isnan(values)
+    index, present = np.arange(len(values)), ~np.isnan(values)
+    if present.all():
+        return values.copy()
     far = len(values) + reach + 1
     before = np.maximum.accumulate(np.where(present, index, -far))
     after = np.minimum.accumulate(np.where(present, index, 2 * far)[::-1])[::-1]

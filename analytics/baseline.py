@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from analytics.arrays import Bools, Floats
+from analytics.arrays import Bools, Floats, median
 
 MIN_HOURS = 24
 _USUAL_VARIATION, _USUAL_WORTH_HOURS = 0.6**2, 20  # between vehicles of a class: variance over the squared mean
 _OUTLIER_SIGMAS = 3.5
 _NORMAL = np.linspace(-4, 4, 33)
+_DENSITY = np.exp(-(_NORMAL**2) / 2)
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Baseline:
 
     def squares(self, vehicles: Floats) -> Floats:
         # Half a truck more, for the one that may be among the unidentified; the others are a more mixed class.
-        return np.asarray((vehicles + np.array([0.5, 0])) @ (self.factors**2 * [1, 4]))
+        truck, other = self.factors.tolist()
+        return np.asarray((vehicles[..., 0] + 0.5) * truck**2 + vehicles[..., 1] * (4 * other**2))
 
     def chance(self, vehicles: Floats, mass: float, measured_variance: float) -> float:
         """The probability of this much or more from ordinary vehicles.
@@ -38,20 +40,18 @@ class Baseline:
         log_sd = np.sqrt(np.log1p(self.variation))
         rest = np.sqrt(max(deviation**2 - self.variation * truck**2, 0))
         needed = np.maximum(1 + (excess - rest * _NORMAL) / truck, 1e-9)
-        density = np.exp(-(_NORMAL**2) / 2)
-        beyond = ndtr(-(np.log(needed) + log_sd**2 / 2) / log_sd) @ density / density.sum()
+        beyond = ndtr(-(np.log(needed) + log_sd**2 / 2) / log_sd) @ _DENSITY / _DENSITY.sum()
         return float(min(1, max(ndtr(-excess / deviation), trucks * beyond)))
 
 
 def fit_baseline(vehicles: Floats, mass: Floats, measured_variance: Floats, earlier: Baseline | None) -> Baseline:
     """From past hours, each a row of (HDDVs, others). Hours far above or below the line do not teach it."""
-    per_vehicle = float(np.median(mass / vehicles.sum(axis=1)))
-    baseline = earlier or Baseline(np.array([10 * per_vehicle, per_vehicle]), _USUAL_VARIATION)
+    baseline = earlier or Baseline(median(mass / vehicles.sum(axis=1)) * np.array([10, 1]), _USUAL_VARIATION)
     for attempt in range(1 if earlier else 5):
         variance = baseline.variance(vehicles, measured_variance) + 1e-30
         sigmas = abs(mass - vehicles @ baseline.factors) / np.sqrt(variance)
         # If most hours are far off, it is the line that is out of date.
-        kept: Bools = sigmas <= max(_OUTLIER_SIGMAS, np.median(sigmas) * (3 if earlier or attempt else np.inf))
+        kept: Bools = sigmas <= max(_OUTLIER_SIGMAS, float(median(sigmas)) * (3 if earlier or attempt else np.inf))
         weight = kept / np.sqrt(variance)
         factors = _non_negative_pair(vehicles * weight[:, None], mass * weight)
         squares = Baseline(factors, 0).squares(vehicles)[kept] + 1e-30
@@ -62,7 +62,11 @@ def fit_baseline(vehicles: Floats, mass: Floats, measured_variance: Floats, earl
 
 
 def _non_negative_pair(design: Floats, target: Floats) -> Floats:
-    both = np.linalg.lstsq(design, target)[0]
+    (first, shared), (_, second) = (design.T @ design).tolist()
+    if (determinant := first * second - shared**2) > 1e-6 * first * second:
+        both = np.array([[second, -shared], [-shared, first]]) @ (target @ design) / determinant
+    else:  # with no trucks, or always the same share of them
+        both = np.linalg.lstsq(design, target)[0]
     if (both >= 0).all():
         return np.asarray(both)
     total = design.sum(axis=1)

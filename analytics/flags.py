@@ -60,14 +60,14 @@ class Flag(IntEnum):
 
 
 def flag_where(condition: NDArray[np.bool_], flag: Flag) -> Flags:
-    return condition.astype(np.uint8) * np.uint8(flag)
+    return np.multiply(condition, flag.value, dtype=np.uint8, casting="unsafe")
 
 
 def first_flag(*flags: Flags) -> Flags:
-    """At each place, the first flag that is not OK."""
+    """At each place, the first flag that is not OK, which is 0."""
     found = flags[0]
     for later in flags[1:]:
-        found = np.where(found == Flag.OK, later, found)
+        found = np.where(found, found, later)
     return found
 
 

@@ -12,8 +12,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import psutil
-
+from benchmarks.measuring import memory_mb
 from ingest.config.site import load_site
 from ingest.mqtt.broker import Broker
 from simulators.campaign import write_site
@@ -54,10 +53,9 @@ def main(days: int = 364) -> None:
             eventually(lambda: not count_outdated(db), 600)
             if day % _MARK_EVERY_DAYS == 0:
                 time.sleep(15)  # for the trackers and their checkpoint
-                parent = psutil.Process(monitor.process.pid)
-                memory = sum(each.memory_info().rss for each in (parent, *parent.children()))
+                memory = memory_mb(monitor.process.pid)
                 size, subscribed_s, results_s = _start_on_a_copy(folder, site.id)
-                cells = f"{memory / 1e6:.0f} | {size / 1e6:.0f} | {subscribed_s:.1f} | {results_s:.1f}"
+                cells = f"{memory:.0f} | {size / 1e6:.0f} | {subscribed_s:.1f} | {results_s:.1f}"
                 print(f"| {day} | {cells} |", flush=True)
 
 

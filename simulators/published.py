@@ -10,7 +10,8 @@ Where = dict[str, str | int | tuple[int, int]]
 class Figure(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """`of` names a `table`, perhaps a `column` and local `hours`, and the cells of the rows to average.
 
-    `over` and `minus` change some of those, for a ratio or a difference. The tolerance is `within`, or else comes from `sd`.
+    `over` and `minus` change some of those, for a ratio or a difference.
+    The tolerance is `within`, or else comes from `sd`.
     """
 
     label: str

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ingest.fields import VEHICLE
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
-from stream.engine import clock_hours
+from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, results_frame
 from stream.organics.analysis import Organics, analyse, spans_of
 from stream.organics.context import contexts
@@ -21,6 +22,7 @@ from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
 Watch = Callable[[Site, Inputs | None, Hours], object]  # is shown each run of hours, with its inputs if they are kept
+Mapper = Callable[..., Iterable[Hours]]  # as `map`
 
 
 @dataclass(frozen=True)
@@ -68,18 +70,25 @@ def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
 
 
 def replay(
-    site: Site, inputs: Inputs, samples: pd.DataFrame, on_hours: Callable[[int, int], object], watch: Watch | None
+    site: Site,
+    inputs: Inputs,
+    samples: pd.DataFrame,
+    on_hours: Callable[[int, int], object],
+    watch: Watch | None,
+    each_of: Mapper = map,
 ) -> Record:
+    """`each_of` may spread the weeks over processes."""
     hours = inputs.hours()
+    weeks = in_whole_days(hours, site.zone)
 
     def runs() -> Iterable[Hours]:
         on_hours(0, len(hours))
-        for run in in_whole_days(hours, site.zone):
-            found = clock_hours(site, inputs, run)
+        parts = (inputs.between(*context_ms(int(each[0]), int(each[-1]))) for each in weeks)
+        for found in each_of(partial(clock_hours, site), parts, weeks):
             if watch:
                 watch(site, inputs, found)
             yield found
-            on_hours(int(hours.searchsorted(run[-1])) + 1, len(hours))
+            on_hours(int(hours.searchsorted(found.hour[-1])) + 1, len(hours))
 
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_suspects(alerts, lambda hour: (site, inputs))

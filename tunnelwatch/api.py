@@ -17,6 +17,7 @@ from stream.store.inputs import rejections
 from stream.store.opening import reading
 from stream.store.settings import stored_sites
 from tunnelwatch.results.tables import Results, results_of, utc
+from tunnelwatch.workers import spread
 
 Progress = Callable[[str, int, int], object]
 
@@ -25,12 +26,13 @@ def _quietly(stage: str, done: int, total: int) -> None:
     pass
 
 
-def replay(campaign: str | os.PathLike[str], *, progress: Progress = _quietly) -> Results:
+def replay(campaign: str | os.PathLike[str], *, progress: Progress = _quietly, workers: int = 1) -> Results:
     """Run a campaign folder through the monitor's engine. `progress` is called with (stage, done, total).
 
+    With more `workers`, a script needs the usual `if __name__ == "__main__":` around the call.
     Raises InputError, naming the file, the key or line, and the mend, if the folder cannot be read.
     """
-    return replay_and_record(Campaign(Path(campaign)), progress, None)[0]
+    return replay_and_record(Campaign(Path(campaign)), progress, None, workers)[0]
 
 
 def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Results:
@@ -42,9 +44,13 @@ def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Re
     return replace(results, rejected=rejected, notes=(*notes, *results.notes))
 
 
-def replay_and_record(campaign: Campaign, progress: Progress, watch: Watch | None) -> tuple[Results, Record]:
+def replay_and_record(
+    campaign: Campaign, progress: Progress, watch: Watch | None, workers: int
+) -> tuple[Results, Record]:
     inputs = campaign.inputs(partial(progress, "Reading tables"))
-    replayed = record.replay(campaign.site, inputs, campaign.samples(), partial(progress, "Computing hours"), watch)
+    replayed = record.replay(
+        campaign.site, inputs, campaign.samples(), partial(progress, "Computing hours"), watch, partial(spread, workers)
+    )
     results = results_of([replayed])
     return replace(
         results, notes=(*(f"{campaign.site.id}: {note}" for note in campaign.notes), *results.notes)

@@ -7,10 +7,7 @@ The process shares only the store with its parent, so it can be ended at any mom
 import asyncio
 import logging
 import multiprocessing
-import os
-import signal
 import sqlite3
-import threading
 import time
 import traceback
 from collections.abc import Mapping
@@ -23,6 +20,7 @@ from stream.live.site import Courier, LiveSite, Snapshot
 from stream.store.database import DamageError, connect, is_damage
 from stream.store.results import count_outdated
 from tunnelwatch.screen.board import Board
+from tunnelwatch.workers import follow_parent
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +58,7 @@ async def compute(sites: list[Site], data: Path, board: Board, couriers: Mapping
 
 
 def _work(sites: list[Site], data: Path, couriers: dict[str, Courier], outbox: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent ends us
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    follow_parent()
     import_module("river.drift")  # slow, so now rather than when the first results are awaited
     db = connect(data)
     live = {site.id: LiveSite(db, site, couriers.get(site.id)) for site in sites}
@@ -90,9 +87,3 @@ def _wait_for_news(db: sqlite3.Connection, seen: object, tick_s: float) -> None:
     while time.monotonic() < until_s and outdated < (outdated := count_outdated(db)):
         time.sleep(_POLL_S * (_BACKLOG_POLLS if outdated > _BACKLOG_HOURS else 1))
     time.sleep(_POLL_S)
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-    os._exit(0)

@@ -13,7 +13,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ingest.config.site import Site, load_site
+from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.messages import Decoder
@@ -39,21 +39,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _KEY_FILE = "plate-key"  # beside the store and not in it, so that a back-up has no way to a plate
-
-
-def load_sites(site_files: list[Path]) -> list[tuple[Site, Registry]]:
-    sites: dict[str, tuple[Site, Registry]] = {}
-    for path in site_files:
-        add_site(path, sites)
-    return list(sites.values())
-
-
-def add_site(path: Path, sites: dict[str, tuple[Site, Registry]]) -> Site:
-    site = load_site(path)
-    if site.id in sites:
-        raise InputError(f"{path}, key 'id': another site file has the id '{site.id}' too. Give each its own.")
-    sites[site.id] = site, Registry.of(site, path)
-    return site
 
 
 def _plate_key(db: sqlite3.Connection, data: Path) -> bytes:

@@ -31,7 +31,7 @@ def student_95(degrees_of_freedom: float) -> float:
 
 
 def day_starts(day: Ints) -> Ints:
-    return np.flatnonzero(np.diff(day, prepend=day[0] - 1))
+    return np.append(0, np.flatnonzero(day[1:] != day[:-1]) + 1)
 
 
 class BlockScatter:

@@ -5,6 +5,7 @@ much there is.
 """
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from analytics.arrays import Floats
 
@@ -25,7 +26,9 @@ class Fleet:
         self.minute, self.count, self.timing = minute, count, timing
         self._starts = minutes + 1
         self._before = np.minimum(minute.astype(np.int64), minutes - 1)
-        self._late = late = minute - self._before
+        late, entries = minute - self._before, np.arange(0, 2 * len(minute) + 1, 2)
+        shares, sides = (np.column_stack(each).ravel() for each in ([1 - late, late], [self._before, self._before + 1]))
+        self._sharing = csc_array((shares, sides, entries), (self._starts, len(minute)))
         hidden_truck = truck * (1 - truck) * (MEAN_SQUARE_PER_VARIANCE - 1)
         self.variance: Floats = count * (
             1 + (truck + hidden_truck) * TRUCK_SCATTER**2 + other_large * OTHER_LARGE_SCATTER**2
@@ -42,9 +45,7 @@ class Fleet:
 
     def by_minute(self, amounts: Floats) -> Floats:
         """Each column of amounts, shared between the starts of the minutes on either side of its vehicles."""
-        return np.column_stack(
-            [self._sum(0, each * (1 - self._late)) + self._sum(1, each * self._late) for each in amounts.T]
-        )
+        return np.asarray(self._sharing @ amounts)
 
     def covariance(self, trail: Floats) -> Floats:
         """Between the rows of a trail, from the differences between single vehicles."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from analytics.arrays import Bools, Floats, divide
+from analytics.arrays import Bools, Floats, divide, median
 from analytics.transit.fleet import MEAN_SQUARE_PER_VARIANCE, TRUCK_SCATTER, Fleet
 from analytics.transit.transport import Transport
 
@@ -122,4 +122,4 @@ class HourOfAir:
 def _jitter(excess: Floats) -> Floats:
     """The variance of each column's white noise, from the median second difference, which steps do not move."""
     bends = abs(np.diff(excess[~np.isnan(excess[:, 0])], 2, axis=0))
-    return np.asarray((1.48 * np.median(bends, axis=0)) ** 2 / 6)
+    return np.asarray((1.48 * median(bends)) ** 2 / 6)

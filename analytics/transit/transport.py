@@ -11,6 +11,7 @@ from scipy.special import log_ndtr, ndtr
 
 from analytics.arrays import Floats
 
+_STEPS, _STEPS_A_LENGTH = 1200, 200
 _SHORTEST_TRAIL = 0.1  # where the air keeps pace with the traffic, a vehicle's trail shrinks to a puff
 
 
@@ -24,16 +25,24 @@ def dispersion_number(dispersion_m: float, velocity_ms: Floats, length_m: float)
 
 @lru_cache(maxsize=512)
 def _flushed(dispersion: float) -> tuple[Floats, Floats]:
-    """The share of the segment's air that has left once the stream has moved by d, as a table over d.
+    """The share of the segment's air that has left once the stream has moved by d, in steps of d, and its rise in each.
 
     With advection and dispersion, the move that takes a molecule across is inverse Gaussian, of mean 1 and
     variance 2 · dispersion. The share is the integral of its survival function; below d = 0 it continues as d.
     """
-    moved = np.linspace(0, 6, 1201)[1:]
+    moved = np.arange(1, _STEPS + 1) / _STEPS_A_LENGTH
     width = np.sqrt(2 * dispersion * moved)
     inside = np.append(1, ndtr((1 - moved) / width) - np.exp(1 / dispersion + log_ndtr(-(moved + 1) / width)))
     share = np.cumsum(inside[1:] + inside[:-1])
-    return np.concatenate([[-1e4, 0], moved]), np.concatenate([[-1e4, 0], share / share[-1]])
+    table = np.concatenate([[-1 / _STEPS_A_LENGTH, 0], share / share[-1]])
+    return table, np.diff(table, append=1)
+
+
+def _left(moved: Floats, table: tuple[Floats, Floats]) -> Floats:
+    """`np.interp` in that table, without its search."""
+    steps = moved * _STEPS_A_LENGTH + 1
+    place = steps.clip(0, _STEPS + 1).astype(np.intp)
+    return np.asarray(table[0].take(place) + (steps - place) * table[1].take(place))
 
 
 class Transport:
@@ -51,14 +60,14 @@ class Transport:
         since = moved[first_row:, None] - moved
 
         # (row, minute): the share of the row's air that passed the inlet in that minute.
-        self.inlet: Floats = np.diff(np.diff(np.interp(since, *table), axis=0), axis=1) / self.flux[:, None]
+        self.inlet: Floats = np.diff(np.diff(_left(since, table), axis=0), axis=1) / self.flux[:, None]
 
         # A vehicle that passes the outlet at the start of a minute has left exhaust in all the air behind it, back
         # to the air that was at the inlet when it passed there.
         starts = np.arange(len(moved))
         lead = np.minimum(moved - np.interp(starts - crossing, starts, moved), 1 - _SHORTEST_TRAIL)
-        missed = np.interp(lead, *table)
-        arrived = ((np.interp(since + lead, *table) - missed) / (1 - missed)).clip(0, 1)
+        missed = _left(lead, table)
+        arrived = ((_left(since + lead, table) - missed) / (1 - missed)).clip(0, 1)
         tilted = arrived * (1 - arrived)
 
         # (shape, row, minute): what 1 mg/m from that vehicle adds to area × concentration. The first shape is an

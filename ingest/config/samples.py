@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -60,6 +61,8 @@ class OwnSpecies(Settings, frozen=True):
 
 def catalogue_of(own: Mapping[str, OwnSpecies], samples: Samples) -> Catalogue:
     """Only yields that the site gives, or asks for, are kept."""
+    if not own and not samples.detection_limits and not samples.aerosol_yields:
+        return built_in() if samples.compiled_yields else _without_yields()
     species = list(built_in().species)
     for name, each in own.items():
         if not (known := built_in().find(name)) and not each.group:
@@ -80,6 +83,11 @@ def catalogue_of(own: Mapping[str, OwnSpecies], samples: Samples) -> Catalogue:
         replace(each, aerosol_yield=yields.get(each.name, each.aerosol_yield if samples.compiled_yields else math.nan))
         for each in catalogue.species
     )
+
+
+@cache
+def _without_yields() -> Catalogue:
+    return Catalogue(replace(each, aerosol_yield=math.nan) for each in built_in().species)
 
 
 def by_species(catalogue: Catalogue, numbers: Mapping[str, float], key: str) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """A payload as JSON, within limits that real devices stay far below."""
 
 import json
+from codecs import BOM_UTF8
 
 from ingest.errors import InputError
 
@@ -16,7 +17,7 @@ def parsed(payload: bytes) -> object:
     if len(payload) > MAX_BYTES:
         raise InputError(f"its {len(payload):,} bytes are over the limit of {MAX_BYTES:,}. Send it in parts.")
     try:
-        content = json.loads(payload.decode("utf-8-sig", errors="replace"))
+        content = json.loads(payload.removeprefix(BOM_UTF8).decode(errors="replace"))
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except ValueError:

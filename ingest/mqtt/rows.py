@@ -39,7 +39,9 @@ class Row:
         def our_word(column: str, value: object) -> str:
             return words.ours(column, without_plate(text(value), plate))
 
-        reported = Kind(*(self.read(column, partial(our_word, column)) or "" for column in Kind._fields))
+        reported = Kind(
+            **{each: self.read(each, partial(our_word, each)) or "" for each in Kind._fields if each in self.fields}
+        )
         if not reported.weight_class and (kg := self.read(GROSS_WEIGHT, number)):
             reported = reported._replace(weight_class=words.of_weight(kg))
         kind = registry.identify(plate if trust_plate else "", reported)

@@ -70,6 +70,7 @@ class Subscriber:
         client = self._broker.client(self._session)
         client._client.manual_ack_set(True)
         self._watch_session(client)
+        _read_in_bursts(client)
         async with client:
             if former := [each for each in self._former_topics if each not in self._topics]:
                 await client.unsubscribe(former)
@@ -81,7 +82,8 @@ class Subscriber:
                 log.info("Subscribed to %s", self._broker)
             messages = client.messages
             async for first in messages:
-                batch = [first, *[await anext(messages) for _ in range(min(len(messages), _LARGEST_BATCH))]]
+                # Taken straight from its queue: `anext` makes a task for each, which costs more than storing it.
+                batch = [first, *[client._queue.get_nowait() for _ in range(min(len(messages), _LARGEST_BATCH))]]
                 await self._commit([(each.topic.value, each.payload) for each in batch if not self._is_stale(each)])
                 for message in batch:
                     client._client.ack(message.mid, message.qos)
@@ -103,3 +105,17 @@ class Subscriber:
             client._on_connect(paho, userdata, flags, code, properties)
 
         client._client.on_connect = on_connect
+
+
+def _read_in_bursts(client: aiomqtt.Client) -> None:
+    """aiomqtt goes round the event loop for each message. This takes all that have come."""
+    read_one = client._client.loop_read
+
+    def read(max_packets: int = 1) -> Any:
+        for _ in range(_LARGEST_BATCH):
+            waiting, code = client._queue.qsize(), read_one()
+            if code or client._queue.qsize() == waiting:
+                break
+        return code
+
+    client._client.loop_read = read  # type: ignore[method-assign]

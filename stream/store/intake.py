@@ -29,10 +29,10 @@ _ADD_PASSAGE = """
         > (length(kind), kind, ifnull(speed_kmh, -9e999))
 """
 _ADD_REPORT = "INSERT OR IGNORE INTO reports VALUES {values}"
-_COUNT_MESSAGE = """
-    INSERT INTO feeds VALUES (?, ?, 1, ?, ?, ?, ?)
+_COUNT_MESSAGES = """
+    INSERT INTO feeds VALUES (?, ?, ?, ?, ?, ?, ?)
     ON CONFLICT DO UPDATE SET
-        messages = messages + 1,
+        messages = messages + excluded.messages,
         rejected = rejected + excluded.rejected,
         last_reason = ifnull(excluded.last_reason, last_reason),
         latest_ms = ifnull(excluded.latest_ms, latest_ms),
@@ -44,18 +44,22 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
     with transaction(db, write=True):
         touched: set[tuple[str, int]] = set()
         sealed_ms = cache(lambda site: sealed_before(db, site) * HOUR_MS)
+        series: dict[tuple[str, str, str], int] = {}
+        heard: dict[tuple[str, str], list[tuple[Delivery, int | None]]] = defaultdict(list)
         for delivery in deliveries:
             _reject_older(delivery, sealed_ms(delivery.site))
             add_samples(db, delivery.site, delivery.samples)
             before = db.total_changes
-            _add_readings(db, delivery)
+            _add_readings(db, delivery, series)
             insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])
             insert_many(db, _ADD_REPORT, [(delivery.site, *report) for report in delivery.reports])
             stamps = [each.time_ms for rows in delivery.stamped for each in rows]
             if db.total_changes == before:
                 stamps = []  # a repeat is no sign of life
             touched |= {(delivery.site, time_ms // HOUR_MS) for time_ms in stamps}
-            _account(db, delivery, max(stamps, default=None), now_ms)
+            heard[delivery.site, delivery.feed].append((delivery, max(stamps, default=None)))
+            _keep_rejections(db, delivery, now_ms)
+        db.executemany(_COUNT_MESSAGES, [(*source, *_tally(each, now_ms)) for source, each in heard.items()])
         db.executemany("INSERT OR IGNORE INTO hours (site, hour) VALUES (?, ?)", touched)
         for site, hour in touched:
             outdate(db, site, hour - HOURS_AFTER, hour + HOURS_BEFORE)
@@ -69,8 +73,9 @@ def _reject_older(delivery: Delivery, sealed_ms: int) -> None:
         delivery.rejections.append(Rejection(reason, msgspec.json.encode(old).decode()[:KEPT_CHARACTERS]))
 
 
-def _add_readings(db: sqlite3.Connection, delivery: Delivery) -> None:
-    by_field = defaultdict(list)
+def _add_readings(db: sqlite3.Connection, delivery: Delivery, series: dict[tuple[str, str, str], int]) -> None:
+    """`series` remembers the numbers of those that this transaction has met."""
+    by_field, numbered = defaultdict(list), list[tuple[int, int, float]]()
     for field, time_ms, value in delivery.readings:
         by_field[field].append((time_ms, value))
     for field, rows in by_field.items():
@@ -79,26 +84,32 @@ def _add_readings(db: sqlite3.Connection, delivery: Delivery) -> None:
             first_ms, since_ms = min(rows)[0], counter_since_ms(db, delivery.site) or END_OF_TIME
             if first_ms < since_ms:
                 outdate(db, delivery.site, first_ms // HOUR_MS - HOURS_AFTER, since_ms // HOUR_MS + HOURS_BEFORE)
-        names = (delivery.site, delivery.feed, field)
-        found = db.execute("SELECT id FROM series WHERE (site, feed, field) = (?, ?, ?)", names).fetchone()
-        if not found and _fields_of(db, delivery.site) >= FIELDS_PER_SITE:
-            reason = (
-                f"'{field}' is one more than the {FIELDS_PER_SITE:,} fields that a site may have. Check the device."
-            )
-            delivery.rejections.append(Rejection(reason, msgspec.json.encode(rows).decode()[:KEPT_CHARACTERS]))
-            continue
-        series = found[0] if found else db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", names).lastrowid
-        insert_many(db, "INSERT OR IGNORE INTO readings VALUES {values}", [(series, *row) for row in rows])
+        if (names := (delivery.site, delivery.feed, field)) not in series:
+            found = db.execute("SELECT id FROM series WHERE (site, feed, field) = (?, ?, ?)", names).fetchone()
+            if not found and _fields_of(db, delivery.site) >= FIELDS_PER_SITE:
+                reason = (
+                    f"'{field}' is one more than the {FIELDS_PER_SITE:,} fields that a site may have. Check the device."
+                )
+                delivery.rejections.append(Rejection(reason, msgspec.json.encode(rows).decode()[:KEPT_CHARACTERS]))
+                continue
+            (series[names],) = found or [db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", names).lastrowid]
+        numbered += [(series[names], *row) for row in rows]
+    insert_many(db, "INSERT OR IGNORE INTO readings VALUES {values}", numbered)
 
 
 def _fields_of(db: sqlite3.Connection, site: str) -> int:
     return int(db.execute("SELECT count(*) FROM series WHERE site = ?", [site]).fetchone()[0])
 
 
-def _account(db: sqlite3.Connection, delivery: Delivery, latest_ms: int | None, now_ms: int) -> None:
+def _tally(heard: list[tuple[Delivery, int | None]], now_ms: int) -> tuple[object, ...]:
+    """A feed's messages, each with its latest new stamp, as the columns of `feeds`."""
+    reasons = [each.reason for delivery, _ in heard for each in delivery.rejections]
+    latest_ms = next((each for _, each in reversed(heard) if each), None)
+    return len(heard), len(reasons), reasons[-1] if reasons else None, latest_ms, latest_ms and now_ms
+
+
+def _keep_rejections(db: sqlite3.Connection, delivery: Delivery, now_ms: int) -> None:
     source, rejections = (delivery.site, delivery.feed), delivery.rejections
-    reason = rejections[-1].reason if rejections else None
-    db.execute(_COUNT_MESSAGE, (*source, len(rejections), reason, latest_ms, latest_ms and now_ms))
     if rejections:
         db.executemany(
             "INSERT INTO rejections VALUES (NULL, ?, ?, ?, ?, ?)", [(now_ms, *source, *each) for each in rejections]

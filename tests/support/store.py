@@ -8,7 +8,7 @@ from stream.live.site import LiveSite
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
-from tunnelwatch.monitor import load_sites
+from tunnelwatch.sites import load_sites
 
 
 class Desk:

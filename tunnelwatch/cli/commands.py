@@ -31,7 +31,9 @@ Simulated = Annotated[str, typer.Argument(metavar="NAME", help=_CAMPAIGNS)]
 Days = Annotated[int | None, typer.Option(min=1, max=3000, help="The campaign's length; by default its own.")]
 INFLUX = typer.Option(metavar="URL/DATABASE", help="InfluxDB. Its credentials come from INFLUX_TOKEN and the like.")
 InfluxUrl = Annotated[str | None, INFLUX]
-SiteFiles = Annotated[list[Path], typer.Argument(metavar="SITE.toml...", help="One site file for each tunnel.")]
+SiteFiles = Annotated[
+    list[Path], typer.Argument(metavar="SITE.toml...", help="A site file for each tunnel, or a directory of them.")
+]
 NOTIFY_HELP = "Send alerts to this Apprise address: a webhook, e-mail or chat. May be repeated."
 LOCAL_BROKER, LOCAL_SCREEN = "mqtt://127.0.0.1:1883", "127.0.0.1:8080"
 
@@ -74,25 +76,31 @@ def run(
         list[str] | None, typer.Option(metavar="URL", envvar="TUNNELWATCH_NOTIFY", help=NOTIFY_HELP)
     ] = None,
     influx: InfluxUrl = None,
+    shard: Annotated[str | None, typer.Option(metavar="2/8", help="Take only this share of the sites.")] = None,
 ) -> None:
     """Monitor tunnels live: store what they publish, compute, and serve the screen."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # a clean stop, even while it is still loading
     from tunnelwatch.cli.services import run_monitor
 
-    run_monitor(sites, broker, data, listen, notify or [], influx)
+    run_monitor(sites, broker, data, listen, notify or [], influx, shard)
 
 
 @app.command()
 def replay(
-    campaign: CampaignFolder,
+    campaigns: Annotated[
+        list[Path],
+        typer.Argument(metavar="CAMPAIGN...", help="Folders with site.toml and its tables, or a folder of them."),
+    ],
     out: Out,
     notify: Annotated[list[str] | None, typer.Option(metavar="URL", help=NOTIFY_HELP)] = None,
     influx: InfluxUrl = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes here; by default one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
-    """Turn a campaign folder into result files and a report, with no broker."""
-    from tunnelwatch.cli.services import replay_campaign
+    """Turn campaign folders into result files and reports, with no broker."""
+    from tunnelwatch.cli.replaying import replay_campaigns
 
-    replay_campaign(campaign, out, notify or [], influx)
+    replay_campaigns(campaigns, out, notify or [], influx, workers, scheduler)
 
 
 @app.command()
@@ -224,7 +232,7 @@ def check(sites: SiteFiles, broker: Annotated[str | None, BROKER] = None, influx
 @app.command()
 def backfill(data: Data, influx: Annotated[str, INFLUX]) -> None:
     """Write all that a monitor's store holds to InfluxDB. Nothing is duplicated."""
-    from tunnelwatch.cli.services import backfill_influx
+    from tunnelwatch.cli.replaying import backfill_influx
 
     backfill_influx(data, influx)
 

@@ -1,4 +1,4 @@
-"""The commands that serve, or write to InfluxDB or to people."""
+"""The commands that serve the screen: `run`, `demo` and `view`."""
 
 import asyncio
 import logging
@@ -6,27 +6,31 @@ import signal
 from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
-from tunnelwatch.cli.terminal import progress_bars, show_results
-
-if TYPE_CHECKING:
-    from tunnelwatch.outlets.influx import Influx
+from tunnelwatch.cli.terminal import progress_bars
 
 _GRACE_S = 4
 
 
 def run_monitor(
-    site_files: list[Path], broker_url: str, data: Path, listen: str, notify: list[str], influx: str | None
+    site_files: list[Path],
+    broker_url: str,
+    data: Path,
+    listen: str,
+    notify: list[str],
+    influx: str | None,
+    shard: str | None,
 ) -> None:
-    from tunnelwatch.monitor import load_sites, monitor
+    from tunnelwatch.monitor import monitor
+    from tunnelwatch.outlets.influx import Influx
     from tunnelwatch.screen.server import bind
+    from tunnelwatch.sites import load_sites
 
-    broker, sites = Broker.parse(broker_url), load_sites(site_files)
+    broker, sites = Broker.parse(broker_url), load_sites(site_files, shard)
     with bind(listen) as listener:
-        _serve(monitor(sites, broker, data, listener, notify, _influx(influx)))
+        _serve(monitor(sites, broker, data, listener, notify, Influx(influx) if influx else None))
 
 
 def run_demo(names: list[str], listen: str, speed: float, seed: int) -> None:
@@ -48,48 +52,6 @@ def run_viewer(folder: Path, listen: str) -> None:
         with progress_bars() as progress:
             inputs = campaign.inputs(lambda done, total: progress("Reading tables", done, total))
         _serve(view(campaign, inputs, listener))
-
-
-def replay_campaign(folder: Path, out: Path, notify: list[str], influx: str | None) -> None:
-    from tunnelwatch import api
-    from tunnelwatch.outlets.archive import Archive
-    from tunnelwatch.outlets.notifications import by_apprise, send_now
-
-    campaign, archive = Campaign(folder), Archive()
-    channels, database = by_apprise(notify, [campaign.site]), _influx(influx)
-    with progress_bars() as progress:
-        results, record = api.replay_and_record(campaign, progress, archive.add_hours if database else None)
-    show_results(results, results.write(out))
-    if database:
-        archive.add_totals(record)
-        _write(database, archive.payloads)
-    asyncio.run(send_now(results.entries, channels))
-
-
-def backfill_influx(data: Path, influx: str) -> None:
-    from tunnelwatch import api
-    from tunnelwatch.outlets.archive import Archive
-    from tunnelwatch.outlets.influx import Influx
-
-    database, archive = Influx(influx), Archive()
-    with progress_bars() as progress:
-        for record in api.stored_records(data, progress, archive.add_hours)[0]:
-            archive.add_totals(record)
-    _write(database, archive.payloads)
-
-
-def _influx(address: str | None) -> "Influx | None":
-    if address is None:
-        return None
-    from tunnelwatch.outlets.influx import Influx
-
-    return Influx(address)
-
-
-def _write(database: "Influx", payloads: list[bytes]) -> None:
-    with progress_bars() as progress:
-        database.send_all(payloads, lambda done: progress("Writing to InfluxDB", done, len(payloads)))
-    print(f"Wrote to {database.url}/{database.database}")
 
 
 def _serve(service: Coroutine[None, None, None]) -> None:

@@ -17,9 +17,9 @@ from ingest.mqtt.messages import Decoder
 from ingest.registry import Registry
 from tunnelwatch.cli import draft
 from tunnelwatch.cli.conversion import zone_from_flag
-from tunnelwatch.monitor import add_site
 from tunnelwatch.outlets.delivery import NotNowError
 from tunnelwatch.outlets.influx import Influx
+from tunnelwatch.sites import add_site, site_files
 
 
 def write_site_file(place: Path, timezone: str | None) -> None:
@@ -47,12 +47,12 @@ def write_site_file(place: Path, timezone: str | None) -> None:
         print(f"Wrote {path}. Edit it, then run: tunnelwatch check {path}")
 
 
-def check_all(site_files: list[Path], broker_url: str | None, influx: str | None) -> None:
+def check_all(places: list[Path], broker_url: str | None, influx: str | None) -> None:
     """Tries everything, so that one run shows all that is wrong."""
-    sites: dict[str, tuple[Site, Registry]] = {}
-    checks: dict[str, Callable[[], str]] = {str(path): partial(_site, path, sites) for path in site_files}
+    sites: dict[str, tuple[Site, Path]] = {}
+    checks: dict[str, Callable[[], str]] = {str(path): partial(_site, path, sites) for path in site_files(places)}
     if broker_url:
-        checks["broker"] = lambda: asyncio.run(_broker(Broker.parse(broker_url), list(Decoder(sites.values()).topics)))
+        checks["broker"] = lambda: asyncio.run(_broker(Broker.parse(broker_url), [site for site, _ in sites.values()]))
     if influx:
         checks["InfluxDB"] = lambda: _influx(influx)
     failed = []
@@ -66,8 +66,9 @@ def check_all(site_files: list[Path], broker_url: str | None, influx: str | None
         raise InputError(f"mend {' and '.join(failed)}, as said above.")
 
 
-def _site(path: Path, sites: dict[str, tuple[Site, Registry]]) -> str:
+def _site(path: Path, sites: dict[str, tuple[Site, Path]]) -> str:
     site = add_site(path, sites)
+    Registry.of(site, path)
     needs = {
         "area_m2": site.area_m2,
         "a segment whose stations have position_m": any(map(site.length_m, site.segments.values())),
@@ -76,7 +77,8 @@ def _site(path: Path, sites: dict[str, tuple[Site, Registry]]) -> str:
     return f"site '{site.id}'" + (f"; factors from the air flow would take {lacking}" if lacking else "")
 
 
-async def _broker(broker: Broker, topics: list[str]) -> str:
+async def _broker(broker: Broker, sites: list[Site]) -> str:
+    topics = list(Decoder((each, Registry(each, None)) for each in sites).topics)
     try:
         async with broker.client() as client:
             granted = await client.subscribe([(each, 1) for each in topics or [f"{TOPIC_ROOT}/#"]])

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from analytics.arrays import Floats
 from ingest.errors import writing_to
@@ -31,16 +33,27 @@ def write_tables(out: Path, tables: Mapping[str, pd.DataFrame], texts: Mapping[s
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    cells = table.copy()
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
-            stamps = np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
-            cells[name] = np.where(column.isna(), "", stamps)
-        elif column.dtype == np.float64:
-            cells[name] = pa.array(_significant(column.to_numpy()), from_pandas=True).cast(pa.string()).to_numpy(False)
-        elif isinstance(column.dtype, pd.StringDtype):
-            cells[name] = no_formulas(column)
-    return cells.to_csv(index=False, lineterminator="\n")
+    """Joined by Arrow, since pandas takes ten times as long over a year of hours."""
+    nothing, comma = (pa.scalar(each, pa.large_string()) for each in ("", ","))
+    columns = [pc.fill_null(_cells(column).cast(pa.large_string()), nothing) for _, column in table.items()]
+    lines = pc.binary_join_element_wise(*columns, comma).to_pylist() if columns else []
+    return "\n".join([",".join(_quoted(pd.Series(table.columns, dtype="str"))), *lines, ""])
+
+
+def _cells(column: "pd.Series[Any]") -> Any:
+    if column.dtype == np.float64:
+        return pa.array(_significant(column.to_numpy()), from_pandas=True)
+    codes, distinct = pd.factorize(column)
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        texts = pd.Series(np.datetime_as_string(distinct.to_numpy("datetime64[s]"), timezone="UTC"), dtype="str")
+    else:
+        texts = pd.Series(list(map(str, distinct)), dtype="str")
+        texts = _quoted(no_formulas(texts) if isinstance(column.dtype, pd.StringDtype) else texts)
+    return pa.array(texts.tolist(), pa.large_string()).take(pa.array(codes, mask=codes < 0))
+
+
+def _quoted(text: "pd.Series[str]") -> "pd.Series[str]":
+    return text.mask(text.str.contains('[",\r\n]'), '"' + text.str.replace('"', '""') + '"')
 
 
 def no_formulas(text: "pd.Series[str]") -> "pd.Series[str]":

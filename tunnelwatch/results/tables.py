@@ -68,13 +68,17 @@ class Results:
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
+        return write_texts(Path(folder), self.texts())
+
+    def texts(self) -> dict[str, str]:
+        """What `write` writes, by file name."""
         from tunnelwatch.report.page import report_html  # which is built on these tables
 
         texts = {f"{name}.csv": as_csv(table) for name, table in self._tables().items()}
         texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
         for site in self.sites:
             texts["report.html" if len(self.sites) == 1 else f"report-{site.id}.html"] = report_html(site, self)
-        return write_texts(Path(folder), texts)
+        return texts
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()

@@ -1,11 +1,8 @@
 """Each published campaign simulated and replayed, and each figure judged."""
 
 import math
-import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,6 +18,7 @@ from simulators.published import Figure, Where
 from simulators.scenario import Scenario
 from tunnelwatch.api import replay
 from tunnelwatch.city.build import inventory
+from tunnelwatch.workers import cores, local_pool
 
 ARITHMETIC, AGREES, MISSES, CONTRADICTED = "arithmetic", "agrees", "MISSES", "contradicted"
 COLUMNS = ["campaign", "figure", "source", "kind", "published", "ours", "tolerance", "verdict", "reason"]
@@ -42,9 +40,7 @@ def validate(
         ordered = sorted(scenarios, key=lambda each: -each.days)
         results: Iterable[pd.DataFrame] = (_campaign(each, seed) for each in ordered)
         if len(ordered) > 1:
-            pool = stack.enter_context(
-                ProcessPoolExecutor(min(len(ordered), os.cpu_count() or 1), get_context("spawn"))
-            )
+            pool = stack.enter_context(local_pool(min(len(ordered), cores())))
             results = pool.map(_campaign, ordered, [seed] * len(ordered))
         sums = [_arithmetic()] if with_arithmetic else []
         for table in results:
