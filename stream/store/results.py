@@ -2,6 +2,8 @@
 
 import sqlite3
 import zlib
+from collections.abc import Sequence
+from itertools import chain
 
 import msgspec
 import numpy as np
@@ -81,12 +83,16 @@ def save_wall_clock(db: sqlite3.Connection, site: str, wall_ms: int | None) -> N
     db.execute("UPDATE sites SET wall_ms = ? WHERE site = ?", (wall_ms, site))
 
 
-def load_results(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:
+def load_results(
+    db: sqlite3.Connection, site: str, first_hour: int, last_hour: int, **only: Sequence[str]
+) -> pd.DataFrame:
+    """`only` gives a column its wanted values."""
     query = (
         f"SELECT {', '.join(RESULT_TYPES)} FROM results JOIN hours USING (site, hour) "
         "WHERE site = ? AND hour BETWEEN ? AND ?"
     )
-    return results_frame([pd.read_sql(query, db, params=(site, first_hour, last_hour))])
+    query += "".join(f" AND {column} IN ({','.join('?' * len(wanted))})" for column, wanted in only.items())
+    return results_frame([pd.read_sql(query, db, params=(site, first_hour, last_hour, *chain(*only.values())))])
 
 
 def load_traffic(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:

@@ -10,7 +10,8 @@ import typer
 
 from ingest.errors import InputError, OutageError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# Plain help, since Rich takes as long to import as all the rest.
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 CampaignFolder = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder with site.toml and its tables.")]
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
@@ -365,6 +366,8 @@ def generate(out: Out) -> None:
 
 
 def main() -> None:
+    for command in (*app.registered_commands, *grafana.registered_commands):
+        command.short_help = command.callback.__doc__  # whole, where Click would cut it off
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # an ASCII terminal must not cost the results
     try:

@@ -14,17 +14,16 @@ from tunnelwatch.results.tables import hourly_table
 from tunnelwatch.screen import models
 
 
-def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, segment: str | None = None) -> pd.DataFrame:
+def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, **only: list[str]) -> pd.DataFrame:
     """The closed hours of the last days, in the layout of hourly.csv and with none left out."""
     site, series = snapshot.site, snapshot.totals.summary
     last = (snapshot.clock_ms or 0) // HOUR_MS - 1
     with transaction(db):
         first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
-        results, traffic = load_results(db, site.id, first, last), load_traffic(db, site.id, first, last)
+        results, traffic = load_results(db, site.id, first, last, **only), load_traffic(db, site.id, first, last)
     traffic = pd.DataFrame({"hour": np.arange(first, last + 1)}).merge(traffic, how="left")
-    return hourly_table(
-        site, series[series["segment"] == segment] if segment else series, results, traffic, snapshot.clock_ms
-    )
+    wanted = series[series[list(only)].isin(only).all(axis=1)]
+    return hourly_table(site, wanted, results, traffic, snapshot.clock_ms)
 
 
 def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:

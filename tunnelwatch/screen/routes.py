@@ -91,12 +91,19 @@ def create_app(board: Board, token: str | None) -> FastAPI:
         return found
 
     @app.get("/api/sites/{site}/history")
-    def site_history(snapshot: Now, db: Store, segment: str, days: Days = 3) -> models.History:
+    def site_history(
+        snapshot: Now,
+        db: Store,
+        segment: str,
+        days: Days = 3,
+        quantity: Annotated[list[str] | None, Query(max_length=100)] = None,
+    ) -> models.History:
         """Hourly results, with null for every hour that has none, and the daily profiles."""
         if segment not in (*snapshot.site.segments, *snapshot.site.lone_stations):
             raise HTTPException(404, "The site has no such segment.")
         profiles = snapshot.totals.profiles
-        return history(recent_hours(db, snapshot, days, segment), profiles[profiles["segment"] == segment])
+        only = {"segment": [segment]} | ({"quantity": quantity} if quantity else {})
+        return history(recent_hours(db, snapshot, days, **only), profiles[profiles["segment"] == segment])
 
     @app.get("/api/sites/{site}/hourly.csv", response_class=Response)
     def download(snapshot: Now, db: Store, days: Days = 3) -> Response:

@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 import { localTime } from "./format.js";
 import { fetchJson, listen } from "./link.js";
 import { drawOverview } from "./overview.js";
-import { drawSite, sitePath } from "./site.js";
+import { chosenResult, drawSite, sitePath } from "./site.js";
 
 const REFRESH_MS = 15000; // a feed falls silent without any event
 
@@ -34,7 +34,9 @@ async function fetchSite(id, chosen) {
   const site = await fetchJson(sitePath(id));
   const segment = site.segments.find((each) => each.name === chosen.get("segment")) ?? site.segments.at(-1);
   const days = chosen.get("days") ?? (archive ? "400" : "3");
-  const history = await fetchJson(`${sitePath(id)}/history?${new URLSearchParams({ segment: segment.name, days })}`);
+  const charted = [chosenResult(site, segment, chosen.get("quantity"))?.quantity ?? "", "f_no2", "f_no2_apparent"];
+  const query = new URLSearchParams([["segment", segment.name], ["days", days], ...charted.map((each) => ["quantity", each])]);
+  const history = await fetchJson(`${sitePath(id)}/history?${query}`);
   return { site, history, segment, days, archive, quantity: chosen.get("quantity") };
 }
 

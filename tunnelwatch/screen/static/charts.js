@@ -3,6 +3,7 @@ import { display, localTime, scaled } from "./format.js";
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;"); // Plotly reads labels as markup
 const inUnit = (curve, result) => ["value", "low", "high"].map((part) => curve[part].map((value) => scaled(value, display(result).scale)));
+const MOST_POINTS = 2500;
 const STYLES = [["accent", "solid", 2.5], ["second", "dot", 1.5], ["good", "dash", 1.5], ["quiet", "dashdot", 1.5]];
 
 export const curveOf = (curves, { quantity, method }) => curves.find((each) => each.quantity === quantity && each.method === method);
@@ -68,11 +69,22 @@ export function fractionLines(history, results) {
     .filter((each) => each.trace);
 }
 
+// Of a long period, the places of each day's lowest and highest hour: a chart has no room for more, and no peak is lost.
+function extremes(y) {
+  const places = y.map((_, place) => place);
+  if (y.length <= MOST_POINTS) return places;
+  return places.filter((place) => place % 24 === 0).flatMap((first) => {
+    const valued = places.slice(first, first + 24).filter((place) => y[place] != null).sort((one, other) => y[one] - y[other]);
+    return valued.length ? [Math.min(valued[0], valued.at(-1)), Math.max(valued[0], valued.at(-1))] : [first];
+  });
+}
+
 export function drawHistory(node, history, lines, timezone, alerts = []) {
   const x = history.time_ms.map((time) => localTime(time, timezone));
   const traces = lines.flatMap(({ trace, result, name }, place) => {
-    const [y, low, high] = inUnit(trace, result);
-    return place ? [line(x, y, name, place)] : [band(x, low, high), line(x, y, name)];
+    const shown = extremes(trace.value);
+    const [at, y, low, high] = [x, ...inUnit(trace, result)].map((values) => shown.map((each) => values[each]));
+    return place ? [line(at, y, name, place)] : [band(at, low, high), line(at, y, name)];
   });
   const marked = alerts.filter((alert) => alert.time_ms >= history.time_ms[0] && alert.time_ms < history.time_ms.at(-1) + 3600000 && alert.state !== "withdrawn");
   if (marked.length && lines.length) {
@@ -110,9 +122,11 @@ export function drawProfile(node, curve, result, shares = []) {
 
 export function drawRegression(node, history, result, [hddv, others]) {
   const trace = result && curveOf(history.traces, result);
-  const x = history.hddv_share.map((share) => scaled(share, 100));
+  const step = 1 + 6 * Math.floor(history.hddv_share.length / MOST_POINTS); // coprime with 24, so all hours of the day show
+  const thinned = (values) => values.filter((_, place) => place % step === 0);
+  const x = thinned(history.hddv_share).map((share) => scaled(share, 100));
   const marker = { color: colour("quiet"), size: 5, opacity: 0.7 };
-  const traces = trace ? [{ x, y: inUnit(trace, result)[0], mode: "markers", marker, name: "hour", showlegend: false, yhoverformat: ".3r", xhoverformat: ".2f" }] : [];
+  const traces = trace ? [{ x, y: thinned(inUnit(trace, result)[0]), mode: "markers", marker, name: "hour", showlegend: false, yhoverformat: ".3r", xhoverformat: ".2f" }] : [];
   if (hddv?.value != null) {
     const widest = history.hddv_share.reduce((most, share) => Math.max(most, share), 0);
     const shares = Array.from({ length: 21 }, (_, step) => (widest * step) / 20);

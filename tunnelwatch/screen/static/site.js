@@ -12,10 +12,15 @@ const PERIODS = [["1", "24 h"], ["3", "3 d"], ["14", "14 d"], ["90", "90 d"], ["
 
 export const sitePath = (id) => `api/sites/${encodeURIComponent(id)}`;
 
+export function chosenResult(site, segment, quantity) {
+  const major = headlines(site, segment.name).filter(isMajor);
+  return major.find((result) => result.quantity === quantity) ?? major[0];
+}
+
 export function drawSite({ site, history, segment, days, quantity, archive }, choose, acknowledge) {
   const results = headlines(site, segment.name);
   const major = results.filter(isMajor);
-  const chosen = major.find((result) => result.quantity === quantity) ?? major[0];
+  const chosen = chosenResult(site, segment, quantity);
   const label = chosen?.label ?? "Results";
 
   choices(byId("segments"), site.segments.map(({ name }) => [name, name]), segment.name, (name) => choose("segment", name));
