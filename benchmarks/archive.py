@@ -6,6 +6,8 @@ The folder is filled with a simulated year of the Tianjin tunnel if it has no ca
 import subprocess
 import sys
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -26,6 +28,10 @@ def measured(*arguments: object) -> tuple[float, float]:
     return time.monotonic() - began_s, peak_mb
 
 
+def _help(module: str) -> None:
+    subprocess.run([sys.executable, "-m", module, "--help"], stdout=subprocess.DEVNULL, check=True)
+
+
 def main() -> None:
     with TemporaryDirectory() as scratch:
         folder = Path(sys.argv[1] if sys.argv[1:] else f"{scratch}/year")
@@ -37,7 +43,9 @@ def main() -> None:
         f"pandas {plain_s:.1f} s, {plain_mb:,.0f} MB; replay {ours_s:.1f} s, {ours_mb:,.0f} MB: "
         f"{ours_s / plain_s:.1f} times"
     )
-    bare_s, help_s = (min(measured(each, "--help")[0] for _ in range(5)) for each in ("json.tool", "tunnelwatch"))
+    bare_s, help_s = (
+        min(timeit.repeat(partial(_help, each), number=1, repeat=5)) for each in ("json.tool", "tunnelwatch")
+    )
     print(f"--help {help_s:.2f} s; that of Python's json.tool {bare_s:.2f} s")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from analytics.arrays import Floats, divide
-from analytics.lines import least_squares
+from analytics.estimators.lines import least_squares
 from analytics.pmf import judging
 from analytics.pmf.fit import OUTLIER_SIGMAS, Solution, fit
 from ingest.errors import InputError, suggest

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.lines import correlation
+from analytics.estimators.lines import correlation
 from analytics.pmf.fit import Solution, refine
 
 WEAK_BELOW, BAD_BELOW, WEAK_TIMES = 1.0, 0.5, 3.0

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from analytics.forecast import MIN_YEARS
+from analytics.city.forecast import MIN_YEARS
 from ingest.config.instruments import Percent
 from ingest.config.settings import SettingError, Settings, Text
 from ingest.config.sources import Conditions, Files, Switch

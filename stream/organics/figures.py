@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, divide, mean_of_present
+from analytics.estimators.lines import MIN_POINTS, least_squares
 from analytics.flags import Flag, Flags, commonest_fault
-from analytics.lines import MIN_POINTS, least_squares
 from analytics.organics import weighted_sums
 from ingest.config.site import Site
 from ingest.words.species import VOC_GROUPS

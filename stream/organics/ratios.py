@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats
+from analytics.estimators.lines import MIN_POINTS, reduced_major_axis
 from analytics.flags import Flag
 from analytics.gases import MOLAR_MASS_G_MOL
-from analytics.lines import MIN_POINTS, reduced_major_axis
 from analytics.organics import OZONE_REGIME_PPBC_PER_PPB, POA_PER_ORGANIC_CARBON, weighted_sums
 from stream.organics.sums import Sums
 

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from analytics.arrays import Floats, Ints, divide, mean_of_present
+from analytics.estimators.lines import Line, least_squares
 from analytics.flags import Flag
-from analytics.lines import Line, least_squares
 from analytics.pmf import judging
 from analytics.pmf.fit import fit, share_range
 from ingest.config.site import Site

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import divide
+from analytics.city.inventory import total_and_shares
 from analytics.flags import Flag
-from analytics.inventory import total_and_shares
 from ingest.config.plan import Plan
 from tunnelwatch.city.factors import FACTOR_UNITS, MEAN, SERIES
 from tunnelwatch.city.fleet import ACTIVITY

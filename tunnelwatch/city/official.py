@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats
-from analytics.inventory import GUIDEBOOK_SPEEDS_KMH, hot_emission_g_km, interpolation_weights
+from analytics.city.inventory import GUIDEBOOK_SPEEDS_KMH, hot_emission_g_km, interpolation_weights
 from ingest.config.plan import Official
 from ingest.config.sources import Conditions, Files
 from ingest.errors import InputError, suggest

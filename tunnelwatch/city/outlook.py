@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from analytics.forecast import MIN_YEARS, GreyModel, grey_checks, rolling_grey, straight_trend
+from analytics.city.forecast import MIN_YEARS, GreyModel, grey_checks, rolling_grey, straight_trend
 from ingest.config.plan import Forecast, Plan, Scenario
 from ingest.errors import InputError, suggest
 from ingest.words.spelling import plain

@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from analytics.lines import MIN_POINTS, least_squares
+from analytics.estimators.lines import MIN_POINTS, least_squares
 
 OURS = "these factors"
 

@@ -1,0 +1,1 @@
+"""From factors to a city, and to its future."""
