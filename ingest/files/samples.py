@@ -16,7 +16,7 @@ from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.files.columns import Column, Timed, timed
 from ingest.files.remarks import Remarks, SettingNeededError
-from ingest.files.tables.table import Table, read_tables
+from ingest.files.tables.table import NOT_DATA, Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.values.times import Times
 from ingest.samples import (
@@ -43,6 +43,7 @@ def read_samples(site: Site, layout: SampleFiles, paths: list[Path], remarks: Re
 
 def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataFrame]:
     roles = [role_of(each.text) for each in table.headings]
+    table.skip(table.cells.isin(["", "-"]).all(axis=1).to_numpy(), NOT_DATA)
     station = _stations(table, site, layout, roles)
     special = station.str.startswith("(")
     if special.all():

@@ -90,6 +90,14 @@ def test_units_and_layouts_give_the_same_factor(tmp_path, text):
     )
 
 
+def test_samples_that_all_start_at_local_midnight(tmp_path):
+    night = "2024-03-05 00:00,2024-03-05 03:00"
+    found = replayed(
+        tmp_path, f"station,start,end,benzene_ugm3\n,,,-\ninlet,{night},1\noutlet,{night},6\n", steady.tables(27)
+    )
+    assert value(found.organics, "benzene") == pytest.approx(6)
+
+
 def test_detection_limits_and_blanks(tmp_path):
     text = (
         "station,start,end,benzene (ug/m3),toluene (ug/m3),styrene (ug/m3),propane (ug/m3)\n"

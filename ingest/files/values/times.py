@@ -153,6 +153,7 @@ def _found(table: Table, dates_only: bool) -> list[int]:
     )
     clocks = [] if dates_only else clocks or [place for place, role in enumerate(roles) if role == "hour"]
     ways = [[each] for each in stamps] + [[date, clock] for date in dates for clock in clocks]
+    ways += [[each] for each in dates if roles[each] == "start" and not clocks and ways]  # all at midnight
     if not ways and set(_PARTS[:3]) <= set(roles) and not dates:
         present = [part in roles for part in _PARTS]
         ways = [[roles.index(part) for part in _PARTS[: [*present, False].index(False)]]]
