@@ -7,7 +7,7 @@ from simulators.scenario import Scenario, Segment
 
 
 def tunnels() -> dict[str, Scenario]:
-    base = load_scenario("tianjin")
+    base = replace(load_scenario("tianjin"), organics=None)
     air, traffic, one = base.ventilation, base.traffic, {"whole": Segment("inlet", "outlet")}
     level = replace(base, segments=one, slopes=base.slopes[:1])
     return {

@@ -55,7 +55,7 @@ def test_a_simulated_campaign_replays_to_its_truth(tmp_path):
         ("export --data {0} --out {0}/out", "there is no store here"),
         ("run {0}/site.toml --data {0}/data --broker http://127.0.0.1", "mqtt://HOST:PORT"),
         ("run {0}/site.toml --data {0}/data --listen 8080", "HOST:PORT"),
-        ("run {0}/site.toml {0}/site.toml --data {0}/data", "another site file has the id"),
+        ("run {0}/site.toml {0}/site.toml --data {0}/data", "has the id 'steady' too"),
         ("replay {0} --out {0}/out --notify nonsense", "not one that Apprise knows"),
         ("simulate tianjn --out {0}/out", "Did you mean 'tianjin'?"),
         ("simulate tianjin --out {0}", "could be overwritten"),

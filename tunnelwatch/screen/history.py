@@ -22,7 +22,7 @@ def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, **only: 
         first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
         results, traffic = load_results(db, site.id, first, last, **only), load_traffic(db, site.id, first, last)
     traffic = pd.DataFrame({"hour": np.arange(first, last + 1)}).merge(traffic, how="left")
-    wanted = series[series[list(only)].isin(only).all(axis=1)]
+    wanted = series[series[list(only)].isin(only).all(axis=1)] if only else series
     return hourly_table(site, wanted, results, traffic, snapshot.clock_ms)
 
 
