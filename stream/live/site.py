@@ -32,7 +32,7 @@ _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, 
 _TRACK_EVERY_MS = 4_000  # totals move slowly, and cost more than the rolling hour
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     site: Site
     fields: set[tuple[str, str]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -26,11 +27,15 @@ from tunnelwatch.screen.organics import headlines
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
 _MOST_ALERTS = 200
 _CLOCK_TOLERANCE_MINUTES = 2
+# One site's news makes every screen ask for all sites again.
+_RESULTS: WeakKeyDictionary[Snapshot, list[models.Result]] = WeakKeyDictionary()
 
 
 def glance(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> models.SiteGlance:
     """`now_ms` is None for an archive, which cannot go stale."""
     site, feeds = snapshot.site, _feeds(snapshot, now_ms)
+    if snapshot not in _RESULTS:
+        _RESULTS[snapshot] = current_results(snapshot)
     segments = [models.Segment(name=name, stations=[each.start, each.end]) for name, each in site.segments.items()]
     alerts = sorted(
         (alert(each, snapshot.clock_ms) for each in entries),
@@ -45,7 +50,7 @@ def glance(snapshot: Snapshot, entries: list[Entry], now_ms: int | None) -> mode
         real_time=snapshot.real_time,
         stale=all(feed.state != "ok" for feed in feeds) and now_ms is not None,
         segments=segments + [models.Segment(name=name, stations=[name]) for name in site.lone_stations],
-        results=current_results(snapshot),
+        results=_RESULTS[snapshot],
         feeds=feeds,
         alerts=alerts[:_MOST_ALERTS],
     )
