@@ -35,7 +35,7 @@ def matching(pattern: str, folder: Path) -> list[Path]:
 def read_plain(given: Given, name: str, folder: Path, columns: Columns, remarks: Remarks) -> pd.DataFrame:
     """Absent columns are empty. The index is each row's place, for messages."""
     if isinstance(given, pd.DataFrame):
-        _no_stray_years({str(each): column.astype("str") for each, column in given.items()}, name, columns)
+        _no_stray_years({str(each): column for each, column in given.items()}, name, columns)
         return _complete(_of_frame(given, name, columns), name, columns)
     names, parts = (*columns.texts, *columns.numbers), []
     layout = msgspec.structs.replace(given, fields={each: each for each in names} | given.fields)
@@ -72,7 +72,8 @@ def _no_stray_years(cells: Mapping[str, "pd.Series[str]"], place: str, columns: 
     """Rows of several years would be added up as one."""
     ours = set(map(squeezed, columns.numbers))
     if "year" in ours and "year" not in map(squeezed, cells):
-        for name, text in cells.items():
+        for name, column in cells.items():
+            text = column.astype("str")
             if squeezed(name) not in ours and text.nunique() > 1 and text.str.fullmatch(r"(19|20)\d\d(\.0)?").all():
                 raise InputError(f"{place}: '{name}' holds years. Call it 'year', or add a column of that name.")
 

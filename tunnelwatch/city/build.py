@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -79,6 +79,13 @@ def inventory(
         return _build(chosen, folder, tables, _given(fleet, chosen.fleet, "fleet"))
 
 
+def latest_year(found: Inventory) -> tuple[int | None, pd.DataFrame, pd.DataFrame]:
+    """With its totals and emissions. A fleet without years has only one."""
+    if pd.isna(year := found.totals["year"].max()):
+        return None, found.totals, found.emissions
+    return int(year), found.totals[found.totals["year"] == year], found.emissions[found.emissions["year"] == year]
+
+
 def copy_example(name: str, out: Path) -> None:
     """Its inputs, as a start for one's own. A copy that is there already may have been edited, and stays."""
     with writing_to(out, "--out"):
@@ -124,27 +131,29 @@ def _build(plan: Plan, folder: Path, tables: dict[str, Given], given_fleet: Give
             "The factors and the fleet do not meet: factors per km need distances, and those per kg need fuel_t."
         )
     fleets, forecast, checks = future_fleets(fleet, plan.forecast, notes)
-    official = (pd.DataFrame(), pd.DataFrame())
+    official, kinds = pd.DataFrame(), pd.DataFrame()
     if plan.official:
         if (mix := plan.official.mix or mix) is None:
             raise InputError(
                 "official.mix: it is missing. Name a table of the tunnel's vehicles, such as a replay's mix.csv."
             )
-        official = compare(factors, plan.official, mix, folder, remarks, notes)
+        official, kinds = compare(factors, plan.official, mix, folder, remarks, notes)
     ahead = outlook(usable, fleets, plan) if plan.forecast or plan.scenarios else pd.DataFrame()
     year = plan.measured_year or int(fleet["year"].max()) or None
-    found = (
-        emissions,
-        totals,
-        ahead,
-        forecast,
-        checks,
-        *official,
-        *among_studies(factors.fleet, factors.source or plan.name, year),
+    studies, trends = among_studies(factors.fleet, factors.source or plan.name, year)
+    return Inventory(
+        emissions=_published(emissions),
+        totals=_published(totals),
+        outlook=_published(ahead),
+        forecast=_published(forecast),
+        forecast_checks=checks,
+        official=_published(official),
+        official_kinds=kinds,
+        studies=_published(studies),
+        study_trends=trends,
+        notes=tuple(dict.fromkeys([*_cautions(factors, fleet, emissions, plan), *remarks, *notes])),
+        plan=plan,
     )
-    notes = [*_cautions(factors, fleet, emissions, plan), *remarks, *notes]
-    published = {each.name: _published(table) for each, table in zip(fields(Inventory), found, strict=False)}
-    return Inventory(**published, notes=tuple(dict.fromkeys(notes)), plan=plan)
 
 
 def _cautions(factors: Factors, fleet: pd.DataFrame, emissions: pd.DataFrame, plan: Plan) -> list[str]:

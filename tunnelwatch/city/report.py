@@ -10,11 +10,11 @@ import pandas as pd
 from analytics.flags import Flag
 from stream.labels import quantity_label
 from tunnelwatch.city.accounts import VOC_TO_NOX
-from tunnelwatch.city.build import Inventory
+from tunnelwatch.city.build import Inventory, latest_year
 from tunnelwatch.city.outlook import BASELINE, GIVEN
 from tunnelwatch.city.studies import OURS
 from tunnelwatch.report.page import render
-from tunnelwatch.screen.views import rows
+from tunnelwatch.screen.cells import cells, rows
 
 Chart = dict[str, Any]
 _COLOURS = ("#0b69b0", "#a15c00", "#15703f", "#7a3e9d", "#51626f", "#b3261e")
@@ -22,10 +22,7 @@ _MODEL_LABELS = {GIVEN: "given", "grey": "grey model", "trend": "straight trend"
 
 
 def report_html(found: Inventory) -> str:
-    year = found.totals["year"].max()
-    totals, emissions = (
-        each if pd.isna(year) else each[each["year"] == year] for each in (found.totals, found.emissions)
-    )
+    year, totals, emissions = latest_year(found)
     charts = {
         "shares": list(_shares(emissions)),
         "years": list(_years(found)),
@@ -36,7 +33,7 @@ def report_html(found: Inventory) -> str:
     return render(
         "inventory.html",
         found=found,
-        year=None if pd.isna(year) else year,
+        year=year,
         totals=[
             {row["measure"]: row for row in rows(own)}
             for _, series in totals.groupby(["quantity", "basis"], sort=False)
@@ -59,13 +56,9 @@ def _chart(title: str, traces: list[Chart], **layout: object) -> Chart:
     return {"title": title, "traces": traces, "layout": layout}
 
 
-def _cells(column: "pd.Series[Any]") -> list[Any]:
-    return column.astype(object).where(column.notna(), None).tolist()
-
-
 def _error(table: pd.DataFrame, centre: str = "value", prefix: str = "") -> Chart:
     above, below = table[f"{prefix}high"] - table[centre], table[centre] - table[f"{prefix}low"]
-    return {"array": _cells(above), "arrayminus": _cells(below), "thickness": 1, "width": 0, "color": "#14202b"}
+    return {"array": cells(above), "arrayminus": cells(below), "thickness": 1, "width": 0, "color": "#14202b"}
 
 
 def _labels(table: pd.DataFrame) -> list[str]:
@@ -76,7 +69,7 @@ def _shares(emissions: pd.DataFrame) -> Iterator[Chart]:
     for (split, basis), own in emissions.dropna(subset="share").groupby(["split", "basis"], sort=False):
         traces = [
             {"type": "bar", "orientation": "h", "name": escape(str(name)), "y": [f"<i>{basis}</i>", *_labels(each)]}
-            | {"x": [each["activity_share"].iloc[0], *_cells(each["share"])]}
+            | {"x": [each["activity_share"].iloc[0], *cells(each["share"])]}
             for name, each in own.groupby("class", sort=False)
         ]
         if len(traces) > 1:
@@ -85,17 +78,17 @@ def _shares(emissions: pd.DataFrame) -> Iterator[Chart]:
 
 
 def _line(table: pd.DataFrame, name: str, colour: str, model: str) -> Iterator[Chart]:
-    x, dash = _cells(table["year"]), "dot" if model == "trend" else "solid"
+    x, dash = cells(table["year"]), "dot" if model == "trend" else "solid"
     if model == "trend" and table["low"].notna().all():
         outline = {
             "x": x + x[::-1],
-            "y": _cells(table["high"]) + _cells(table["low"])[::-1],
+            "y": cells(table["high"]) + cells(table["low"])[::-1],
             "fill": "toself",
             "mode": "none",
         }
         yield outline | {"fillcolor": colour, "opacity": 0.12, "showlegend": False, "hoverinfo": "skip"}
     style = {"mode": "markers" if model == GIVEN else "lines", "line": {"color": colour, "dash": dash}}
-    yield {"x": x, "y": _cells(table["value"]), "name": escape(name), **style}
+    yield {"x": x, "y": cells(table["value"]), "name": escape(name), **style}
 
 
 def _years(found: Inventory) -> Iterator[Chart]:
@@ -144,7 +137,7 @@ def _official(table: pd.DataFrame) -> Iterator[Chart]:
                 "type": "bar",
                 "name": _labels(each)[0],
                 "x": list(map(escape, each["class"])),
-                "y": _cells(each["value"]),
+                "y": cells(each["value"]),
                 "error_y": _error(each),
             }
             for _, each in own.groupby("quantity", sort=False)
@@ -167,8 +160,8 @@ def _studies(studies: pd.DataFrame, trends: pd.DataFrame) -> Iterator[Chart]:
         others, ours = own[own["study"] != OURS], own[own["study"] == OURS]
         years = np.array([others["year"].min(), others["year"].max()], float)
         traces = [
-            {"x": _cells(others["year"]), "y": _cells(others["value"]), "mode": "markers", "name": "published"}
-            | {"text": _cells(others["place"] + " " + others["tunnel"] + ": " + others["study"])},
+            {"x": cells(others["year"]), "y": cells(others["value"]), "mode": "markers", "name": "published"}
+            | {"text": cells(others["place"] + " " + others["tunnel"] + ": " + others["study"])},
             {
                 "x": years.tolist(),
                 "y": (trend["intercept"] + trend["value"] * years).tolist(),
@@ -177,8 +170,8 @@ def _studies(studies: pd.DataFrame, trends: pd.DataFrame) -> Iterator[Chart]:
             }
             | {"line": {"color": _COLOURS[0], "width": 1, "dash": "dot"}},
             {
-                "x": _cells(ours["year"]),
-                "y": _cells(ours["value"]),
+                "x": cells(ours["year"]),
+                "y": cells(ours["value"]),
                 "mode": "markers",
                 "name": OURS,
                 "error_y": _error(ours),

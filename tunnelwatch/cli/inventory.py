@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from rich.console import Console
-
 from stream.labels import quantity_label
-from tunnelwatch.city.build import EXAMPLES, copy_example, inventory
-from tunnelwatch.cli.terminal import plain_table
+from tunnelwatch.city.build import EXAMPLES, copy_example, inventory, latest_year
+from tunnelwatch.cli.terminal import plain_console, plain_table
 from tunnelwatch.results.figures import with_margin
 
 
@@ -17,11 +15,8 @@ def write_inventory(
     files = found.write(out)
     if plan in EXAMPLES and not Path(plan).is_file():
         copy_example(plan, out)
-    year = found.totals["year"].max()
-    totals, emissions = (
-        each[each["year"].isin([year]) | each["year"].isna()] for each in (found.totals, found.emissions)
-    )
-    title = found.plan.name + f", {year}" * bool(totals["year"].notna().any())
+    year, totals, emissions = latest_year(found)
+    title = f"{found.plan.name}, {year}" if year else found.plan.name
     table = plain_table(
         "Pollutant",
         ["split", "t a year", " or ".join(totals["unit"][totals["measure"] == "factor"].unique()), "largest share"],
@@ -37,7 +32,7 @@ def write_inventory(
             ]
             label = (quantity_label(str(quantity)) + ", from fuel" * (basis == "fuel")) * (not place)
             table.add_row(label, str(split), with_margin(total), with_margin(factor), *largest)
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = plain_console()
     console.print(table)
     for note in found.notes:
         console.print(f"Note: {note}", style="yellow", soft_wrap=True)

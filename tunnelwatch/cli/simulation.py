@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
-from rich.console import Console
 
 from ingest.config.site import load_site
 from ingest.errors import InputError, suggest, writing_to
@@ -13,7 +12,7 @@ from ingest.files.campaign import SITE_FILE
 from simulators.campaign import write_campaign
 from simulators.loading import ScenarioError, as_published, load_scenario, scenario_names
 from simulators.scenario import GrossEmitters, Scenario
-from tunnelwatch.cli.terminal import plain_table, progress_bars
+from tunnelwatch.cli.terminal import plain_console, plain_table, progress_bars
 
 ALL = "all"
 _GROSS, _OUTAGE_EVERY_HOURS = GrossEmitters(first_hour=33, every_hours=14, times=16), 31
@@ -86,7 +85,7 @@ def show_validation(names: list[str], seed: int, out: Path | None) -> bool:
         found = figures.validate(
             list(scenarios.values()), seed, whole, lambda done: progress("Campaigns", done, len(scenarios))
         )
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = plain_console()
     for campaign, own in found.groupby("campaign", sort=False):
         table = plain_table("Figure", ["kind", "published", "ours", "within", "verdict"], str(campaign))
         for row in own.to_dict("records"):
@@ -112,7 +111,7 @@ def show_validation(names: list[str], seed: int, out: Path | None) -> bool:
 def show_plan(name: str, days: int | None, seed: int, quantity: str, within: float | None) -> None:
     from tunnelwatch.validation.planning import intervals
 
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = plain_console()
     for scenario in scenarios_named([name]).values():
         with progress_bars() as progress:
             found = intervals(

@@ -36,7 +36,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def show_results(results: "Results", files: list[Path]) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = plain_console()
     classes = results.classes[results.classes["split"] == "hddv"]
     for (site, segment), rows in results.summary.groupby(["site", "segment"], sort=False):
         console.print(_fleet_table(f"{site} · {segment}", rows))
@@ -90,6 +90,11 @@ def _organics_table(organics: pd.DataFrame) -> Table:
         cells = (str(quantity).upper(), mass["unit"], with_margin(mass), with_margin(ozone), str(mass["samples"]))
         table.add_row(f"{site} · {segment}", *cells)
     return table
+
+
+def plain_console() -> Console:
+    """Names from the user's files are shown as they are."""
+    return Console(markup=False, highlight=False, emoji=False)
 
 
 def plain_table(first: str, others: list[str], title: str | None = None) -> Table:

@@ -15,7 +15,7 @@ from ingest.config.site import Site, load_site
 from ingest.errors import InputError, OutageError, suggest
 from stream.live.site import LiveSite
 from stream.store import settings
-from stream.store.database import END_OF_TIME, connect, existing, explained, meta
+from stream.store.database import END_OF_TIME, connect, explained, meta
 from stream.store.migrations import FORMAT_VERSION, format_of
 from stream.store.opening import InUseError, back_up, claimed
 from stream.store.results import outdated_hours
@@ -35,7 +35,6 @@ def back_up_store(data: Path, out: Path) -> None:
 @contextmanager
 def store_of(site: Site, site_file: Path, data: Path) -> Iterator[tuple[sqlite3.Connection, bool]]:
     """For writing beside a monitor; and whether there is none, in which case none can start meanwhile."""
-    existing(data)
     with explained(data), closing(connect(data, read_only=True)) as db:
         if format_of(db, data) < FORMAT_VERSION:
             raise InputError(f"{data}: the store is an older version's. Start this version's monitor on it first.")

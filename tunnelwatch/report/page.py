@@ -20,9 +20,9 @@ from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.figures import with_margin
 from tunnelwatch.results.tables import Results
 from tunnelwatch.screen import PLOTLY, STATIC
-from tunnelwatch.screen.history import columns, history
+from tunnelwatch.screen.cells import columns, rows
+from tunnelwatch.screen.history import history
 from tunnelwatch.screen.organics import headlines
-from tunnelwatch.screen.views import rows
 
 _HERE = Path(__file__).parent
 _CHARTED = re.compile(r"(?!nox_mass_sum$|fuel$|f_no2|.*_per_fuel$)")

@@ -1,7 +1,6 @@
 """A site's past hours, as the API and the report give them."""
 
 import sqlite3
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from stream.store.database import transaction
 from stream.store.results import first_hour_of, load_results, load_traffic
 from tunnelwatch.results.tables import hourly_table
 from tunnelwatch.screen import models
+from tunnelwatch.screen.cells import columns
 
 
 def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, **only: list[str]) -> pd.DataFrame:
@@ -48,7 +48,3 @@ def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:
             for (quantity, method), rows in daily.groupby(["quantity", "method"], sort=False)
         ],
     )
-
-
-def columns(table: pd.DataFrame) -> dict[Any, Any]:
-    return table.astype(object).where(table.notna(), None).to_dict("list")

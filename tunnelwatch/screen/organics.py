@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from tunnelwatch.screen import models
-from tunnelwatch.screen.history import columns
+from tunnelwatch.screen.cells import columns, rows
 
 _TOTALS: dict[tuple[str, ...], str] = {
     ("voc", "mass"): "VOCs",
@@ -57,12 +57,12 @@ def headlines(tables: Mapping[str, pd.DataFrame]) -> list[models.Organics]:
 
 
 def _sources(table: pd.DataFrame) -> list[models.NamedFigure]:
-    rows = table[(table["quantity"] == "voc") & (table["measure"] == "mass")]
-    ranges = zip(rows["share"], rows["rotation_low"], rows["rotation_high"], strict=True)
-    rows = rows.assign(
+    totals = table[(table["quantity"] == "voc") & (table["measure"] == "mass")]
+    ranges = zip(totals["share"], totals["rotation_low"], totals["rotation_high"], strict=True)
+    totals = totals.assign(
         note=[f"{share:.0%}; {low:.0%} to {high:.0%} fit as well".replace("%", " %") for share, low, high in ranges]
     )
-    return _figures(rows, ["source"], {(each,): each.capitalize() for each in rows["source"]})
+    return _figures(totals, ["source"], {(each,): each.capitalize() for each in totals["source"]})
 
 
 def _of_sums(ratios: pd.DataFrame) -> pd.DataFrame:
@@ -70,14 +70,11 @@ def _of_sums(ratios: pd.DataFrame) -> pd.DataFrame:
 
 
 def _figures(table: pd.DataFrame, keys: list[str], labels: Mapping[tuple[str, ...], str]) -> list[models.NamedFigure]:
-    rows = {
-        tuple(row[key] for key in keys): row
-        for row in table.astype(object).where(table.notna(), None).to_dict("records")
-    }
+    by_key = {tuple(row[key] for key in keys): row for row in rows(table)}
     return [
-        models.NamedFigure.model_validate(rows[key] | {"label": label, "unit": _in_print(rows[key]["unit"])})
+        models.NamedFigure.model_validate(by_key[key] | {"label": label, "unit": _in_print(by_key[key]["unit"])})
         for key, label in labels.items()
-        if key in rows
+        if key in by_key
     ]
 
 

@@ -22,6 +22,7 @@ from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cautions import cautions
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.screen import models
+from tunnelwatch.screen.cells import rows
 from tunnelwatch.screen.organics import headlines
 
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
@@ -110,10 +111,6 @@ def alert(entry: Entry, clock_ms: int | None) -> models.Alert:
         needs_attention=recent and entry.acknowledged_ms is None and not entry.withdrawn,
         **asdict(entry.alert),
     )
-
-
-def rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _level(field: str, value: float | None) -> models.Level:

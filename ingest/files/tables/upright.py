@@ -12,13 +12,13 @@ _LABEL_ROWS, _LABEL_COLUMNS = 20, 6
 
 def upright(grid: Grid) -> Grid | None:
     """None for any other table. Of the columns before the samples, those of names, units and limits are kept."""
+    rows = grid.head()
     labels = {
         place: (role, column)
-        for place, row in enumerate(grid.head()[:_LABEL_ROWS])
+        for place, row in enumerate(rows[:_LABEL_ROWS])
         for column, cell in list(enumerate(row[:_LABEL_COLUMNS]))[::-1]
         if cell and (role := role_of(cell)) and not any(map(role_of, row[_LABEL_COLUMNS:]))
     }
-    rows = grid.head()
     timed = [
         (place, next(at for at, cell in enumerate(rows[place]) if at > column and is_data([cell])))
         for place, (role, column) in labels.items()
