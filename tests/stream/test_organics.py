@@ -98,6 +98,15 @@ def test_samples_that_all_start_at_local_midnight(tmp_path):
     assert value(found.organics, "benzene") == pytest.approx(6)
 
 
+def test_results_replace_earlier_results_but_never_the_laboratorys_table(tmp_path):
+    results = replayed(tmp_path, pairs({"benzene": [2]}), steady.tables(hours=1))
+    sheet = (tmp_path / "samples.csv").read_bytes()
+    with pytest.raises(tunnelwatch.InputError, match="would be overwritten"):
+        results.write(tmp_path)
+    assert (tmp_path / "samples.csv").read_bytes() == sheet
+    assert results.write(tmp_path / "out") == results.write(tmp_path / "out")
+
+
 def test_detection_limits_and_blanks(tmp_path):
     text = (
         "station,start,end,benzene (ug/m3),toluene (ug/m3),styrene (ug/m3),propane (ug/m3)\n"

@@ -17,7 +17,7 @@ from tunnelwatch import api
 from tunnelwatch.cli.terminal import progress_bars, show_results
 from tunnelwatch.outlets.archive import Archive
 from tunnelwatch.outlets.notifications import by_apprise, send_now
-from tunnelwatch.results.files import write_tables, write_texts
+from tunnelwatch.results.files import write_results, write_tables
 from tunnelwatch.results.tables import Results
 from tunnelwatch.workers import cluster, cores, local_pool
 
@@ -72,7 +72,7 @@ def _replay_all(
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             continue
-        print(f"Wrote {len(write_texts(outs[folder], found.texts))} files to {outs[folder]}.", flush=True)
+        print(f"Wrote {len(write_results(outs[folder], found.texts))} files to {outs[folder]}.", flush=True)
         tables[folder] = found.combined
         _write(database, found.payloads)
         if notify:

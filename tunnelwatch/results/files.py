@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analytics.arrays import Floats
-from ingest.errors import writing_to
+from ingest.errors import InputError, writing_to
 
 
 def write_texts(out: Path, texts: Mapping[str, str]) -> list[Path]:
@@ -21,6 +21,17 @@ def write_texts(out: Path, texts: Mapping[str, str]) -> list[Path]:
             draft.write_text(text, encoding="utf-8", newline="")
             draft.replace(out / name)
     return [out / name for name in texts]
+
+
+def write_results(out: Path, texts: Mapping[str, str]) -> list[Path]:
+    """A laboratory's table has the same name as our results by sample, and must not be written over."""
+    if "samples.csv" in texts and (path := out / "samples.csv").is_file():
+        with writing_to(out, "--out"), path.open("rb") as file:
+            if not file.readline().startswith(b"start,end,site,segment,"):
+                raise InputError(
+                    f"{path}: it is no result of ours, and would be overwritten. Give --out another folder."
+                )
+    return write_texts(out, texts)
 
 
 def write_tables(out: Path, tables: Mapping[str, pd.DataFrame], texts: Mapping[str, str]) -> list[Path]:

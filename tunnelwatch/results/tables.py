@@ -24,7 +24,7 @@ from stream.store.alerts import Entry
 from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes, quality_table
 from tunnelwatch.results.cautions import with_notes
-from tunnelwatch.results.files import as_csv, write_texts
+from tunnelwatch.results.files import as_csv, write_results
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 
@@ -68,7 +68,7 @@ class Results:
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
-        return write_texts(Path(folder), self.texts())
+        return write_results(Path(folder), self.texts())
 
     def texts(self) -> dict[str, str]:
         """What `write` writes, by file name."""
