@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analytics.compiled import compiled
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -24,19 +26,15 @@ def mean_of_present(values: Floats, axis: int = -1) -> Floats:
     return divide(np.where(absent, 0, values).sum(axis), (~absent).sum(axis))
 
 
-def median(values: Floats) -> Floats:
-    """Along the first axis, of values without NaN. For short arrays, numpy's own takes several times as long."""
-    ordered = np.sort(values, axis=0)
-    return np.asarray((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
-
-
+@compiled
 def bridge_gaps(values: Floats, reach: int) -> Floats:
     """Give each NaN the nearest value at most `reach` places away, the earlier one on a tie."""
-    index, present = np.arange(len(values)), ~np.isnan(values)
-    if present.all():
-        return values.copy()
-    far = len(values) + reach + 1
-    before = np.maximum.accumulate(np.where(present, index, -far))
-    after = np.minimum.accumulate(np.where(present, index, 2 * far)[::-1])[::-1]
-    nearest = np.where(index - before <= after - index, before, after)
-    return np.where(abs(nearest - index) <= reach, values[nearest.clip(0, len(values) - 1)], np.nan)
+    bridged, last = np.full(len(values), np.nan), -len(values) - 2 * reach - 1
+    for at in range(len(values)):
+        if not np.isnan(values[at]):
+            for gap in range(max((last + at) // 2 + 1, at - reach, 0), at):
+                bridged[gap] = values[at]
+            last = at
+        if at - last <= reach:
+            bridged[at] = values[last]
+    return bridged

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from analytics.arrays import Bools, Floats, median
+from analytics.arrays import Bools, Floats
 
 MIN_HOURS = 24
 _USUAL_VARIATION, _USUAL_WORTH_HOURS = 0.6**2, 20  # between vehicles of a class: variance over the squared mean
@@ -46,12 +46,12 @@ class Baseline:
 
 def fit_baseline(vehicles: Floats, mass: Floats, measured_variance: Floats, earlier: Baseline | None) -> Baseline:
     """From past hours, each a row of (HDDVs, others). Hours far above or below the line do not teach it."""
-    baseline = earlier or Baseline(median(mass / vehicles.sum(axis=1)) * np.array([10, 1]), _USUAL_VARIATION)
+    baseline = earlier or Baseline(np.median(mass / vehicles.sum(axis=1)) * np.array([10, 1]), _USUAL_VARIATION)
     for attempt in range(1 if earlier else 5):
         variance = baseline.variance(vehicles, measured_variance) + 1e-30
         sigmas = abs(mass - vehicles @ baseline.factors) / np.sqrt(variance)
         # If most hours are far off, it is the line that is out of date.
-        kept: Bools = sigmas <= max(_OUTLIER_SIGMAS, float(median(sigmas)) * (3 if earlier or attempt else np.inf))
+        kept: Bools = sigmas <= max(_OUTLIER_SIGMAS, float(np.median(sigmas)) * (3 if earlier or attempt else np.inf))
         weight = kept / np.sqrt(variance)
         factors = _non_negative_pair(vehicles * weight[:, None], mass * weight)
         squares = Baseline(factors, 0).squares(vehicles)[kept] + 1e-30

@@ -5,6 +5,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from analytics.compiled import compiled
+
 Flags = NDArray[np.uint8]
 
 
@@ -59,6 +61,9 @@ class Flag(IntEnum):
         return self.name.lower()
 
 
+_KINDS = len(Flag)
+
+
 def flag_where(condition: NDArray[np.bool_], flag: Flag) -> Flags:
     return np.multiply(condition, flag.value, dtype=np.uint8, casting="unsafe")
 
@@ -67,14 +72,40 @@ def first_flag(*flags: Flags) -> Flags:
     """At each place, the first flag that is not OK, which is 0."""
     found = flags[0]
     for later in flags[1:]:
-        found = np.where(found, found, later)
+        found = found + (found == 0) * later
     return found
 
 
-def commonest_fault(flags: Flags) -> Flags:
-    """For each row, its most frequent flag other than OK; OK if there is none."""
-    rows, kinds = len(flags), len(Flag)
-    counts = np.bincount((np.arange(rows)[:, None] * kinds + flags).ravel(), minlength=rows * kinds).reshape(rows, -1)
-    counts[:, Flag.OK] = 0
-    commonest: Flags = counts.argmax(axis=1).astype(np.uint8)
-    return commonest
+def verdict(flags: Flags, enough: int) -> tuple[int, int]:
+    """How many are OK; and OK if that is enough, else the most frequent other flag. For compiled functions."""
+    valid = 0
+    for at in range(len(flags)):
+        valid += flags[at] == 0
+    if valid >= enough or valid == len(flags):
+        return valid, 0
+    counts, commonest = np.zeros(_KINDS, np.int64), 1
+    for flag in flags:
+        counts[flag] += 1
+    for code in range(2, _KINDS):
+        commonest = code if counts[code] > counts[commonest] else commonest
+    return valid, commonest
+
+
+@compiled
+def verdicts(flags: Flags, enough: int) -> Flags:
+    """That flag, for each row."""
+    found = np.empty(len(flags), np.uint8)
+    for row in range(len(flags)):
+        found[row] = verdict(flags[row], enough)[1]
+    return found
+
+
+@compiled
+def count_flags(flags: Flags) -> NDArray[np.int32]:
+    """For flags in three dimensions: in place of the last, how often each kind occurs in it."""
+    counts = np.zeros((flags.shape[0], flags.shape[1], _KINDS), np.int32)
+    for row in range(flags.shape[0]):
+        for window in range(flags.shape[1]):
+            for flag in flags[row, window]:
+                counts[row, window, flag] += 1
+    return counts

@@ -7,20 +7,35 @@ background oxidant must be unrelated to NOx.
 import numpy as np
 from scipy.special import stdtrit
 
-from analytics.arrays import Floats, divide, mean_of_present
-from analytics.scatter import independent_minutes, variance_of
+from analytics.arrays import Bools, Floats
+from analytics.compiled import compiled
+from analytics.loops import mean
+from analytics.scatter import MIN_READINGS, independent_minutes, mean_product, readings, variance_of
 
 MIN_NOX_SPREAD_PPB = 5.0
 
 
-def slopes(nox_ppb: Floats, oxidant_ppb: Floats) -> tuple[Floats, Floats]:
-    """Each row's least-squares slope and half its 95 % interval. NaN, which both must share, is a missing minute.
+def slopes(nox_ppb: Floats, oxidant_ppb: Floats) -> tuple[Floats, Floats, Bools]:
+    """Each row's least-squares slope, half its 95 % interval, and whether it has too few separate readings.
 
-    The slope is NaN where the standard deviation of NOx is under MIN_NOX_SPREAD_PPB: noise would decide it.
+    NaN, which both must share, is a missing minute. The slope is NaN where the standard deviation of NOx is under
+    MIN_NOX_SPREAD_PPB: noise would decide it.
     """
-    x, y = (values - mean_of_present(values)[:, None] for values in (nox_ppb, oxidant_ppb))
-    variance = np.where(variance_of(x) >= MIN_NOX_SPREAD_PPB**2, variance_of(x), 0)
-    slope = divide(mean_of_present(x * y), variance)
-    residuals = y - slope[:, None] * x
-    freedom = np.maximum(independent_minutes(residuals) - 2, 2)
-    return slope, stdtrit(freedom, 0.975) * np.sqrt(divide(variance_of(residuals), variance * freedom))
+    slope, error, freedom, count = _lines(nox_ppb, oxidant_ppb)
+    return slope, stdtrit(freedom, 0.975) * error, count < MIN_READINGS
+
+
+@compiled
+def _lines(nox_ppb: Floats, oxidant_ppb: Floats) -> Floats:
+    found, residuals = np.full((4, len(nox_ppb)), np.nan), np.empty(nox_ppb.shape[1])
+    for row in range(len(nox_ppb)):
+        x, y = nox_ppb[row], oxidant_ppb[row]
+        variance, found[3, row] = variance_of(x), readings(x)
+        if variance >= MIN_NOX_SPREAD_PPB**2:
+            slope = mean_product(x, mean(x), y, mean(y)) / variance
+            for at in range(len(x)):
+                residuals[at] = y[at] - slope * x[at]
+            freedom = max(independent_minutes(residuals) - 2, 2.0)
+            found[0, row], found[2, row] = slope, freedom
+            found[1, row] = np.sqrt(variance_of(residuals) / (variance * freedom))
+    return found

@@ -6,62 +6,74 @@ the hours nearby and from nothing else, so a short window of the data gives the 
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints, divide
+from analytics.arrays import Floats, Ints
+from analytics.compiled import compiled
+from analytics.flags import Flag, Flags
+from analytics.loops import ranked
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
 _JITTER = 1.5  # a gap up to this many intervals is an unsteady clock, not a missing reading
 _ENOUGH_GAPS = 5
-_HOURS_CONSULTED = range(-3, 2)
+_HOURS_BEFORE, _HOURS_AFTER = 3, 1  # that are consulted
 
 
+@compiled
 def pace_ms(time_ms: Ints, first_hour: int, hours: int) -> Floats:
     """For each hour, the shortest median gap between readings in the hours around it; inf with no gap to go by."""
-    gap = np.diff(time_ms)
-    usable = (gap > 0) & (gap <= _JITTER * HOUR_MS)
-    gap, hour = np.minimum(gap[usable], HOUR_MS), time_ms[:-1][usable] // HOUR_MS - first_hour
-    counts = np.bincount(hour, minlength=hours)
-    ordered = np.sort(hour * 2 * HOUR_MS + gap) % (2 * HOUR_MS)
-    median = np.full(hours, np.inf)
-    # In an hour of few gaps the longest stands for it, so that a stray reading does not set the pace.
-    middle = np.cumsum(counts) - np.where(counts < _ENOUGH_GAPS, 1, counts - counts // 2)
-    median[counts > 0] = ordered[middle[counts > 0]]
-    margin = len(_HOURS_CONSULTED)
-    padded = np.pad(median, margin, constant_values=np.inf)
-    pace: Floats = np.min([padded[margin + shift :][:hours] for shift in _HOURS_CONSULTED], axis=0)
+    pace, gaps, count = np.full(hours, np.inf), np.empty(len(time_ms)), 0
+    for at in range(1, len(time_ms)):
+        gap, hour = time_ms[at] - time_ms[at - 1], time_ms[at - 1] // HOUR_MS - first_hour
+        if 0 < gap <= _JITTER * HOUR_MS:
+            gaps[count] = min(gap, HOUR_MS)
+            count += 1
+        if count and (at == len(time_ms) - 1 or time_ms[at] >= (first_hour + hour + 1) * HOUR_MS):
+            # In an hour of few gaps the longest stands for it, so that a stray reading does not set the pace.
+            usual = ranked(gaps[:count], count - 1 if count < _ENOUGH_GAPS else count // 2)
+            for near in range(max(hour - _HOURS_AFTER, 0), min(hour + _HOURS_BEFORE + 1, hours)):
+                pace[near] = min(pace[near], usual)
+            count = 0
     return pace
 
 
-def intervals_ms(time_ms: Ints, pace: Floats) -> Ints:
-    """How long each reading lasts, given the pace at each. With none, it is an hour if stamped on one, or a minute."""
-    usual = np.where(np.isinf(pace), np.where(time_ms % HOUR_MS == 0, HOUR_MS, MINUTE_MS), pace)
-    gap = np.diff(time_ms, append=np.inf)
-    return np.where(gap <= _JITTER * usual, gap, usual).astype(np.int64)
+@compiled
+def intervals_ms(time_ms: Ints, pace: Floats, first_hour: int) -> Ints:
+    """How long each reading lasts, given each hour's pace. With none, it is an hour if stamped on one, or a minute."""
+    interval = np.empty(len(time_ms), np.int64)
+    for at in range(len(time_ms)):
+        usual = pace[time_ms[at] // HOUR_MS - first_hour]
+        if usual == np.inf:
+            usual = HOUR_MS if time_ms[at] % HOUR_MS == 0 else MINUTE_MS
+        gap = time_ms[at + 1] - time_ms[at] if at + 1 < len(time_ms) else np.inf
+        interval[at] = gap if gap <= _JITTER * usual else usual
+    return interval
 
 
-class MinuteSpread:
-    """How readings overlap the minutes from `start_ms` on."""
+@compiled
+def on_minutes(
+    begin_ms: Ints, interval_ms: Ints, value: Floats, fault: Flags, cover: float, minutes: int
+) -> tuple[Floats, Flags, Floats]:
+    """Each minute's time-weighted mean, its flag, and the length of its readings. Time counts from the grid's start.
 
-    def __init__(self, time_ms: Ints, interval_ms: Ints, start_ms: int, minutes: int) -> None:
-        begin, end = time_ms - start_ms, time_ms - start_ms + interval_ms
-        first = begin // MINUTE_MS
-        touched = (end - 1) // MINUTE_MS - first + 1
-        self._reading = np.repeat(np.arange(len(begin)), touched)
-        self._minute = np.arange(touched.sum()) + np.repeat(first - (np.cumsum(touched) - touched), touched)
-        opens = self._minute * MINUTE_MS
-        overlap = np.minimum(end[self._reading], opens + MINUTE_MS) - np.maximum(begin[self._reading], opens)
-        self._weight = np.where(self._minute >= 0, overlap / MINUTE_MS, 0)
-        self._minute = self._minute.clip(0)
-        self._minutes = minutes
-
-    def total(self, values: Floats) -> Floats:
-        """Each minute's sum of value times the share of the minute that its reading covers."""
-        return np.bincount(self._minute, self._weight * values[self._reading], self._minutes)[: self._minutes].astype(
-            float
-        )
-
-    def mean(self, values: Floats, cover: float = 0.5) -> Floats:
-        """Each minute's time-weighted mean; NaN unless readings that are not NaN `cover` enough of it."""
-        present = ~np.isnan(values)
-        covered = self.total(present.astype(float))
-        return divide(self.total(np.where(present, values, 0)), np.where(covered > cover - 1e-9, covered, 0))
+    A mean is NaN unless sound readings `cover` enough of the minute.
+    """
+    mean, sound, length, heard = np.zeros(minutes), np.zeros(minutes), np.zeros(minutes), np.zeros(minutes)
+    flag = np.zeros(minutes, np.uint8)
+    for at in range(len(begin_ms)):
+        begin, end = begin_ms[at], begin_ms[at] + interval_ms[at]
+        minute = max(begin, 0) // MINUTE_MS
+        while minute < minutes and minute * MINUTE_MS < end:
+            share = (min(end, (minute + 1) * MINUTE_MS) - max(begin, minute * MINUTE_MS)) / MINUTE_MS
+            length[minute] += share * interval_ms[at]
+            heard[minute] += share
+            flag[minute] = max(flag[minute], fault[at])
+            if not fault[at] and not np.isnan(value[at]):
+                mean[minute] += share * value[at]
+                sound[minute] += share
+            minute += 1
+    for minute in range(minutes):
+        enough = sound[minute] > cover - 1e-9
+        mean[minute] = mean[minute] / sound[minute] if enough else np.nan
+        flag[minute] = 0 if enough else flag[minute] or Flag.LOW_CAPTURE.value
+        length[minute] = length[minute] / heard[minute] if heard[minute] > 0.5 - 1e-9 else np.nan
+    return mean, flag, length

@@ -1,44 +1,63 @@
-"""The random error of hourly means, judged from their own minutes. Rows are hours, and NaN marks a missing minute."""
+"""The random error of an hour's mean, judged from its own minutes, for compiled functions. NaN is a missing minute."""
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints, divide, mean_of_present
+from analytics.arrays import Floats
+from analytics.loops import clipped, known_or, mean, present, quotient
 
 MIN_READINGS = 10
 
 
-def readings(minutes: Floats) -> Ints:
-    """How many separate readings each hour has: a long reading fills its minutes with one value."""
-    count: Ints = 1 + (abs(np.diff(minutes, axis=1)) > 1e-9).sum(axis=1)
+def readings(minutes: Floats) -> int:
+    """How many separate readings the hour has: a long reading fills its minutes with one value."""
+    count = 1
+    for at in range(len(minutes) - 1):
+        count += abs(minutes[at + 1] - minutes[at]) > 1e-9
     return count
 
 
-def variance_of(minutes: Floats) -> Floats:
-    return mean_of_present((minutes - mean_of_present(minutes)[:, None]) ** 2)
+def mean_product(one: Floats, one_from: float, other: Floats, other_from: float) -> float:
+    """Of their distances from two levels."""
+    found, count = 0.0, 0.0
+    for at in range(len(one)):
+        product = (one[at] - one_from) * (other[at] - other_from)
+        found += known_or(product, 0.0)
+        count += 0.0 if np.isnan(product) else 1.0
+    return found / count
 
 
-def noise_of_mean(minutes: Floats) -> Floats:
+def variance_of(minutes: Floats) -> float:
+    centre = mean(minutes)
+    return mean_product(minutes, centre, minutes, centre)
+
+
+def noise_of_mean(minutes: Floats) -> float:
     """The variance that white noise gives the mean. Second differences hold six times the noise and no trend."""
+    squares, bends = 0.0, 0.0
+    for at in range(len(minutes) - 2):
+        bend = minutes[at + 2] - 2 * minutes[at + 1] + minutes[at]
+        squares += known_or(bend * bend, 0.0)
+        bends += 0.0 if np.isnan(bend) else 1.0
     count = readings(minutes)
-    length = divide((~np.isnan(minutes)).sum(axis=1), count)
-    noise = mean_of_present(np.diff(minutes, 2, axis=1) ** 2) * np.where(length < 1.5, 1 / 6, length / 4)
-    return noise / count
+    length = present(minutes) / count
+    return squares / bends * (1 / 6 if length < 1.5 else length / 4) / count
 
 
-def flow_noise(velocity_ms: Floats, wander_percent: float) -> Floats:
+def flow_noise(velocity_ms: Floats, wander_percent: float) -> float:
     """The relative variance of the mean air speed. Jitter beyond 5 % and 0.05 m/s a minute is real: traffic gusts."""
-    mean_square = mean_of_present(velocity_ms) ** 2
-    largest = divide(0.05**2 * (1 + mean_square), (~np.isnan(velocity_ms)).sum(axis=1))
-    return divide(np.minimum(noise_of_mean(velocity_ms), largest), mean_square) + (wander_percent / 196) ** 2
+    mean_square, noise = mean(velocity_ms) ** 2, noise_of_mean(velocity_ms)
+    largest = 0.05**2 * (1 + mean_square) / present(velocity_ms)
+    return quotient(largest if largest < noise else noise, mean_square) + (wander_percent / 196) ** 2
 
 
-def independent_minutes(residuals: Floats) -> Floats:
+def independent_minutes(residuals: Floats) -> float:
     """How many independent values an hour is worth: n (1 − r) / (1 + r), r being the correlation a minute apart."""
-    centred = residuals - mean_of_present(residuals)[:, None]
-    r = np.nan_to_num(divide(mean_of_present(centred[:, 1:] * centred[:, :-1]), variance_of(residuals))).clip(0, 0.95)
-    return np.asarray((~np.isnan(residuals)).sum(axis=1) * (1 - r) / (1 + r))
+    centre = mean(residuals)
+    r = quotient(mean_product(residuals[1:], centre, residuals[:-1], centre), variance_of(residuals))
+    r = clipped(known_or(r, 0.0), 0.0, 0.95)
+    return present(residuals) * (1 - r) / (1 + r)
 
 
-def half_width_95(known_error: Floats, deviation: Floats) -> Floats:
+def half_width_95(known_error: float, deviation: float) -> float:
     """Half of an interval that holds 95 % of a normal error whose mean is `known_error`."""
-    return np.asarray(np.maximum(1.96 * deviation, abs(known_error) + 1.645 * deviation))
+    return float(np.maximum(1.96 * deviation, abs(known_error) + 1.645 * deviation))

@@ -1,9 +1,10 @@
 """The step that a vehicle leaves at a station as it passes."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from analytics.arrays import Floats, divide, mean_of_present
+from analytics.arrays import Floats, divide
+from analytics.compiled import compiled
+from analytics.loops import dot, known_or, mean, present
 
 LONGEST_READING_MS = 90_000  # that can show a step
 LAGS_MINUTES = np.arange(-20, 21)
@@ -25,23 +26,32 @@ def steps_at(level: Floats, minute: Floats, timing: float) -> tuple[Floats, Floa
     return height[near][best], fit[best]
 
 
+@compiled
 def lag_scores(level: Floats, minute: Floats, weight: Floats, first: int, hours: int) -> Floats:
     """By hour from minute `first`, and by lag: r·√n of the level's rises on the vehicles stamped that much later.
 
     Where the two are unrelated, a score is about standard normal. It peaks at the lag by which the stamps are ahead.
     """
-    reach = int(LAGS_MINUTES[-1])
-    # A rise from one minute's mean to the next is that of the vehicles around the boundary between them.
-    boundary = np.round(minute).astype(np.int64)
-    inside = (boundary >= 0) & (boundary < len(level))
-    passing = np.bincount(boundary[inside], weight[inside], len(level))
-    rise = np.diff(level, prepend=np.nan)[first : first + 60 * hours].reshape(hours, 60)
-    known = ~np.isnan(rise)
-    rise = np.nan_to_num(rise - mean_of_present(rise)[:, None])
-    lagged = sliding_window_view(passing[first - reach : first + 60 * hours + reach], len(LAGS_MINUTES))
-    vehicles = lagged.reshape(hours, 60, -1) * known[:, :, None]
-    count = known.sum(axis=1, keepdims=True)
-    spread = (vehicles**2).sum(axis=1) - vehicles.sum(axis=1) ** 2 / count.clip(1)
-    scale = np.sqrt(spread.clip(0) * (rise**2).sum(axis=1, keepdims=True) / count.clip(1))
-    scores = divide(np.einsum("hm,hml->hl", rise, vehicles), scale)
-    return np.where((count >= _MIN_MINUTES) & (scale > 1e-9).any(axis=1, keepdims=True), np.nan_to_num(scores), np.nan)
+    passing, scores = np.zeros(len(level)), np.full((hours, len(LAGS_MINUTES)), np.nan)
+    for at in range(len(minute)):
+        # A rise from one minute's mean to the next is that of the vehicles around the boundary between them.
+        boundary = int(np.rint(minute[at]))
+        if 0 <= boundary < len(level):
+            passing[boundary] += weight[at]
+    rise, known = np.empty(60), np.empty(60)
+    for hour in range(hours):
+        start = first + 60 * hour
+        for at in range(60):
+            rise[at] = level[start + at] - level[start + at - 1]
+        count, usual, varies = present(rise), mean(rise), False
+        for at in range(60):
+            rise[at], known[at] = known_or(rise[at] - usual, 0.0), not np.isnan(rise[at])
+        for place in range(len(LAGS_MINUTES) if count >= _MIN_MINUTES else 0):
+            vehicles, squares = passing[start + LAGS_MINUTES[place] :], 0.0
+            for at in range(60):
+                squares += known[at] * vehicles[at] ** 2
+            scale = np.sqrt(max(squares - dot(known, vehicles) ** 2 / count, 0.0) * dot(rise, rise) / count)
+            scores[hour, place], varies = dot(rise, vehicles) / scale if scale else 0.0, varies or scale > 1e-9
+        for place in range(0 if varies else len(LAGS_MINUTES)):
+            scores[hour, place] = np.nan
+    return scores

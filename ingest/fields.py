@@ -1,6 +1,7 @@
 """The names of feeds and their fields. A feed goes by its topic under `tunnelwatch/<id>/`."""
 
 import re
+from functools import lru_cache
 import zlib
 
 PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
@@ -26,6 +27,7 @@ _COUNT = re.compile(r"count(_[a-z0-9_]+)?")
 _STATUS = re.compile(r"(?:[a-z][a-z0-9_]*_)?status")
 
 
+@lru_cache(maxsize=4096)
 def concentration(field: str) -> tuple[str, str] | None:
     """The quantity and unit of a field such as `no2_ppb`."""
     match = _CONCENTRATION.fullmatch(field)

@@ -1,12 +1,14 @@
 """What the feeds say, once read. Times are milliseconds since 1970 UTC. Nothing here holds a plate."""
 
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Bools, Floats, Ints
 from analytics.resampling import HOUR_MS
 
 
@@ -80,38 +82,69 @@ class Series:
     value: Floats
 
 
-def tidy_passages(passages: pd.DataFrame) -> pd.DataFrame:
-    """Sort by time, with one row for each event: of several reports, the fullest, whatever their order."""
-    passages = passages.astype(
-        {"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"}
-    )
-    passages = passages.sort_values("time_ms", kind="stable", ignore_index=True)
-    crowded = passages[passages["time_ms"].duplicated(keep=False)]
+@dataclass(frozen=True)
+class Passages:
+    """Sorted by time, with one for each event."""
+
+    time_ms: Ints
+    kind: Ints  # its place in `kinds`
+    speed_kmh: Floats
+    id: Any  # an array of text, numpy's or pandas', as is the next
+    lane: Any
+    kinds: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.time_ms)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Passages":
+        columns = self.time_ms[rows], self.kind[rows], self.speed_kmh[rows], self.id[rows], self.lane[rows]
+        return Passages(*columns, self.kinds)
+
+    def __iter__(self) -> Iterator[Passage]:
+        kinds = (self.kinds[each] for each in self.kind.tolist())
+        return map(Passage, self.time_ms.tolist(), self.id.tolist(), self.lane.tolist(), kinds, self.speed_kmh.tolist())
+
+    def count_kinds(self) -> Counter[str]:
+        return +Counter(dict(zip(self.kinds, np.bincount(self.kind, minlength=len(self.kinds)).tolist(), strict=True)))
+
+
+def tidy_passages(table: pd.DataFrame) -> Passages:
+    """From the columns of `Passage`. Of several reports of an event it keeps the fullest, whatever their order."""
+    table = table.astype({"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"})
+    table = table.sort_values("time_ms", kind="stable", ignore_index=True)
+    crowded = table[table["time_ms"].duplicated(keep=False)]
     repeated = crowded[crowded.duplicated(["time_ms", "id", "lane"], keep=False)].astype({"kind": "str"})
     ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
         ["size", "kind", "speed_kmh"], na_position="first"
     )
-    return passages.drop(ranked.index[ranked.duplicated(["time_ms", "id", "lane"], keep="last")]).reset_index(drop=True)
+    table = table.drop(ranked.index[ranked.duplicated(["time_ms", "id", "lane"], keep="last")])
+    return Passages(
+        table["time_ms"].to_numpy(copy=True),
+        table["kind"].cat.codes.to_numpy(np.int64),
+        table["speed_kmh"].to_numpy(copy=True),
+        table["id"].array,
+        table["lane"].array,
+        table["kind"].cat.categories.tolist(),
+    )
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A site's readings by (feed, field), and its passages as `tidy_passages` leaves them."""
+    """A site's readings by (feed, field), and its camera's vehicles."""
 
     series: dict[tuple[str, str], Series]
-    passages: pd.DataFrame
+    passages: Passages
     counter_since_ms: int | None  # the site's first traffic count, which may lie outside these inputs
 
     def between(self, start_ms: int, end_ms: int) -> "Inputs":
-        series = {}
+        series, span = {}, np.array([start_ms, end_ms])
         for key, each in self.series.items():
-            first, last = np.searchsorted(each.time_ms, [start_ms, end_ms])
+            first, last = each.time_ms.searchsorted(span).tolist()
             if last > first:
                 series[key] = Series(each.time_ms[first:last], each.value[first:last])
-        first, last = np.searchsorted(self.passages["time_ms"], [start_ms, end_ms])
-        return Inputs(series, self.passages.iloc[first:last], self.counter_since_ms)
+        return Inputs(series, self.passages[slice(*self.passages.time_ms.searchsorted(span))], self.counter_since_ms)
 
     def hours(self) -> Ints:
         """The hours, counted from 1970, in which anything was stamped."""
-        stamps = [self.passages["time_ms"].to_numpy(), *(each.time_ms for each in self.series.values())]
+        stamps = [self.passages.time_ms, *(each.time_ms for each in self.series.values())]
         return np.unique(np.concatenate([pd.unique(each // HOUR_MS) for each in stamps]))

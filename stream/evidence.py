@@ -1,20 +1,20 @@
-"""What the trackers and alerts need of each window besides its results. `Hours` lists the keys."""
+"""Each window's results, and what the trackers and alerts need besides. `Hours` lists the keys."""
 
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from analytics.arrays import Floats, divide, mean_of_present
-from analytics.flags import Flag, first_flag
-from analytics.steps import LONGEST_READING_MS, lag_scores
+from analytics.flags import Flag, count_flags, first_flag
+from analytics.loops import running_means
+from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.fields import FLOW, TRAFFIC, VEHICLE
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
 from stream.hours import CAMERA
+from stream.methods.outcome import Outcomes
 from stream.windows import Windows
 
 Evidence = Iterator[tuple[tuple[str, ...], Floats]]
@@ -22,6 +22,16 @@ _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAF
 _LATEST_MINUTES = 3
 _SHOW_VEHICLES, _TRUCK_IN_CARS = ("nox", "co2", "co", "pm25"), 20
 _LIMIT_CAPTURE = 2 / 3
+
+
+def on_values(outcomes: Iterable[Outcomes]) -> Evidence:
+    for each in outcomes:
+        columns = [each.value, each.flag, each.half_width, each.systematic, each.minutes, each.final_ms, *each.terms]
+        rows = np.empty((*each.flag.shape, len(columns)))
+        for place, column in enumerate(columns):
+            rows[..., place] = column
+        rows[each.flag == Flag.NO_DATA.value] = np.nan
+        yield from zip([("value", *key) for key in each.keys], rows, strict=True)
 
 
 def on_traffic(site: Site, traffic: Traffic, windows: Windows) -> Evidence:
@@ -38,23 +48,21 @@ def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> 
     flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
     flags[FLOW, "velocity_ms"] = first_flag(air.velocity_ms.flag, air.not_forward)
     flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
-    for source, flag in flags.items():
-        by_window = windows.cut(flag)
-        for each in {Flag(code) for code in np.unique(by_window)} - _NOTHING_RECEIVED:
-            count = (by_window == each).sum(axis=1, keepdims=True)
-            yield ("minutes", *source, each.label), np.where(count > 0, count, np.nan)
+    counts = count_flags(windows.cut(np.array(list(flags.values()))))
+    sources, minutes_with = list(flags), np.where(counts, counts, np.nan)
+    for place, code in np.argwhere(counts.any(axis=1)).tolist():
+        if code not in _NOTHING_RECEIVED:
+            yield ("minutes", *sources[place], Flag(code).label), minutes_with[place, :, code, None].copy()
 
 
 def on_levels(site: Site, air: Air, windows: Windows) -> Evidence:
-    channels = {(FLOW, "velocity_ms"): air.velocity_ms}
+    levels = {(FLOW, "velocity_ms"): air.velocity_ms.value}
     for station in site.stations:
-        channels |= {(station, field): air.in_unit(station, field) for field in air.usual_fields(station)}
-    for source, channel in channels.items():
-        hourly = np.where(windows.verdict(channel.flag) == Flag.OK, windows.mean(channel.value, channel.flag), np.nan)
-        yield (
-            ("level", *source),
-            np.column_stack([hourly, mean_of_present(windows.cut(channel.value)[:, -_LATEST_MINUTES:])]),
-        )
+        levels |= {(station, field): air.in_unit(station, field).value for field in air.usual_fields(station)}
+    by_window = windows.cut(values := np.array(list(levels.values())))
+    enough = (by_window == by_window).sum(axis=-1) >= windows.min_valid_minutes
+    hourly, latest = np.where(enough, windows.mean(values), np.nan), mean_of_present(by_window[..., -_LATEST_MINUTES:])
+    return zip([("level", *each) for each in levels], np.stack([hourly, latest], axis=-1), strict=True)
 
 
 def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Evidence:
@@ -63,22 +71,19 @@ def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Evidenc
     if outlets and len(traffic.seen_at):
         segment = outlets[position_m := max(outlets)]
         at_outlet = traffic.seen_at + traffic.minutes_to(position_m, position_m - (site.length_m(segment) or 0) / 2)
-        weight = np.where(traffic.places["hddv"] == 0, _TRUCK_IN_CARS, 1)
-        scores = []
+        weight = np.where(traffic.is_truck, _TRUCK_IN_CARS, 1.0)
+        best = np.full((windows.count, len(LAGS_MINUTES)), np.nan)
         for quantity in _SHOW_VEHICLES:
+            if not np.isnan(best).any():
+                break
             often = air.pace_ms(segment.end, quantity) <= LONGEST_READING_MS
             level = np.where(often, air.measured(segment.end, quantity).value, np.nan)
-            scores.append(lag_scores(level, at_outlet, weight, windows.offset, windows.count))
-        yield ("lags", segment.end), reduce(lambda best, other: np.where(np.isnan(best), other, best), scores)
+            best = np.where(np.isnan(best), lag_scores(level, at_outlet, weight, windows.offset, windows.count), best)
+        yield ("lags", segment.end), best
 
 
 def on_limits(site: Site, air: Air, windows: Windows) -> Evidence:
     for place, limit in enumerate(site.alerts.limits):
         for station in limit.stations or site.stations:
             level = air.in_unit(station, limit.field).value
-            spans = windows.cut(
-                sliding_window_view(np.pad(level, (limit.minutes - 1, 0), constant_values=np.nan), limit.minutes)
-            )
-            # A mean needs its newest minute, or the last readings would be carried into time that has not come.
-            enough = ((~np.isnan(spans)).mean(axis=2) >= _LIMIT_CAPTURE - 1e-9) & ~np.isnan(spans[:, :, -1])
-            yield ("limit", str(place), station), np.where(enough, mean_of_present(spans), np.nan)
+            yield ("limit", str(place), station), windows.cut(running_means(level, limit.minutes, _LIMIT_CAPTURE))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, Ints
+from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 
 RESULT_TYPES = {
@@ -29,17 +30,17 @@ CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, a
 # The columns of a value's evidence. TERMS are its row in the campaign's estimate.
 VALUE, FLAG, HALF_WIDTH, SYSTEMATIC, MINUTES, FINAL_MS = range(6)
 TERMS = slice(6, None)
-_DAYS_AT_ONCE = 7
+_DAYS_AT_ONCE = 28
 
 
 @dataclass(frozen=True)
 class Hours:
-    """Hours count from 1970 UTC. What is left out of `results` is `no_data`.
+    """Hours count from 1970 UTC. A result that is left out is `no_data`.
 
     `evidence` has one row for each hour, NaN where the hour has none, under these keys:
 
     - ("value", *Key): the columns from VALUE to TERMS;
-    - ("parcels", segment, quantity, split): the class regression's rows (see `Balance.class_rows`);
+    - ("parcels", segment, quantity, split): the class regression's rows (see `fill_class_rows`);
     - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
     - ("mix", split): the vehicles, and each class's share of them;
     - ("heard", feed): for each minute, the length in ms of the readings that cover it;
@@ -49,8 +50,17 @@ class Hours:
     """
 
     hour: Ints
-    results: pd.DataFrame
     evidence: dict[tuple[str, ...], Floats]
+    made_by: Sequence[tuple[str, str]]  # by hour: the settings' fingerprint, and the version
+
+    @property
+    def results(self) -> pd.DataFrame:
+        parts = []
+        for key, rows in self.of_kind("value"):
+            at = np.flatnonzero(~np.isnan(rows[:, FLAG]))
+            rows = rows[at]
+            parts.append(pd.DataFrame({"hour": self.hour[at], "segment": key[0], "quantity": key[1], "method": key[2], "value": rows[:, VALUE], "low": rows[:, VALUE] - rows[:, HALF_WIDTH], "high": rows[:, VALUE] + rows[:, HALF_WIDTH], "flag": [Flag(int(each)).label for each in rows[:, FLAG]], "minutes": rows[:, MINUTES], "final_ms": rows[:, FINAL_MS], "settings": [self.made_by[each][0] for each in at], "version": [self.made_by[each][1] for each in at]}))
+        return results_frame(parts)
 
     def of_kind(self, kind: str) -> Iterator[tuple[tuple[str, ...], Floats]]:
         return ((key[1:], rows) for key, rows in self.evidence.items() if key[0] == kind)
@@ -94,7 +104,8 @@ def join(parts: Sequence[Hours]) -> Hours:
             if key not in evidence:
                 evidence[key] = np.full((len(hour), *rows.shape[1:]), np.nan)
             evidence[key][places] = rows
-    return Hours(hour, results_frame([part.results for part in parts]), evidence)
+    made_by = {each: its for part in parts for each, its in zip(part.hour.tolist(), part.made_by, strict=True)}
+    return Hours(hour, evidence, [made_by[each] for each in hour.tolist()])
 
 
 def wall_ms(time_ms: Ints, zone: ZoneInfo) -> Ints:

@@ -15,7 +15,7 @@ from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
-from stream.hours import Hours, in_whole_days, results_frame
+from stream.hours import Hours, in_whole_days
 from stream.organics.analysis import Organics, analyse, spans_of
 from stream.organics.context import contexts
 from stream.store.alerts import Entry, matched
@@ -51,7 +51,7 @@ def assemble(
 ) -> Record:
     """`runs` come in order and in whole days. `stored` are a monitor's alerts, which may have been acknowledged."""
     trackers = Trackers(site)
-    parts = [_tables(Hours(np.zeros(0, np.int64), results_frame([]), {}))]
+    parts = [_tables(Hours(np.zeros(0, np.int64), {}, []))]
     for hours in runs:
         trackers.learn(hours)
         parts.append(_tables(hours))
@@ -95,8 +95,4 @@ def replay(
 
     fields = {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), inputs.between)))
-    return replace(assemble(site, fields, runs(), name_suspects), organics=organics, kinds=count_kinds(inputs.passages))
-
-
-def count_kinds(passages: pd.DataFrame) -> Counter[str]:
-    return Counter({str(kind): count for kind, count in passages["kind"].value_counts().items() if count})
+    return replace(assemble(site, fields, runs(), name_suspects), organics=organics, kinds=inputs.passages.count_kinds())

@@ -1,4 +1,4 @@
-"""Windows of 60 minutes in event time: clock hours for the record, or the last 60 minutes for the live view."""
+"""Windows of minutes in event time: clock hours for the record, or the last 60 minutes for the live view."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -6,8 +6,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.arrays import Floats, mean_of_present
-from analytics.flags import Flag, Flags, commonest_fault
+from analytics.arrays import Bools, Floats
+from analytics.flags import Flag, Flags, verdicts
+from analytics.loops import window_means
 from analytics.resampling import MINUTE_MS
 from stream.grid.channel import Channel
 
@@ -16,37 +17,39 @@ T = TypeVar("T", bound=np.generic)
 
 @dataclass(frozen=True)
 class Windows:
-    """`count` windows back to back, from minute `offset` of a grid that starts at `grid_start_ms`."""
+    """`count` windows back to back, from minute `offset` of a grid that starts at `grid_start_ms`.
+
+    Minutes are an array's last axis.
+    """
 
     grid_start_ms: int
     offset: int
     count: int
     min_valid_minutes: int
+    length: int = 60
 
     @property
     def end_ms(self) -> Floats:
-        return (self.grid_start_ms + (self.offset + 60 * np.arange(1, self.count + 1)) * MINUTE_MS).astype(float)
+        return self.grid_start_ms + (self.offset + self.length * np.arange(1.0, self.count + 1)) * MINUTE_MS
 
     def cut(self, by_minute: NDArray[T]) -> NDArray[T]:
-        """The minutes as one row of 60 for each window."""
-        return by_minute[self.offset : self.offset + 60 * self.count].reshape(self.count, 60, *by_minute.shape[1:])
+        """The minutes as one row for each window."""
+        within = by_minute[..., self.offset : self.offset + self.length * self.count]
+        return within.reshape(*by_minute.shape[:-1], self.count, self.length)
 
     def verdict(self, flag: Flags) -> Flags:
         """OK for a window with enough valid minutes, else the reason that cost it the most."""
-        enough = self.valid_minutes(flag) >= self.min_valid_minutes
-        return np.where(enough, np.uint8(Flag.OK), commonest_fault(self.cut(flag)))
+        return verdicts(self.cut(flag), self.min_valid_minutes)
 
-    def valid_minutes(self, flag: Flags) -> Floats:
-        return np.asarray((self.cut(flag) == Flag.OK).sum(axis=1), float)
+    def silent(self, flag: Flags) -> Bools:
+        """The windows in which nothing at all was received."""
+        return np.asarray((self.cut(flag) == Flag.LOW_CAPTURE.value).all(axis=-1))
 
-    def silent(self, *channels: Channel) -> NDArray[np.bool_]:
-        """The windows in which one of the channels received nothing at all."""
-        absent = np.array([self.cut(each.flag) == Flag.LOW_CAPTURE for each in channels])
-        return np.asarray(absent.all(axis=2).any(axis=0))
+    def mean(self, by_minute: Floats) -> Floats:
+        """Of the minutes that are not NaN."""
+        means = window_means(by_minute.reshape(-1, by_minute.shape[-1]), self.offset, self.length, self.count)
+        return means.reshape(*by_minute.shape[:-1], self.count)
 
-    def valid(self, by_minute: Floats, flag: Flags) -> Floats:
-        """As `cut`, with NaN for the minutes that `flag` marks."""
-        return self.cut(np.where(flag == Flag.OK, by_minute, np.nan))
-
-    def mean(self, by_minute: Floats, flag: Flags) -> Floats:
-        return mean_of_present(self.valid(by_minute, flag))
+    def valid_mean(self, channel: Channel) -> Floats:
+        """NaN for a window with too few valid minutes."""
+        return np.where(self.verdict(channel.flag), np.nan, self.mean(channel.value))

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from ingest.fields import SAMPLES, VEHICLE
 from ingest.files.campaign import Campaign
-from ingest.records import Delivery, Inputs, Passage, Reading, Sample
+from ingest.records import Delivery, Inputs, Reading, Sample
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
@@ -46,5 +46,5 @@ def _deliveries(site: str, inputs: Inputs) -> Iterator[Delivery]:
             feed,
             [Reading(field, *row) for row in zip(series.time_ms.tolist(), series.value.tolist(), strict=True)],
         )
-    if len(passages := inputs.passages[list(Passage._fields)]):
-        yield Delivery(site, VEHICLE, passages=[Passage(*row) for row in passages.itertuples(index=False)])
+    if inputs.passages:
+        yield Delivery(site, VEHICLE, passages=list(inputs.passages))

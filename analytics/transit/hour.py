@@ -6,120 +6,155 @@ its vehicles that belong to the hour. That is exact except near the hour's ends,
 The rest is predicted from the steps in the excess (best linear unbiased prediction), whose variance gives the interval.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
-from analytics.arrays import Bools, Floats, divide, median
-from analytics.transit.fleet import MEAN_SQUARE_PER_VARIANCE, TRUCK_SCATTER, Fleet
-from analytics.transit.transport import Transport
+from analytics.arrays import Floats, Ints
+from analytics.loops import dot, median
+from analytics.transit.fleet import Fleet
+from analytics.transit.matrices import tridiagonalise, whiten
+from analytics.transit.parcels import Parcels, add_covariance, gained, pool
+from analytics.transit.transport import EVEN, INLET, SHAPES
 
-_NOISE_TO_SCATTER = np.logspace(-2, 6, 33)[:, None]  # candidates, as variances; the data weighs them
+_NOISE_TO_SCATTER = np.logspace(-2, 6, 33)  # candidates, as variances; the data weighs them
 _UNEVEN_SCATTER = 0.4  # how unevenly one vehicle emits along the segment
-_UNEVEN_MEANS = np.array([0.02, 0.5, 0.5])
+_UNEVEN_MEANS = (0.02, 0.5, 0.5)
 _SHARING_ERROR = 0.25  # of the mass moved across the hour's ends, for what the model of the air gets wrong
 _MISPLACED_AT_ENDS = 0.1  # two parcels of twenty
-_MIN_PARCELS = 8
+_NEGLIGIBLE = -40  # the log of a belief
+_WITH_HOUR, _PLAIN, _FIRST_EXCESS = 0, 1, 2  # the vectors that change basis with the matrices
 
 
-@dataclass(frozen=True)
-class Parcels:
-    """Rows pooled over a few minutes, which irons out what minute means cannot resolve."""
+class _Candidates(NamedTuple):
+    """For each ratio λ of noise to scatter, as the last axis: signal + λ = L D Lᵀ, and the best weights."""
 
-    pooling: Floats  # (parcel, row)
-    flux: Floats
-    trails: Floats
-    in_hour: Bools
+    below: Floats  # in L, by parcel, as are the next two
+    inverse: Floats  # of D
+    weights: Floats
+    log_determinant: Floats
+    from_noise: Floats  # the variance of the hour's mass, for each unit of noise
+    from_fleet: Floats  # and of scatter
 
 
-class HourOfAir:
-    """The hour from minute `start` of the transport's stretch."""
+def masses(parcels: Parcels, fleet: Fleet, row_in_hour: Floats, excess: Floats, columns: Ints) -> Floats:
+    """Three numbers for each of these columns of the excess, which is by column and row.
 
-    def __init__(self, transport: Transport, fleet: Fleet, start: int, crossing: float, parcel_minutes: int) -> None:
-        self._transport, self._fleet = transport, fleet
-        self._parcel = (np.arange(len(transport.flux)) + transport.first_row - start) // parcel_minutes
-        self._parcels_in_hour = 60 // parcel_minutes
+    They are the hour's emissions per length, and the variances that come from analyser noise and from not
+    knowing which vehicle emitted what.
+    """
+    count = len(parcels.flux)
+    signal, noise = _signal(parcels, fleet), _noise(parcels, len(fleet.own))
+    plain, pooled = np.zeros(count), np.zeros((len(columns), count))
+    pool(parcels, row_in_hour, plain)
+    for place in range(len(columns)):
+        pool(parcels, excess[columns[place]], pooled[place])
+    vectors = np.zeros((count, _FIRST_EXCESS + len(columns)))
+    for parcel in range(count):
+        plain[parcel] *= parcels.flux[parcel]
+    for parcel in range(count):
+        vectors[parcel, _WITH_HOUR] = gained(parcels, EVEN, parcel, fleet.with_hour)
+        for other in range(count):
+            vectors[parcel, _PLAIN] += noise[max(parcel, other), min(parcel, other)] * plain[other]
+        for place in range(len(columns)):
+            vectors[parcel, _FIRST_EXCESS + place] = pooled[place, parcel]
 
-        def share_in_hour(outlet_minute: Floats) -> Floats:
-            since_start: Floats = (outlet_minute - start) / crossing
-            return np.asarray(since_start.clip(0, 1) - (since_start - 60 / crossing).clip(0, 1))
+    # In this basis noise is the identity and signal tridiagonal, so every candidate and column costs next to nothing.
+    whiten(signal, noise, vectors)
+    tridiagonalise(signal, vectors)
+    candidates, found = _candidates(signal, vectors, fleet.of_hour), np.empty((len(columns), 3))
+    for place in range(len(columns)):
+        jitter = _jitter(excess[columns[place]])
+        mass, found[place, 1], sharing = _weighed(candidates, vectors, _FIRST_EXCESS + place, jitter)
+        found[place, 0], found[place, 2] = mass, sharing + (_SHARING_ERROR * (mass - dot(plain, pooled[place]))) ** 2
+    return found
 
-        self._in_hour = share_in_hour(fleet.minute)
-        self._misplaced = (share_in_hour(fleet.minute + fleet.timing) - share_in_hour(fleet.minute - fleet.timing)) / 2
-        self.vehicles = float(fleet.count @ self._in_hour)
-        passing = fleet.by_minute(fleet.count[:, None])[:, 0] + 1e-6
-        trail = transport.trails[0]
-        self._row_in_hour = np.nan_to_num(
-            divide(trail @ (passing * share_in_hour(np.arange(len(passing)) + 0.0)), trail @ passing)
-        )
 
-    def parcels(self, valid: Bools) -> Parcels:
-        numbers = np.unique(self._parcel[valid])
-        flux = (self._parcel == numbers[:, None]) * self._transport.flux * valid
-        pooling = flux / flux.sum(axis=1, keepdims=True)
-        return Parcels(
-            pooling,
-            flux.sum(axis=1),
-            pooling @ self._transport.trails,
-            (numbers >= 0) & (numbers < self._parcels_in_hour),
-        )
+def _signal(parcels: Parcels, fleet: Fleet) -> Floats:
+    count = len(parcels.flux)
+    signal, trail = np.zeros((count, count)), np.empty(count)
+    for shape in range(EVEN, SHAPES):
+        add_covariance(parcels, shape, fleet.own, fleet.shared, 1.0 if shape == EVEN else _UNEVEN_SCATTER**2, signal)
+        for mean in range(len(fleet.means)):
+            size, by_minute = 1.0 if shape == EVEN else _UNEVEN_MEANS[mean], fleet.means[mean]
+            for parcel in range(count):
+                trail[parcel] = own = size * gained(parcels, shape, parcel, by_minute)
+                for other in range(parcel + 1):
+                    signal[parcel, other] += own * trail[other]
+    return signal
 
-    def plain_sum(self, excess: Floats) -> Floats:
-        """The first estimate, for each column of the rows' excess."""
-        return (self._row_in_hour * self._transport.flux) @ np.nan_to_num(excess)
 
-    def mass(self, parcels: Parcels, excess: Floats) -> Floats:
-        """Three rows, with a column for each of the excess, which is by minute and NaN where `parcels` has none.
+def _noise(parcels: Parcels, minutes: int) -> Floats:
+    """The outlet's, and the inlet's carried to it."""
+    noise = np.zeros((len(parcels.flux), len(parcels.flux)))
+    add_covariance(parcels, INLET, np.full(minutes, 1.0), np.zeros(minutes), 1.0, noise)
+    for row in range(len(parcels.of_row)):
+        parcel = parcels.of_row[row]
+        if parcel >= 0:
+            noise[parcel, parcel] += parcels.weight[row] ** 2
+    return noise
 
-        They are the hour's emissions per length, and the variances that come from analyser noise and from not
-        knowing which vehicle emitted what.
-        """
-        if len(parcels.flux) < _MIN_PARCELS:
-            return np.full((3, excess.shape[1]), np.nan)
-        fleet, even = self._fleet, parcels.trails[0]
-        means, hour_means = fleet.by_minute(fleet.means), self._in_hour @ fleet.means
-        mean_trails = np.hstack([even @ means, *(parcels.trails[1:] @ means * _UNEVEN_MEANS)])
-        signal = mean_trails @ mean_trails.T + fleet.covariance(even)
-        signal += _UNEVEN_SCATTER**2 * (fleet.covariance(parcels.trails[1]) + fleet.covariance(parcels.trails[2]))
-        with_hour = even @ (fleet.by_minute((fleet.variance * self._in_hour)[:, None])[:, 0] + means @ hour_means)
-        of_hour = (
-            fleet.variance @ (self._in_hour**2 + MEAN_SQUARE_PER_VARIANCE * self._misplaced**2)
-            + hour_means @ hour_means
-        )
-        carried = parcels.pooling @ self._transport.inlet
-        noise = parcels.pooling @ parcels.pooling.T + carried @ carried.T
 
-        # In this basis signal and noise are both diagonal, so every candidate and column costs next to nothing.
-        strength, basis = eigh(signal, noise, check_finite=False)
-        strength = strength.clip(0)
-        seen, with_hour = basis.T @ parcels.pooling @ np.nan_to_num(excess), basis.T @ with_hour
-        plain = basis.T @ noise @ (parcels.flux * (parcels.pooling @ self._row_in_hour))
-        total = strength + _NOISE_TO_SCATTER
-        weights = plain + (with_hour - strength * plain) / total
-        scale = (1 / total) @ seen**2 / len(seen) + 1e-100
-        fit = -(len(seen) * np.log(scale) + np.log(total).sum(axis=1, keepdims=True)) / 2
-        belief = np.exp(fit - fit.max(axis=0))
-        belief /= belief.sum(axis=0)
+def _candidates(signal: Floats, vectors: Floats, of_hour: float) -> _Candidates:
+    """The weights solve (signal + λ) w = with_hour + λ · plain."""
+    count, ratios = len(signal), len(_NOISE_TO_SCATTER)
+    below, inverse, weights = np.zeros((count + 1, ratios)), np.zeros((count, ratios)), np.zeros((count + 1, ratios))
+    log_determinant, product = np.zeros(ratios), np.full(ratios, 1.0)
+    for parcel in range(count):
+        beside, last = signal[parcel, parcel - 1] if parcel else 0.0, max(parcel - 1, 0)
+        own, with_hour, plain = signal[parcel, parcel], vectors[parcel, _WITH_HOUR], vectors[parcel, _PLAIN]
+        for at in range(ratios):
+            ratio, factor = _NOISE_TO_SCATTER[at], beside * inverse[last, at]
+            pivot = max(own + ratio - factor * beside, ratio)  # less only by rounding
+            below[parcel, at], inverse[parcel, at], product[at] = factor, 1 / pivot, product[at] * pivot
+            weights[parcel, at] = with_hour + ratio * plain - factor * weights[last, at]
+        if parcel % 12 == 11 or parcel == count - 1:  # before the product overflows
+            for at in range(ratios):
+                log_determinant[at], product[at] = log_determinant[at] + np.log(product[at]), 1.0
+    from_noise, from_fleet = np.zeros(ratios), np.full(ratios, of_hour)
+    for parcel in range(count - 1, -1, -1):
+        with_hour, plain = vectors[parcel, _WITH_HOUR], vectors[parcel, _PLAIN]
+        for at in range(ratios):
+            weight = weights[parcel, at] * inverse[parcel, at] - below[parcel + 1, at] * weights[parcel + 1, at]
+            weights[parcel, at] = weight
+            from_noise[at] += weight**2
+            from_fleet[at] += weight * (_NOISE_TO_SCATTER[at] * (plain - weight) - with_hour)
+    return _Candidates(below, inverse, weights, log_determinant, from_noise, from_fleet)
 
-        candidates = weights @ seen
-        mass = (belief * candidates).sum(axis=0)
+
+def _weighed(candidates: _Candidates, vectors: Floats, column: int, jitter: float) -> tuple[float, float, float]:
+    """The mass and its two variances, over all candidates by their likelihood."""
+    count, ratios = len(vectors), len(_NOISE_TO_SCATTER)
+    sums, best = np.zeros((4, ratios)), -np.inf
+    surprise, scale, mass, belief = sums[0], sums[1], sums[2], sums[3]
+    for parcel in range(count):
+        seen = vectors[parcel, column]
+        for at in range(ratios):
+            surprise[at] = new = seen - candidates.below[parcel, at] * surprise[at]
+            scale[at] += new * new * candidates.inverse[parcel, at]
+            mass[at] += seen * candidates.weights[parcel, at]
+    for at in range(ratios):
+        scale[at] = scale[at] / count + 1e-100
+        belief[at] = -(count * np.log(scale[at]) + candidates.log_determinant[at]) / 2
+        best = max(best, belief[at])
+    beliefs, mean, noise, sharing = 0.0, 0.0, 0.0, 0.0
+    for at in range(ratios):
+        belief[at] = 0.0 if belief[at] - best < _NEGLIGIBLE else np.exp(belief[at] - best)
+        beliefs, mean = beliefs + belief[at], mean + belief[at] * mass[at]
+    mean /= beliefs
+    for at in range(ratios):
         # What passes for noise beyond the minutes' own jitter is exhaust in the wrong parcel, which mostly cancels.
-        unexplained = scale * _NOISE_TO_SCATTER
-        beyond = (unexplained - _jitter(excess)).clip(0)
-        from_noise = (weights**2).sum(axis=1, keepdims=True) * (unexplained - (1 - _MISPLACED_AT_ENDS) * beyond)
-        from_fleet = (of_hour - 2 * weights @ with_hour + weights**2 @ strength).clip(0)[:, None]
-        sharing = (belief * (scale * from_fleet + (candidates - mass) ** 2)).sum(axis=0)
-        sharing += (_SHARING_ERROR * (mass - plain @ seen)) ** 2
-        return np.array([mass, (belief * from_noise).sum(axis=0), sharing])
-
-    def regression_weights(self, parcels: Parcels) -> Floats:
-        """One over each parcel's expected error, by its vehicles alone: by its air, high emitters would be hidden."""
-        expected = np.diag(self._fleet.covariance(parcels.trails[0])) + TRUCK_SCATTER**2
-        return np.asarray(parcels.in_hour / np.sqrt(expected))
+        unexplained = scale[at] * _NOISE_TO_SCATTER[at]
+        unexplained -= (1 - _MISPLACED_AT_ENDS) * max(unexplained - jitter, 0.0)
+        noise += belief[at] * candidates.from_noise[at] * unexplained
+        sharing += belief[at] * (scale[at] * max(candidates.from_fleet[at], 0.0) + (mass[at] - mean) ** 2)
+    return mean, noise / beliefs, sharing / beliefs
 
 
-def _jitter(excess: Floats) -> Floats:
-    """The variance of each column's white noise, from the median second difference, which steps do not move."""
-    bends = abs(np.diff(excess[~np.isnan(excess[:, 0])], 2, axis=0))
-    return np.asarray((1.48 * median(bends)) ** 2 / 6)
+def _jitter(excess: Floats) -> float:
+    """The variance of its white noise, from the median second difference, which steps do not move."""
+    bends, count, last, rise = np.empty(len(excess)), 0, 0.0, 0.0
+    for value in excess:
+        if not np.isnan(value):
+            bends[count], last, rise, count = abs(value - last - rise), value, value - last, count + 1
+    return (1.48 * median(bends[2:count])) ** 2 / 6

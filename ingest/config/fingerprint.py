@@ -20,6 +20,7 @@ _CHANGE_NO_RESULT = (
     "registry_file",
     "words",
 )  # at most the inputs
+_known: dict[bytes, str] = {}
 
 
 def essentials(site: Site, *, of_samples: bool = False) -> str:
@@ -29,8 +30,10 @@ def essentials(site: Site, *, of_samples: bool = False) -> str:
 
 
 def fingerprint(site: Site, *, of_samples: bool = False) -> str:
-    # The letter keeps a spreadsheet from taking it for a number.
-    return "s" + hashlib.sha256(essentials(site, of_samples=of_samples).encode()).hexdigest()[:9]
+    if (key := hashlib.sha256(msgspec.msgpack.encode((site, of_samples))).digest()) not in _known:
+        # The letter keeps a spreadsheet from taking it for a number.
+        _known[key] = "s" + hashlib.sha256(essentials(site, of_samples=of_samples).encode()).hexdigest()[:9]
+    return _known[key]
 
 
 def site_from(json: str) -> Site:

@@ -1,7 +1,10 @@
 """Ways of dividing the fleet into classes, by what the registry says of each vehicle."""
 
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated
 
+import msgspec
 from msgspec import Meta
 
 from ingest.config.instruments import Percent
@@ -69,6 +72,18 @@ def classify(split: Split, kind: Kind) -> int:
     if all(getattr(kind, column) for each in split.values() for column in each.rules):
         return next((place for place, each in enumerate(split.values()) if each.takes(kind)), len(split))
     return len(split)
+
+
+def classes_of(own_splits: dict[str, Split], kinds: Iterable[str]) -> list[tuple[int, ...]]:
+    """`classify` for each encoded kind, in the built-in splits and then in these."""
+    packed = msgspec.msgpack.encode(own_splits)
+    return [_classes_of(packed, each) for each in kinds]
+
+
+@lru_cache(maxsize=2**14)
+def _classes_of(own_splits: bytes, kind: str) -> tuple[int, ...]:
+    splits = BUILT_IN_SPLITS | msgspec.msgpack.decode(own_splits, type=dict[str, Split])
+    return tuple(classify(each, Kind.decode(kind)) for each in splits.values())
 
 
 def check_split(name: str, split: Split) -> None:

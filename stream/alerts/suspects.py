@@ -13,7 +13,7 @@ from ingest.records import Inputs
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert, Suspect
 from stream.engine import HOURS_BEFORE, grid_of
-from stream.methods.transit.passing import SPEED_ERROR
+from analytics.transit.passing import SPEED_ERROR
 
 _MOST = 5
 _WORTH_NAMING = 0.15  # of the first suspect's score
@@ -47,18 +47,16 @@ def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
     start = HOURS_BEFORE * 60
     if not (air.pace_ms(segment.end, alert.quantity)[start : start + 60] <= LONGEST_READING_MS).any():
         return ()
-    shift = traffic.minutes_to(outlet_m, otherwise_from_m=outlet_m - length_m / 2)
-    at_outlet = traffic.seen_at + shift
+    at_outlet = traffic.seen_at + traffic.minutes_to(outlet_m, otherwise_from_m=outlet_m - length_m / 2)
     passed = np.flatnonzero((at_outlet >= start) & (at_outlet - length_m / traffic.metres_a_minute < start + 60))
     if not len(passed):
         return ()
     level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
-    height, fit = steps_at(level, at_outlet[passed], SPEED_ERROR * float(abs(shift[passed]).mean()))
-    passages = traffic.passages.iloc[passed]
-    kinds = [Kind.decode(each) for each in passages["kind"]]
-    score = height**2 * fit * [_plausibility(each) for each in kinds]
+    height, fit = steps_at(level, at_outlet[passed], SPEED_ERROR * float(abs(at_outlet - traffic.seen_at)[passed].mean()))
+    passages, kinds = traffic.passages[passed], [*map(Kind.decode, traffic.passages.kinds)]
+    score = height**2 * fit * np.array([*map(_plausibility, kinds)])[passages.kind]
     return tuple(
-        Suspect(passages["id"].iloc[row], int(passages["time_ms"].iloc[row]), _in_words(kinds[row]), float(height[row]))
+        Suspect(passages.id[row], int(passages.time_ms[row]), _in_words(kinds[passages.kind[row]]), float(height[row]))
         for row in np.argsort(-score, kind="stable")[:_MOST].tolist()
         if score[row] > _WORTH_NAMING**2 * score.max()
     )

@@ -1,10 +1,13 @@
 """What the analysers and the flowmeter say: gases in ppb, everything else in µg/m³."""
 
+from functools import reduce
+
 import numpy as np
 
 from analytics.arrays import Floats, bridge_gaps, mean_of_present
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
+from analytics.segment import Levels
 from ingest.config.site import Site
 from ingest.feeds import station_feed
 from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
@@ -23,6 +26,7 @@ class Air:
         pressure_hpa = self._weather("pressure_hpa", site.assume_pressure_hpa)
         fixed = site.molar_volume_l
         self.litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
+        self._ugm3_per_unit: dict[float | None, Floats] = {None: np.ones(minutes.count)}
         self._measured = {name: self._station(name) for name in site.stations}
         self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
@@ -38,7 +42,7 @@ class Air:
         return sorted(shared | {name for name, needs in derived.items() if needs <= shared})
 
     def measured(self, station: str, quantity: str) -> Channel:
-        return self._measured[station].get(quantity) or self._minutes.absent()
+        return self._measured[station].get(quantity) or self._minutes.absent
 
     def conserved(self, station: str, quantity: str) -> Channel:
         """A level that only emissions change along the tube. Take the difference between two stations.
@@ -61,10 +65,9 @@ class Air:
             case "fuel":  # as ppb of carbon
                 # CO holds about 1 % of it, and counts when all stations have it: at one only, its background would.
                 paired = [each for each in self._site.stations if each not in self._site.lone_stations]
-                everywhere = ~np.isnan([self.measured(each, "co").value for each in paired]).any(axis=0)
-                return self.measured(station, "co2") + Channel.of(
-                    np.where(everywhere, self.measured(station, "co").value, 0)
-                )
+                lacking = np.any([self.measured(each, "co").flag for each in paired], axis=0)
+                carbon_monoxide = Channel.of(np.where(lacking, 0, self.measured(station, "co").value))
+                return self.measured(station, "co2") + carbon_monoxide
         return self.measured(station, "no2" if quantity == APPARENT_NO2 else quantity)
 
     def usual_fields(self, station: str) -> list[str]:
@@ -74,12 +77,26 @@ class Air:
 
     def in_unit(self, station: str, field: str) -> Channel:
         quantity, _, unit = field.rpartition("_")
-        one_unit = self._in_grid_units(Channel.of(np.ones(self._minutes.count)), quantity, unit)
-        return (self.measured(station, quantity) * (1 / one_unit.value)).dropping(one_unit.flag)
+        return self._scaled(self.measured(station, quantity), 1 / self._grid_units_per(quantity, unit))
 
-    def rise(self, start: str, end: str, quantity: str) -> Channel:
-        """In µg/m³."""
-        return (self.conserved(end, quantity) - self.conserved(start, quantity)) * self.ugm3_per_unit(quantity)
+    def levels(self, start: str, end: str, quantities: list[str]) -> Levels:
+        inlet, outlet = ([self.conserved(station, each) for each in quantities] for station in (start, end))
+        ugm3_per_unit = np.array([self.ugm3_per_unit(each) for each in quantities])
+        stated = np.zeros(ugm3_per_unit.shape)
+        for place, (one, other) in enumerate(zip(inlet, outlet, strict=True)):
+            if one.stated.ndim or other.stated.ndim:
+                rise = (other - one) * ugm3_per_unit[place]
+                stated[place] = np.where(rise.flag, np.nan, rise.stated)
+        pace_ms = np.array([np.fmax(self.pace_ms(start, each), self.pace_ms(end, each)) for each in quantities])
+        return Levels(
+            np.array([each.value for each in inlet]),
+            np.array([each.value for each in outlet]),
+            np.array([each.flag for each in inlet]),
+            np.array([each.flag for each in outlet]),
+            ugm3_per_unit,
+            stated,
+            pace_ms,
+        )
 
     def pace_ms(self, station: str, quantity: str) -> Floats:
         """For each minute, the length of the station's readings of the quantity."""
@@ -89,13 +106,15 @@ class Air:
             for (feed, field), pace in self._minutes.field_pace_ms.items()
             if feed == station_feed(station) and (found := concentration(field)) and analyser_of(found[0]) == analyser
         ]
-        return np.asarray(np.fmax.reduce([self._minutes.absent().value, *paces]))
+        return reduce(np.fmax, paces) if paces else self._minutes.absent.value
 
     def ugm3_per_unit(self, quantity: str) -> Floats:
         """From the grid's unit to mass, at the tunnel's temperature and pressure."""
         fuel_g_mol = CARBON_G_MOL / self._site.fuel_carbon_share
         molar_mass = fuel_g_mol if quantity == "fuel" else self._site.molar_mass(_WEIGHED_AS.get(quantity, quantity))
-        return molar_mass / self.litres_per_mole if molar_mass else np.ones(self._minutes.count)
+        if molar_mass not in self._ugm3_per_unit:
+            self._ugm3_per_unit[molar_mass] = (molar_mass or np.nan) / self.litres_per_mole
+        return self._ugm3_per_unit[molar_mass]
 
     def _weather(self, field: str, assumed: float) -> Floats:
         """One value for the whole tube: a value for each end would turn CO2's background into an increment."""
@@ -106,22 +125,27 @@ class Air:
         levels: dict[str, Channel] = {}
         for field, channel in self._minutes.channels[station_feed(name)].items():
             if found := concentration(field):
-                level = self._in_grid_units(channel, *found)
-                levels[found[0]] = levels.get(found[0], self._minutes.absent()).otherwise(level)
+                level = self._scaled(channel, self._grid_units_per(*found))
+                levels[found[0]] = levels.get(found[0], self._minutes.absent).otherwise(level)
         if (ozone := self._site.stations[name].assume_o3_ppb) is not None:
             assumed = Channel.of(np.full(self._minutes.count, ozone))
-            levels["o3"] = levels.get("o3", self._minutes.absent()).otherwise(assumed)
+            levels["o3"] = levels.get("o3", self._minutes.absent).otherwise(assumed)
         if len({"no", "no2", "nox"} & set(levels)) >= 2:
-            no, no2, nox = (levels.get(each, self._minutes.absent()) for each in ("no", "no2", "nox"))
+            no, no2, nox = (levels.get(each, self._minutes.absent) for each in ("no", "no2", "nox"))
             levels |= {"no": no.otherwise(nox - no2), "no2": no2.otherwise(nox - no), "nox": nox.otherwise(no + no2)}
         return levels
 
-    def _in_grid_units(self, level: Channel, quantity: str, unit: str) -> Channel:
+    def _grid_units_per(self, quantity: str, unit: str) -> Floats | float:
+        """NaN for a mixing ratio of what has no molar mass."""
         molar_mass = self._site.molar_mass(quantity)
         if unit in PPB_PER_UNIT:
-            unknown = flag_where(np.full(self._minutes.count, molar_mass is None), Flag.NO_MOLAR_MASS)
-            return (level * PPB_PER_UNIT[unit]).dropping(unknown)
-        level = level * UGM3_PER_UNIT[unit]
+            return np.nan if molar_mass is None else float(PPB_PER_UNIT[unit])
         if molar_mass is not None and (reference_c := self._site.mass_reference_c) is not None:
-            return level * (molar_volume_l(np.array(reference_c), np.array(STANDARD_PRESSURE_HPA)) / molar_mass)
-        return level * (1 / self.ugm3_per_unit(quantity))
+            litres = float(molar_volume_l(np.array(reference_c), np.array(STANDARD_PRESSURE_HPA)))
+            return UGM3_PER_UNIT[unit] * litres / molar_mass
+        return UGM3_PER_UNIT[unit] / self.ugm3_per_unit(quantity) if molar_mass else float(UGM3_PER_UNIT[unit])
+
+    def _scaled(self, level: Channel, factor: Floats | float) -> Channel:
+        if isinstance(factor, float) and np.isnan(factor):
+            return level.dropping(np.full(self._minutes.count, Flag.NO_MOLAR_MASS, np.uint8))
+        return level if isinstance(factor, float) and factor == 1 else level * factor

@@ -1,5 +1,6 @@
 """Quality control of minutes: calibration periods and spikes."""
 
+from functools import reduce
 from typing import get_args
 from zoneinfo import ZoneInfo
 
@@ -57,9 +58,8 @@ def screened(
 def without_flow_spikes(site: Site, velocity_ms: Channel) -> Channel:
     """A tube of air is too heavy to quadruple its speed and lose it again within minutes. It can be stopped."""
     jumps = np.maximum(jumps_in_sigmas(velocity_ms.value, _LEAST_NOISE_MS), 0)
-    spiked = spikes(
-        velocity_ms.value, jumps, np.full(len(jumps), np.nan), site.quality.spike_sigmas, _GUST_MS, _LARGEST_GUST_MS
-    )
+    limits = float(site.quality.spike_sigmas), _GUST_MS, _LARGEST_GUST_MS
+    spiked = spikes(velocity_ms.value, jumps, np.full(len(jumps), np.nan), *limits)
     return velocity_ms.dropping(flag_where(spiked, Flag.SPIKE))
 
 
@@ -84,10 +84,10 @@ def _without_spikes(site: Site, channels: dict[str, Channel], analysers: dict[st
     cleaned = {}
     for field, analyser in analysers.items():
         others = [jumps[other] for other, its in analysers.items() if its not in (analyser, "o3")]
-        witness = np.fmax.reduce([np.full(len(jumps[field]), np.nan), *others])
+        witness = reduce(np.fmax, others) if others else np.full(len(jumps[field]), np.nan)
         sizes = (_ORDINARY_PLUME.get(field.rpartition("_")[0], 0), _LARGEST_PLUME.get(analyser, np.inf))
         sign = -1 if analyser == "o3" else 1  # a plume takes ozone away
-        limits = (site.quality.spike_sigmas, sizes[0] / scales[field], sizes[1] / scales[field])
+        limits = (float(site.quality.spike_sigmas), sizes[0] / scales[field], sizes[1] / scales[field])
         spiked = spikes(sign * channels[field].value, sign * jumps[field], witness, *limits)
         cleaned[field] = channels[field].dropping(flag_where(spiked, Flag.SPIKE))
     return cleaned

@@ -1,11 +1,14 @@
 """A value for each minute, or the reason why there is none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from analytics.arrays import Floats
 from analytics.flags import Flag, Flags, first_flag, flag_where
+
+NOT_STATED = np.zeros(())
+_ABSENT = np.uint8(Flag.LOW_CAPTURE)
 
 
 @dataclass(frozen=True)
@@ -16,29 +19,37 @@ class Channel:
 
     @classmethod
     def of(cls, value: Floats) -> "Channel":
-        return cls(value, flag_where(np.isnan(value), Flag.LOW_CAPTURE), np.zeros(len(value)))
+        return cls(value, flag_where(np.isnan(value), Flag.LOW_CAPTURE), NOT_STATED)
 
     def dropping(self, flag: Flags) -> "Channel":
         """Without the minutes that `flag` marks; a minute keeps the first reason that it was given."""
-        return Channel(np.where(flag == Flag.OK, self.value, np.nan), first_flag(self.flag, flag), self.stated)
+        if not flag.any():
+            return self
+        return Channel(np.where(flag, np.nan, self.value), first_flag(self.flag, flag), self.stated)
 
     def absent_as(self, flag: Flag) -> "Channel":
-        return replace(self, flag=np.where(self.flag == Flag.LOW_CAPTURE, np.uint8(flag), self.flag))
+        return Channel(self.value, np.where(self.flag == _ABSENT, np.uint8(flag), self.flag), self.stated)
 
     def otherwise(self, other: "Channel") -> "Channel":
         """This channel, with `other` standing in for the minutes at which nothing was received."""
-        absent = self.flag == Flag.LOW_CAPTURE
-        return Channel(
-            np.where(absent, other.value, self.value),
-            np.where(absent, other.flag, self.flag),
-            np.where(absent, other.stated, self.stated),
-        )
+        absent = self.flag == _ABSENT
+        if absent.all() or not absent.any():
+            return other if absent[0] else self
+        stated = np.where(absent, other.stated, self.stated) if self._states(other) else NOT_STATED
+        return Channel(np.where(absent, other.value, self.value), np.where(absent, other.flag, self.flag), stated)
 
     def __add__(self, other: "Channel") -> "Channel":
-        return Channel(self.value + other.value, first_flag(self.flag, other.flag), np.hypot(self.stated, other.stated))
+        return self._with(other, self.value + other.value)
 
     def __sub__(self, other: "Channel") -> "Channel":
-        return self + other * -1
+        return self._with(other, self.value - other.value)
 
     def __mul__(self, factor: Floats | float) -> "Channel":
-        return Channel(self.value * factor, self.flag, self.stated * np.abs(factor))
+        return Channel(self.value * factor, self.flag, self.stated * np.abs(factor) if self.stated.ndim else NOT_STATED)
+
+    def _with(self, other: "Channel", value: Floats) -> "Channel":
+        stated = np.hypot(self.stated, other.stated) if self._states(other) else NOT_STATED
+        return Channel(value, first_flag(self.flag, other.flag), stated)
+
+    def _states(self, other: "Channel") -> bool:
+        return bool(self.stated.ndim or other.stated.ndim)

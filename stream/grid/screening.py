@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.flags import Flag, Flags, first_flag, flag_where
-from analytics.quality import stuck
+from analytics.flags import Flag, Flags, flag_where
+from analytics.quality import no_reading, stuck
 from ingest.config.instruments import Feed, Period
 from ingest.config.site import Site
 from ingest.feeds import station_feed
@@ -49,24 +49,21 @@ def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> F
     low, high = (bound / scale for bound in _POSSIBLE.get(quantity, _POSSIBLE_OTHERWISE))
     if stated := quality.range.get(field):
         low, high = low if stated.min is None else stated.min, high if stated.max is None else stated.max
-    fault = first_flag(
-        flag_where(np.isin(value, quality.missing_codes), Flag.MISSING_CODE),
-        flag_where((value < low) | (value > high), Flag.IMPOSSIBLE),
-    )
-    if (found or feed == FLOW) and field not in quality.may_be_steady and (sound := fault == Flag.OK).any():
+    fault = no_reading(value, np.array(quality.missing_codes, float), float(low), float(high))
+    if (found or feed == FLOW) and field not in quality.may_be_steady:
+        sound = fault == Flag.OK if fault.any() else slice(None)
         steady = _may_be_steady(site, feed, quantity, value[sound] * scale)
-        frozen = stuck(time_ms[sound], value[sound], quality.stuck_minutes, steady)
-        # Ozone that NO has used up rests at zero, and air that does not move forward has a flag of its own.
-        frozen &= ~steady if quantity == "o3" else value[sound] >= quality.min_velocity_ms if feed == FLOW else True
-        fault[sound] = flag_where(frozen, Flag.STUCK)
+        if (frozen := stuck(time_ms[sound], value[sound], float(quality.stuck_minutes), steady)).any():
+            # Ozone that NO has used up rests at zero, and air that does not move forward has a flag of its own.
+            frozen &= ~steady if quantity == "o3" else value[sound] >= quality.min_velocity_ms if feed == FLOW else True
+            fault[sound] = flag_where(frozen, Flag.STUCK)
     return fault
 
 
 def _may_be_steady(site: Site, feed: str, quantity: str, level: Floats) -> Bools:
     if feed == FLOW:
-        return np.asarray(
-            abs(level * 10 - np.round(level * 10)) < 1e-9
-        )  # fans can hold a coarse flowmeter on one value
+        # Fans can hold a coarse flowmeter on one value.
+        return np.asarray(abs(level * 10 - np.round(level * 10)) < 1e-9)
     if quantity == "o3":
         return level <= _CLEAN_AIR
     in_exhaust = site.area_m2 and feed in {station_feed(segment.end) for segment in site.segments.values()}

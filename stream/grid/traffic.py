@@ -1,41 +1,42 @@
 """How many vehicles passed, and of which classes."""
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
+from functools import cached_property
 
-from analytics.arrays import Floats, Ints, divide, mean_of_present
+import numpy as np
+
+from analytics.arrays import Bools, Floats, divide
 from analytics.flags import Flag, flag_where
 from analytics.quality import counting_outages
 from analytics.resampling import MINUTE_MS
+from analytics.transit.passing import ENOUGH_IDENTIFIED, Sightings
 from ingest.config.site import Site
-from ingest.config.splits import classify
+from ingest.config.splits import classes_of
 from ingest.fields import TRAFFIC
-from ingest.kinds import Kind
-from ingest.records import Inputs
+from ingest.records import Inputs, Passages
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 from stream.grid.screening import within
 from stream.windows import Windows
 
 ASSUMED_SPEED_KMH = 50.0
-_ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour
 
 
 class Traffic:
     def __init__(self, site: Site, inputs: Inputs, minutes: Minutes) -> None:
         passages = _on_time(site, inputs.passages, minutes) if site.camera_clock else inputs.passages
         self._site, self._minutes, self.passages = site, minutes, passages
-        self.seen_at: Floats = (passages["time_ms"].to_numpy() - minutes.start_ms) / MINUTE_MS
-        kinds = passages["kind"].cat
-        self.places: dict[str, Ints] = {
-            name: np.array([classify(split, Kind.decode(each)) for each in kinds.categories], np.int64)[
-                kinds.codes.to_numpy()
-            ]
-            for name, split in site.all_splits.items()
-        }  # by split: each passage's class, as `classify` numbers them
-        speed_kmh = passages["speed_kmh"].to_numpy()
+        self.seen_at: Floats = (passages.time_ms - minutes.start_ms) / MINUTE_MS
+        # Vehicles of one sort have the same class in every split. Sort 0 is unidentified in all.
+        sorts = {tuple(map(len, site.all_splits.values())): 0}
+        sort_of = [sorts.setdefault(each, len(sorts)) for each in classes_of(site.splits, passages.kinds)]
+        self._sort, self._classes = np.array(sort_of, np.int64)[passages.kind], np.array(list(sorts))
+        cell = self._sort * minutes.count + self.seen_at.astype(np.int64)
+        self._by_sort = np.bincount(cell, minlength=len(sorts) * minutes.count).reshape(len(sorts), -1)
+        self._shares: dict[tuple[str, Windows], Floats] = {}
+        speed_kmh = passages.speed_kmh
         self.speed_kmh: Floats = np.where((speed_kmh > 0) & (speed_kmh <= 250), speed_kmh, np.nan)
-        self.seen_per_minute = np.bincount(self.seen_at.astype(np.int64), minlength=minutes.count) + 0.0
+        self.seen_per_minute: Floats = self._by_sort.sum(axis=0, dtype=float)
         self.camera = self._believed(Channel.of(self.seen_per_minute))
         self.counter = self._believed(minutes.channel(TRAFFIC, "count").absent_as(Flag.NO_COUNT))
         # A camera beside a counter may watch one lane only, so it never stands in when the counter is down.
@@ -49,36 +50,61 @@ class Traffic:
         )
 
     @property
-    def metres_a_minute(self) -> Floats:
-        return np.nan_to_num(self.speed_kmh, nan=self._site.vehicle_speed_kmh or ASSUMED_SPEED_KMH) / 0.06
+    def is_truck(self) -> Bools:
+        return np.asarray((self._classes[:, 0] == 0)[self._sort])
 
-    def minutes_to(self, position_m: float, otherwise_from_m: float) -> Floats:
+    @cached_property
+    def sightings(self) -> Sightings:
+        split_starts = np.cumsum([0, *(len(each) + 1 for each in self._site.all_splits.values())])
+        return Sightings(
+            self.seen_at,
+            self.speed_kmh,
+            self._sort,
+            np.append(0, np.cumsum(self.seen_per_minute, dtype=np.int64)),
+            self.camera.value,
+            self.by_counter,
+            self._minutes.channel(TRAFFIC, "speed_kmh").value,
+            self._classes + split_starts[:-1],
+            split_starts,
+        )
+
+    @property
+    def metres_a_minute(self) -> Floats | float:
+        usual_kmh, unknown = self._site.vehicle_speed_kmh or ASSUMED_SPEED_KMH, np.isnan(self.speed_kmh)
+        return (usual_kmh if unknown.all() else np.where(unknown, usual_kmh, self.speed_kmh)) / 0.06
+
+    def minutes_to(self, position_m: float, otherwise_from_m: float) -> Floats | float:
         """Each vehicle's time from the camera to a place."""
         camera_m = otherwise_from_m if self._site.camera_position_m is None else self._site.camera_position_m
         return (position_m - camera_m) / self.metres_a_minute
 
     def _believed(self, count: Channel) -> Channel:
-        down = counting_outages(count.value, self._site.quality.outage_vehicles)
+        if count.flag.all():
+            return count
+        down = counting_outages(count.value, float(self._site.quality.outage_vehicles))
         # In an hour without one vehicle, a closed road and a dead sensor look the same.
         empty = np.repeat((count.value.reshape(-1, 60) == 0).all(axis=1), 60)
         return count.dropping(np.where(empty, np.uint8(Flag.NO_TRAFFIC), flag_where(down, Flag.COUNT_DOWN)))
 
     def vehicles(self, windows: Windows) -> Floats:
         """Vehicles in each window, scaled up over minutes with no count; NaN if too few were counted."""
-        count = 60 * mean_of_present(windows.cut(self.per_minute.value))
-        return np.where((windows.verdict(self.per_minute.flag) == Flag.OK) & (count > 0), count, np.nan)
+        count = 60 * windows.valid_mean(self.per_minute)
+        return np.where(count > 0, count, np.nan)
 
     def shares(self, split: str, windows: Windows) -> Floats:
         """Each class's share of the identified vehicles, by window: from the camera, or else from the counter."""
-        camera = mix_of(self.seen(split, windows))
-        return np.where(np.isnan(camera), self._counter_shares(split, windows), camera)
+        if (split, windows) not in self._shares:
+            shares = _mix_of(self.seen(split, windows))
+            if self._minutes.channels[TRAFFIC]:
+                shares = np.where(np.isnan(shares), self._counter_shares(split, windows), shares)
+            self._shares[split, windows] = shares
+        return self._shares[split, windows]
 
     def seen(self, split: str, windows: Windows) -> Floats:
         """The camera's vehicles by window and class, the unidentified last."""
-        columns = len(self._site.all_splits[split]) + 1
-        cell = self.seen_at.astype(np.int64) * columns + self.places[split]
-        by_minute = np.bincount(cell, minlength=self._minutes.count * columns).reshape(-1, columns)
-        return np.asarray(windows.cut(by_minute).sum(axis=1), float)
+        splits = self._site.all_splits
+        members = np.eye(len(splits[split]) + 1)[self._classes[:, list(splits).index(split)]]
+        return np.asarray(windows.cut(self._by_sort).sum(axis=-1).T @ members)
 
     def _counter_shares(self, split: str, windows: Windows) -> Floats:
         total = windows.cut(self.counter.value)
@@ -94,15 +120,18 @@ class Traffic:
         return divide(shares, np.where((shares >= 0).all(axis=1), shares.sum(axis=1), 0)[:, None])
 
 
-def _on_time(site: Site, passages: pd.DataFrame, minutes: Minutes) -> pd.DataFrame:
-    stamped_ms = passages["time_ms"].to_numpy()
-    ahead_ms = sum(within(each, site.zone, stamped_ms) * round(each.ahead_s * 1000) for each in site.camera_clock)
-    moved = passages.assign(time_ms=stamped_ms - ahead_ms).sort_values("time_ms", kind="stable")
-    return moved[moved["time_ms"].between(minutes.start_ms, minutes.start_ms + minutes.count * MINUTE_MS - 1)]
+def _on_time(site: Site, passages: Passages, minutes: Minutes) -> Passages:
+    stamped_ms = passages.time_ms
+    time_ms = stamped_ms - sum(
+        within(each, site.zone, stamped_ms) * round(each.ahead_s * 1000) for each in site.camera_clock
+    )
+    order = np.argsort(time_ms, kind="stable")
+    first, last = time_ms[order].searchsorted([minutes.start_ms, minutes.start_ms + minutes.count * MINUTE_MS])
+    return replace(passages, time_ms=time_ms)[order[first:last]]
 
 
-def mix_of(seen: Floats) -> Floats:
+def _mix_of(seen: Floats) -> Floats:
     """Class shares from counts by class, the unidentified last; NaN if too few were identified."""
     identified = seen[..., :-1].sum(axis=-1, keepdims=True)
-    enough = identified >= np.minimum(_ENOUGH_IDENTIFIED, seen.sum(axis=-1, keepdims=True) / 2)
+    enough = identified >= np.minimum(ENOUGH_IDENTIFIED, seen.sum(axis=-1, keepdims=True) / 2)
     return divide(seen[..., :-1], np.where(enough, identified, 0))

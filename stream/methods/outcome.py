@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, divide
+from analytics.arrays import Bools, Floats
 from analytics.flags import Flag, Flags, first_flag, flag_where
 from stream.grid.air import APPARENT_NO2
 
@@ -30,11 +30,11 @@ class Key(NamedTuple):
 
 
 class Ratio(NamedTuple):
-    """A result that is `scale` times one quantity's mass over another's."""
+    """A result that is `scale` times one quantity's mass over another's, or else over the vehicles."""
 
     over: str
-    under: str
-    scale: float
+    under: str = ""
+    scale: float = 1.0
 
 
 def ratios_of(pollutants: list[str]) -> dict[str, Ratio]:
@@ -46,47 +46,43 @@ def ratios_of(pollutants: list[str]) -> dict[str, Ratio]:
     return ratios | {each + PER_FUEL: Ratio(each, "fuel", 1000) for each in burnt}
 
 
-def too_small_to_divide_by(quantity: str, rise: Floats, level: Floats) -> Bools:
-    """For an increment and the downstream level, in the grid's unit."""
-    return (rise <= _SMALLEST_DIVISOR_PPB.get(quantity, 0)) | (rise <= 0.02 * level)
+def too_small_to_divide_by(quantities: list[str], rise: Floats, level: Floats) -> Bools:
+    """For increments and the downstream levels, in the grid's unit, with a row for each quantity."""
+    smallest = np.array([_SMALLEST_DIVISOR_PPB.get(each, 0.0) for each in quantities])
+    return (rise <= smallest[:, None]) | (rise <= 0.02 * level)
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One result for each window."""
+class Outcomes:
+    """Results by key and window."""
 
+    keys: list[Key]
     value: Floats
     flag: Flags
-    random: Floats  # half the 95 % interval from errors that average out over a campaign
-    systematic: Floats  # and from those that do not
+    half_width: Floats  # of the 95 % interval
+    systematic: Floats  # its part from errors that do not average out over a campaign
     minutes: Floats  # the valid ones
     final_ms: Floats
-    terms: Floats  # the window's row for the campaign's estimator, NaN if it has none
-
-    @property
-    def half_width(self) -> Floats:
-        return np.hypot(self.random, self.systematic)
+    terms: tuple[Floats, ...]  # the window's row for the campaign's estimator, NaN if it has none
 
     @classmethod
-    def ratio(
+    def of_ratios(
         cls,
+        keys: list[Key],
         terms: tuple[Floats, Floats],
         errors: tuple[Floats, Floats],
         flag: Flags,
         minutes: Floats,
         final_ms: Floats,
-        too_small: Bools | None = None,
-    ) -> "Outcome":
+        too_small: Bools,
+    ) -> "Outcomes":
         """`terms` are the numerator and the denominator; `errors` the numerator's random and systematic half-widths.
 
         Where the denominator is `too_small` the window has no value, but counts in the campaign's sums all the same.
         Leaving those windows out would keep only the noise that made increments larger.
         """
-        numerator, denominator = terms
-        summed = np.where((flag == Flag.OK)[:, None], np.column_stack([denominator, numerator]), np.nan)
-        if too_small is not None:
-            flag = first_flag(flag, flag_where(too_small, Flag.SMALL_INCREMENT))
-        value, random, systematic = (
-            np.where(flag == Flag.OK, divide(each, denominator), np.nan) for each in (numerator, *errors)
-        )
-        return cls(value, flag, random, systematic, minutes, final_ms, summed)
+        numerator, denominator = (np.where(flag, np.nan, each) for each in terms)
+        flag = first_flag(flag, flag_where(too_small, Flag.SMALL_INCREMENT))
+        divisor = np.where((flag != 0) | (denominator == 0), np.nan, denominator)
+        half_width, systematic = np.hypot(*errors) / abs(divisor), errors[1] / divisor
+        return cls(keys, numerator / divisor, flag, half_width, systematic, minutes, final_ms, (denominator, numerator))

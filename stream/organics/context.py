@@ -1,11 +1,9 @@
 """The air and the traffic during a sample, from the minutes of its own interval."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analytics.arrays import Floats, mean_of_present
 from analytics.balance import emitted_mg_km
@@ -20,21 +18,11 @@ from stream.grid.air import Air
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
-from stream.windows import T, Windows
+from stream.windows import Windows
 
 Span = tuple[int, int]
 Context = dict[str, float]
 _WEEK_MS = 7 * 24 * HOUR_MS
-
-
-@dataclass(frozen=True)
-class _Interval(Windows):
-    """One window of any length."""
-
-    length: int
-
-    def cut(self, by_minute: NDArray[T]) -> NDArray[T]:
-        return by_minute[None, self.offset : self.offset + self.length]
 
 
 def contexts(
@@ -66,14 +54,10 @@ def _context(
     """NOx is in ppb, CO and fuel in µg/m³, and `air SEGMENT` is the mg/km that 1 µg/m³ of increment stands for."""
     first, last = (round((each - minutes.start_ms) / MINUTE_MS) for each in span)
     length, seconds = max(last - first, 1), (span[1] - span[0]) / 1000
-    interval = _Interval(minutes.start_ms, first, 1, -(-length * site.quality.min_valid_minutes // 60), length)
+    interval = Windows(minutes.start_ms, first, 1, -(-length * site.quality.min_valid_minutes // 60), length)
 
     def mean(channel: Channel) -> float:
-        return (
-            float(interval.mean(channel.value, channel.flag)[0])
-            if interval.verdict(channel.flag)[0] == Flag.OK
-            else np.nan
-        )
+        return float(interval.valid_mean(channel)[0])
 
     flag = interval.verdict(first_flag(air.velocity_ms.flag, air.not_forward, traffic.per_minute.flag))[0]
     vehicles = float(traffic.vehicles(interval)[0]) * seconds / 3600

@@ -5,7 +5,7 @@ import pandas as pd
 
 from analytics.arrays import Floats, divide, mean_of_present
 from analytics.estimators.lines import MIN_POINTS, least_squares
-from analytics.flags import Flag, Flags, commonest_fault
+from analytics.flags import Flag, Flags, verdicts
 from analytics.organics import weighted_sums
 from ingest.config.site import Site
 from ingest.words.species import VOC_GROUPS
@@ -41,7 +41,7 @@ def overall(site: Site, sums: Sums) -> pd.DataFrame:
     value, half_width, samples = _estimate(sums, place.amounts, place.vehicles)
     # With gaps in every sample there is still a total, since each species goes by its own samples.
     valued = np.isin(flags, [Flag.OK, Flag.INCOMPLETE]).any(axis=0) & (samples > 0) & sums.known.any(axis=0)
-    flag: Flags = np.where(valued, np.uint8(Flag.OK), commonest_fault(flags.T))
+    flag: Flags = np.where(valued, np.uint8(Flag.OK), verdicts(flags.T, len(flags)))
     value = np.where(valued, value, np.nan)
     table = sums.labels.assign(
         **_interval(value, np.hypot(half_width, value * _relative_doubt(site, sums))),

@@ -11,7 +11,7 @@ from analytics.arrays import Floats, Ints
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.config.splits import Split
-from stream.hours import Hours, results_frame
+from stream.hours import Hours
 from stream.store.results import Packed
 from stream.store.settings import settings_named
 
@@ -19,11 +19,11 @@ _Key = tuple[str, ...]
 
 
 def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints) -> Hours:
-    """These hours without their results."""
-    evidence, current = {}, fingerprint(site)
-    query = "SELECT packed, settings FROM evidence JOIN hours USING (site, hour) WHERE site = ? AND hour = ?"
+    evidence, current, made_by = {}, fingerprint(site), [("", "")] * len(hour)
+    query = "SELECT packed, settings, version FROM evidence JOIN hours USING (site, hour) WHERE site = ? AND hour = ?"
     for row, each in enumerate(hour.tolist()):
-        for packed, settings in db.execute(query, (site.id, each)).fetchall():
+        for packed, settings, version in db.execute(query, (site.id, each)).fetchall():
+            made_by[row] = settings, version
             entries = msgspec.msgpack.decode(zlib.decompress(packed), type=Packed)
             found = {key: np.frombuffer(numbers, "<f8").reshape(shape) for key, shape, numbers in entries}
             if settings != current:
@@ -32,7 +32,7 @@ def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints) -> Hours:
                 if key not in evidence:
                     evidence[key] = np.full((len(hour), *numbers.shape), np.nan)
                 evidence[key][row] = numbers
-    return Hours(hour, results_frame([]), evidence)
+    return Hours(hour, evidence, made_by)
 
 
 def carried_over(hours: Hours, earlier: Site, site: Site) -> Hours:

@@ -17,11 +17,11 @@ from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.organics.analysis import analyse, spans_of
-from stream.record import Record, Watch, assemble, count_kinds
+from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries, of_earlier_limits
 from stream.store.evidence import carried_over, load_evidence
 from stream.store.inputs import load_inputs, load_passages, received_fields
-from stream.store.results import all_hours, load_results, outdated_hours
+from stream.store.results import all_hours, outdated_hours
 from stream.store.samples import load_contexts, load_samples
 from stream.store.settings import by_settings, sealed_before, settings_named, stored_site
 
@@ -34,8 +34,8 @@ def stored_record(
     hours, outdated, stored = all_hours(db, name), list(outdated_hours(db, name)), entries(db, name)
 
     def part(settings: Site, run: Ints) -> Hours:
-        due, results = np.isin(run, outdated), load_results(db, name, int(run[0]), int(run[-1]))
-        parts = [replace(load_evidence(db, site, run[~due]), results=results[~results["hour"].isin(outdated)])]
+        due = np.isin(run, outdated)
+        parts = [load_evidence(db, site, run[~due])]
         if due.any():
             fresh = clock_hours(settings, inputs_around(db, name, run[due]), run[due])
             parts.append(carried_over(fresh, settings, site))
@@ -58,7 +58,7 @@ def stored_record(
     used = {each: settings_named(db, each) for each in record.results["settings"].unique()}
     samples, kinds = load_samples(db, name), Counter[str]()
     for run in in_whole_days(all_hours(db, name), site.zone):
-        kinds += count_kinds(load_passages(db, name, int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS))
+        kinds += load_passages(db, name, int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS).count_kinds()
     organics = analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
     found = {each.id for each in record.alerts}
     earlier = [each for each in of_earlier_limits(db, name, stored) if each.id not in found]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ingest.fields import TRAFFIC, VEHICLE
-from ingest.records import Inputs, Passage, Report, Series, tidy_passages
+from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
 
 
@@ -32,7 +32,7 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
     return Inputs(series, load_passages(db, site, start_ms, end_ms), counter_since_ms(db, site))
 
 
-def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> pd.DataFrame:
+def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
     passages = _rows(db, "passages", Passage._fields, (site, start_ms, end_ms))
     # One reported just before the span belongs there, and one reported just after may still be corrected.
     reports = _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS))

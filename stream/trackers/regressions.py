@@ -8,8 +8,8 @@ import numpy as np
 from analytics.arrays import Floats, divide
 from ingest.config.splits import Split
 from stream.hours import VALUE, Hours
+from stream.methods import transit
 from stream.methods.outcome import FACTOR_UNIT, Key
-from stream.methods.transit import segments as transit
 
 
 @dataclass(frozen=True)

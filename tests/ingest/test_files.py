@@ -93,8 +93,8 @@ def test_plates_match_whatever_their_case_spaces_and_dashes_and_all_vehicles_cou
     rows = "".join(f"2024-03-04T00:00:00Z,{place},{plate}\n" for place, plate in enumerate(plates))
     passages = read(tmp_path, vehicles="time,id,plate\n" + rows + "2024-03-04T00:00:00Z,4,\n").passages
     truck, car = Kind("diesel", "heavy"), Kind("gasoline", "light")
-    assert [Kind.decode(each) for each in passages["kind"]] == [truck, truck, Kind(), Kind(), car]
-    assert "plate" not in passages
+    assert [Kind.decode(each.kind) for each in passages] == [truck, truck, Kind(), Kind(), car]
+    assert "plate" not in vars(passages)
 
 
 @pytest.mark.parametrize(

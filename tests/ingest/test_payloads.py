@@ -172,7 +172,7 @@ def test_a_camera_counts_each_vehicle_once_in_any_order(tmp_path, preset, seed):
     inputs, rejected = stored(
         tmp_path, "vehicles", settings, payloads, "frigate/events" if preset == "frigate" else "device/1"
     )
-    found = [(each.time_ms - MS, Kind.decode(each.kind)[:2]) for each in inputs.passages.itertuples()]
+    found = [(each.time_ms - MS, Kind.decode(each.kind)[:2]) for each in inputs.passages]
     assert (found, rejected) == ([(0, ("diesel", "heavy")), (10_000, ("", ""))], [])
     assert b"TRUCK1" not in b"".join(path.read_bytes() for path in (tmp_path / "data").iterdir()).upper()
 

@@ -1,0 +1,87 @@
+"""Loops as machine code, through numba. Its rules:
+
+- A compiled function takes and gives numbers, arrays and tuples of them, and does not hold the interpreter's lock.
+- The plain functions that it calls are compiled with it. They loop over single values: array expressions take
+  several times as long to compile. Numba cannot always follow `:=`.
+- Dividing by zero gives an infinity or NaN, and indices are not checked. NUMBA_BOUNDSCHECK=1 checks them.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from enum import Enum
+from functools import wraps
+from threading import Lock
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+P = ParamSpec("P")
+R = TypeVar("R")
+# Sums may be reordered, which lets them use vector instructions. NaN keeps its meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+_MAKERS = {"empty", "zeros", "full"}
+_parts: set[Callable[..., Any]] = set()
+_lock = Lock()
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """It is compiled at its first call on a machine, and numba is imported only then."""
+    machine_code: list[Callable[..., R]] = []
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+        if not machine_code:
+            with _lock:
+                machine_code[:] = machine_code or [_dispatcher(function)]
+        return machine_code[0](*map(_usual, arguments), **keywords)
+
+    return call
+
+
+def _usual(argument: object) -> object:
+    """Any other layout of an array would be compiled anew."""
+    return argument.copy() if isinstance(argument, np.ndarray) and not argument.flags.carray else argument
+
+
+def _dispatcher(function: Callable[..., R]) -> Callable[..., R]:
+    import numba
+    from numba.core import config
+    from numba.extending import register_jitable
+
+    for part in _parts_of(function) - _parts:
+        # Counting references costs more than a short loop, and only what makes arrays has to.
+        makes_arrays = any(_MAKERS & set(each.__code__.co_names) for each in (part, *_parts_of(part)))
+        register_jitable(**_OPTIONS, _nrt=makes_arrays, forceinline=not makes_arrays, no_cpython_wrapper=True)(part)
+        _parts.add(part)
+    # Numba would go on using its cache after a change in another file, so the name tells all that went into it.
+    made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(config)["BOUNDSCHECK"], *map(_meaning, (function, *_used_by(function, {}).values()))]
+    function.__qualname__ += "_" + hashlib.sha256(repr(made_of).encode()).hexdigest()[:12]
+    dispatcher: Callable[..., R]
+    try:
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # there is no folder that it may write to
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    return dispatcher
+
+
+def _parts_of(function: Callable[..., Any]) -> set[Callable[..., Any]]:
+    return {each for each in _used_by(function, {}).values() if inspect.isfunction(each)}
+
+
+def _used_by(function: Callable[..., Any], found: dict[str, Any]) -> dict[str, Any]:
+    """The globals that it names, and those that they name."""
+    for name in function.__code__.co_names:
+        if name in function.__globals__ and (full_name := f"{function.__module__}.{name}") not in found:
+            found[full_name] = each = function.__globals__[name]
+            if inspect.isfunction(each):
+                _used_by(each, found)
+    return found
+
+
+def _meaning(used: Any) -> object:
+    if inspect.isfunction(used):
+        return used.__code__.co_code, used.__code__.co_consts, used.__code__.co_names
+    if isinstance(used, type):
+        return list(used) if issubclass(used, Enum) else getattr(used, "_fields", used.__name__)
+    return used.tolist() if isinstance(used, np.ndarray) else used.__name__ if inspect.ismodule(used) else used

@@ -1,0 +1,50 @@
+"""A segment's air, and the results that its two stations allow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.arrays import Bools
+from analytics.segment import Columns, Flow, Levels
+from ingest.config.site import Site
+from stream.grid.air import APPARENT_NO2, Air
+from stream.grid.traffic import Traffic
+from stream.methods.outcome import Ratio, ratios_of
+from stream.windows import Windows
+
+
+@dataclass(frozen=True)
+class SegmentAir:
+    name: str
+    ends: tuple[str, str]
+    length_m: float | None
+    pollutants: list[str]
+    quantities: list[str]  # the rows of `levels`: the pollutants, and what only a ratio needs
+    ratios: dict[str, Ratio]
+    levels: Levels
+    flow: Flow
+    silent: Bools  # by quantity and window: whether a station sent nothing
+
+    def columns(self, wanted: list[Ratio]) -> Columns:
+        """A factor is a ratio with nothing under it."""
+        over = [self.quantities.index(each.over) for each in wanted]
+        under = [self.quantities.index(each.under) if each.under else -1 for each in wanted]
+        return Columns(np.array(over, np.int64), np.array(under, np.int64))
+
+
+def segments_of(site: Site, air: Air, traffic: Traffic, windows: Windows) -> list[SegmentAir]:
+    """Those whose stations have a pollutant in common."""
+    velocity, count = air.velocity_ms, traffic.per_minute
+    flow, found = Flow(velocity.value, velocity.flag, air.not_forward, count.value, count.flag), []
+    for name, segment in site.segments.items():
+        if pollutants := air.pollutants(*(ends := (segment.start, segment.end))):
+            ratios = ratios_of(pollutants)
+            quantities = [*pollutants, *([APPARENT_NO2] if "f_no2" in ratios else [])]
+            if segment.tracer and segment.tracer.pollutant not in quantities:
+                quantities.append(segment.tracer.pollutant)
+            levels = air.levels(*ends, quantities)
+            silent = windows.silent(levels.inlet_flag) | windows.silent(levels.outlet_flag)
+            found.append(
+                SegmentAir(name, ends, site.length_m(segment), pollutants, quantities, ratios, levels, flow, silent)
+            )
+    return found

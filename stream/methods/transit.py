@@ -1,0 +1,163 @@
+"""The `transit` results of all of a site's segments, which inform one another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytics.arrays import Floats, divide
+from analytics.balance import emitted_mg_km
+from analytics.flags import Flag, first_flag, flag_where
+from analytics.resampling import MINUTE_MS
+from analytics.transit.balance import Balances, Rules, balances
+from analytics.transit.passing import Road
+from ingest.config.site import Site
+from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic
+from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by
+from stream.methods.segments import SegmentAir
+from stream.windows import Windows
+
+METHOD = "transit"
+_TO_95 = 2.05  # Student's t for the three dozen parcels of a window
+_DISPERSION_DOUBT = 1.5  # at 95 %, in multiples of the coefficient, which is assumed and not measured
+_UNSEEN_CHANGE = 0.15  # how much emissions may change just past a station beyond which nothing is measured
+_PARTS_CORRELATION = 0.5
+_MODEL_DOUBT = 0.003  # at 95 %: the bias that is left with perfect instruments
+
+
+@dataclass(frozen=True)
+class _Followed:
+    """A segment's balances, and by column and window the best that it and the others make of them."""
+
+    air: SegmentAir
+    length_m: float
+    columns: dict[str, Ratio]
+    own: Balances
+    mass: Floats
+    sharing: Floats
+    final_minute: Floats
+    leaked: Floats  # what dispersion had added to the mass, now taken off
+
+    def places(self, names: list[str]) -> list[int]:
+        return [*map(list(self.columns).index, names)]
+
+
+class Transit:
+    def __init__(self, site: Site, segments: list[SegmentAir], traffic: Traffic, windows: Windows) -> None:
+        self._site, self._windows = site, windows
+        followed = [self._follow(each, traffic) for each in segments if site.area_m2 and each.length_m]
+        self._segments = sorted(followed, key=lambda each: each.length_m)
+        for segment in self._segments:
+            self._take_off_leak(segment)
+            self._add_up_parts(segment)
+
+    def outcomes(self) -> Iterator[Outcomes]:
+        return map(self._outcomes, self._segments)
+
+    def class_rows(self) -> Iterator[tuple[tuple[str, str, str], Floats]]:
+        """By (segment, quantity, split): the regression's rows for each window."""
+        for segment in self._segments:
+            kept = np.nan_to_num(divide(segment.mass, segment.mass + segment.leaked), nan=1).clip(0.8, 1.2)
+            for place, (name, split) in enumerate(self._site.all_splits.items()):
+                size = len(split) + 3
+                rows = segment.own.class_rows[:, :, place, :size, :size].swapaxes(0, 1).copy()
+                rows[..., -1] *= kept[: len(rows), :, None]
+                yield from zip([(segment.air.name, each, name) for each in segment.air.pollutants], rows, strict=True)
+
+    def _follow(self, air: SegmentAir, traffic: Traffic) -> _Followed:
+        site, windows, length_m = self._site, self._windows, float(air.length_m or 0)
+        columns = {each: Ratio(each) for each in air.quantities} | air.ratios
+        camera_m, outlet_m = site.camera_position_m, site.stations[air.ends[1]].position_m or 0.0
+        road = Road(
+            length_m,
+            length_m / 2 if camera_m is None else float(outlet_m - camera_m),
+            camera_m is not None,
+            float(site.vehicle_speed_kmh or ASSUMED_SPEED_KMH),
+        )
+        rules = Rules(
+            float(site.area_m2 or 0),
+            float(site.dispersion_m),
+            windows.min_valid_minutes,
+            float(site.uncertainty.velocity_wander_percent),
+            len(air.pollutants),
+        )
+        unidentified = np.zeros((windows.count, 1))
+        shares = np.hstack([part for each in site.all_splits for part in (traffic.shares(each, windows), unidentified)])
+        wanted = air.columns(list(columns.values()))
+        own = balances(air.levels, air.flow, traffic.sightings, road, wanted, rules, windows.offset, shares)
+        leaked = np.zeros(own.mass.shape)
+        return _Followed(
+            air, length_m, columns, own, own.mass.copy(), own.sharing.copy(), leaked + own.final_minute, leaked
+        )
+
+    def _take_off_leak(self, segment: _Followed) -> None:
+        """Dispersion carries exhaust against the stream, so a station also sees the next D / v metres.
+
+        That cancels between the two stations unless vehicles emit differently past the outlet, as where a road
+        turns uphill. The next segment tells by how much.
+        """
+        own, waiting = segment.own, segment.air.quantities
+        for following in (each for each in self._segments if each.air.ends[0] == segment.air.ends[1]):
+            shared = [each for each in waiting if each in following.columns]
+            waiting, here = [each for each in waiting if each not in shared], segment.places(shared)
+            leaked = own.dispersion * (following.own.mass[following.places(shared)] - own.mass[here])
+            segment.leaked[here] = np.where(np.isnan(leaked), 0, leaked)
+            segment.mass[here] -= segment.leaked[here]
+            segment.final_minute[here] = np.fmax(own.final_minute, following.own.final_minute)
+
+    def _add_up_parts(self, segment: _Followed) -> None:
+        """A segment that two shorter ones add up to is their sum: they see where along it the exhaust was emitted."""
+        (start, end), waiting = segment.air.ends, list(segment.columns)
+        spans = {each.air.ends: each for each in self._segments}
+        for (its, middle), first in spans.items():
+            if its != start or not (second := spans.get((middle, end))):
+                continue
+            shared = [each for each in waiting if each in first.columns and each in second.columns]
+            waiting = [each for each in waiting if each not in shared]
+            here, one, other = (each.places(shared) for each in (segment, first, second))
+            a, b = first.length_m / segment.length_m, second.length_m / segment.length_m
+            whole = (segment.own.flag[here] | first.own.flag[one] | second.own.flag[other]) == 0
+            # The middle station's noise cancels. The same vehicles straddle the hour's ends in both parts.
+            early, late = a * np.sqrt(first.sharing[one]), b * np.sqrt(second.sharing[other])
+            for best, summed in (
+                (segment.mass, a * first.mass[one] + b * second.mass[other]),
+                (segment.leaked, a * first.leaked[one] + b * second.leaked[other]),
+                (segment.sharing, early**2 + late**2 + 2 * _PARTS_CORRELATION * early * late),
+            ):
+                best[here] = np.where(whole, summed, best[here])
+
+    def _outcomes(self, segment: _Followed) -> Outcomes:
+        air, own, site, windows = segment.air, segment.own, self._site, self._windows
+        names = [*air.pollutants, *air.ratios]
+        wanted, place = [segment.columns[each] for each in names], segment.places(names)
+        over, under = air.columns(wanted)
+        is_factor, scale = (under < 0)[:, None], np.array([each.scale for each in wanted])[:, None]
+        per_ugm3 = emitted_mg_km(
+            np.ones(1), windows.mean(air.flow.velocity_ms), site.area_m2 or 0, segment.length_m, 3600
+        )
+        stated = np.nan_to_num(windows.mean(air.levels.stated_ugm3) * per_ugm3)
+        mass, divisor = segment.mass[over], np.where(is_factor, own.vehicles, segment.mass[under])
+        # To first order, a ratio's error is that of its own column, a difference whose true value is zero.
+        quotient = np.where(is_factor, 0, divide(mass, divisor))
+
+        of_flow_and_count = np.nan_to_num(own.flow_noise) + divide(2 * own.guessed, own.vehicles**2)
+        random = _TO_95**2 * (own.noise + segment.sharing)[place]
+        random += np.where(is_factor, 1.96**2 * of_flow_and_count * mass**2, 0)
+        of_factors = (_UNSEEN_CHANGE * own.dispersion) ** 2 + site.uncertainty.of_factors**2
+        systematic = (
+            stated[over] ** 2
+            + (quotient * stated[under]) ** 2
+            + (_DISPERSION_DOUBT * (segment.leaked[over] - quotient * segment.leaked[under])) ** 2
+            + (_MODEL_DOUBT**2 + is_factor * of_factors) * mass**2
+        )
+        rise = divide(divisor, per_ugm3 * windows.mean(air.levels.ugm3_per_unit)[under])
+        level = windows.mean(air.levels.outlet)[under]
+        return Outcomes.of_ratios(
+            [Key(air.name, each, METHOD) for each in names],
+            (scale * mass, divisor),
+            (scale * np.sqrt(random), scale * np.sqrt(systematic)),
+            first_flag(flag_where(air.silent[over], Flag.NO_DATA), own.flag[place]),
+            own.minutes[place],
+            windows.grid_start_ms + segment.final_minute[place] * MINUTE_MS,
+            too_small_to_divide_by([each.under for each in wanted], rise, level) & ~is_factor,
+        )

@@ -1,1 +1,0 @@
-"""The `transit` method on the minute grid."""
