@@ -1,73 +1,115 @@
 """What an hour's own fleet should have emitted, and how surprising it is that it emitted more."""
 
-from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
-from analytics.arrays import Bools, Floats
+from analytics.arrays import Floats
+from analytics.compiled import compiled
+from analytics.loops import median
 
-MIN_HOURS = 24
+HOUR, TRUCKS, OTHERS, MASS, MEASURED_VARIANCE = range(5)  # the rows of a table of hours
+MEMORY_HOURS, _MIN_HOURS = 14 * 24, 24
 _USUAL_VARIATION, _USUAL_WORTH_HOURS = 0.6**2, 20  # between vehicles of a class: variance over the squared mean
-_OUTLIER_SIGMAS = 3.5
+_OUTLIER_SIGMAS, _OUTLIER_MEDIANS = 3.5, 3.0
 _NORMAL = np.linspace(-4, 4, 33)
 _DENSITY = np.exp(-(_NORMAL**2) / 2)
+Line = tuple[float, float, float]  # the factors of HDDVs and of the others, and the variation
+Numbers = TypeVar("Numbers", float, Floats)
+NO_LINE: Line = (np.nan, np.nan, np.nan)
 
 
-@dataclass(frozen=True)
-class Baseline:
-    factors: Floats  # of HDDVs and of the others
-    variation: float
+def chances(hours: Floats, lines: Floats) -> Floats:
+    """For each hour, the probability of this much or more from ordinary vehicles.
 
-    def variance(self, vehicles: Floats, measured_variance: Floats | float) -> Floats:
-        return np.asarray(self.variation * self.squares(vehicles) + measured_variance)
-
-    def squares(self, vehicles: Floats) -> Floats:
-        # Half a truck more, for the one that may be among the unidentified; the others are a more mixed class.
-        truck, other = self.factors.tolist()
-        return np.asarray((vehicles[..., 0] + 0.5) * truck**2 + vehicles[..., 1] * (4 * other**2))
-
-    def chance(self, vehicles: Floats, mass: float, measured_variance: float) -> float:
-        """The probability of this much or more from ordinary vehicles.
-
-        Vehicles are lognormal, so a large sum is mostly the work of one: this adds, to the normal tail, the chance
-        that any one truck makes up what the rest, taken as normal, leave.
-        """
-        excess, deviation = mass - vehicles @ self.factors, float(np.sqrt(self.variance(vehicles, measured_variance)))
-        if excess <= 0 or deviation == 0:
-            return 1.0
-        trucks, truck = vehicles[0] + 0.5, max(self.factors[0], 1e-12)
-        log_sd = np.sqrt(np.log1p(self.variation))
-        rest = np.sqrt(max(deviation**2 - self.variation * truck**2, 0))
-        needed = np.maximum(1 + (excess - rest * _NORMAL) / truck, 1e-9)
-        beyond = ndtr(-(np.log(needed) + log_sd**2 / 2) / log_sd) @ _DENSITY / _DENSITY.sum()
-        return float(min(1, max(ndtr(-excess / deviation), trucks * beyond)))
+    Vehicles are lognormal, so a large sum is mostly the work of one: this adds, to the normal tail, the chance
+    that any one truck makes up what the rest, taken as normal, leave.
+    """
+    truck, other, variation = lines
+    excess = hours[MASS] - hours[TRUCKS] * truck - hours[OTHERS] * other
+    variance = variation * _squares(hours[TRUCKS], hours[OTHERS], truck, other) + hours[MEASURED_VARIANCE]
+    truck, log_sd = np.maximum(truck, 1e-12), np.sqrt(np.log1p(variation))
+    rest = np.sqrt((variance - variation * truck**2).clip(0))
+    needed = np.maximum(1 + (excess - rest * _NORMAL[:, None]) / truck, 1e-9)
+    beyond = _DENSITY @ ndtr(-(np.log(needed) + log_sd**2 / 2) / log_sd) / _DENSITY.sum()
+    chance = np.maximum(ndtr(-excess / np.sqrt(np.where(variance, variance, np.nan))), (hours[TRUCKS] + 0.5) * beyond)
+    return np.where((excess > 0) & (variance > 0), chance.clip(0, 1), 1.0)
 
 
-def fit_baseline(vehicles: Floats, mass: Floats, measured_variance: Floats, earlier: Baseline | None) -> Baseline:
-    """From past hours, each a row of (HDDVs, others). Hours far above or below the line do not teach it."""
-    baseline = earlier or Baseline(np.median(mass / vehicles.sum(axis=1)) * np.array([10, 1]), _USUAL_VARIATION)
-    for attempt in range(1 if earlier else 5):
-        variance = baseline.variance(vehicles, measured_variance) + 1e-30
-        sigmas = abs(mass - vehicles @ baseline.factors) / np.sqrt(variance)
-        # If most hours are far off, it is the line that is out of date.
-        kept: Bools = sigmas <= max(_OUTLIER_SIGMAS, float(np.median(sigmas)) * (3 if earlier or attempt else np.inf))
-        weight = kept / np.sqrt(variance)
-        factors = _non_negative_pair(vehicles * weight[:, None], mass * weight)
-        squares = Baseline(factors, 0).squares(vehicles)[kept] + 1e-30
-        seen = ((mass - vehicles @ factors) ** 2 - measured_variance)[kept] / squares
-        variation = (seen.sum() + _USUAL_VARIATION * _USUAL_WORTH_HOURS) / (kept.sum() + _USUAL_WORTH_HOURS)
-        baseline = Baseline(factors, max(float(variation), 0.01))
-    return baseline
+def _squares(trucks: Numbers, others: Numbers, truck: Numbers, other: Numbers) -> Numbers:
+    # Half a truck more, for the one that may be among the unidentified; the others are a more mixed class.
+    return (trucks + 0.5) * truck**2 + others * (4 * other**2)
 
 
-def _non_negative_pair(design: Floats, target: Floats) -> Floats:
-    (first, shared), (_, second) = (design.T @ design).tolist()
-    if (determinant := first * second - shared**2) > 1e-6 * first * second:
-        both = np.array([[second, -shared], [-shared, first]]) @ (target @ design) / determinant
-    else:  # with no trucks, or always the same share of them
-        both = np.linalg.lstsq(design, target)[0]
-    if (both >= 0).all():
-        return np.asarray(both)
-    total = design.sum(axis=1)
-    return np.full(2, max(total @ target / (total @ total), 0))
+@compiled
+def baselines(hours: Floats, first: int, line: Line) -> tuple[Floats, Line]:
+    """For each hour from the `first` on, the line of the hours before it, NaN if they are too few; and the last line.
+
+    `line` is that of the hour before the first.
+    """
+    lines, oldest, scratch = np.full((3, hours.shape[1] - first), np.nan), 0, np.empty((3, hours.shape[1]))
+    for at in range(first, hours.shape[1]):
+        while hours[HOUR, oldest] < hours[HOUR, at] - MEMORY_HOURS:
+            oldest += 1
+        count, fresh = at - oldest, np.isnan(line[0])
+        if count < _MIN_HOURS:
+            line = NO_LINE
+            continue
+        if fresh:
+            for past in range(oldest, at):
+                scratch[0, past] = hours[MASS, past] / (hours[TRUCKS, past] + hours[OTHERS, past])
+            usual = median(scratch[0, oldest:at])
+            line = (10 * usual, usual, _USUAL_VARIATION)
+        for attempt in range(5 if fresh else 1):
+            line = _refitted(hours, oldest, at, line, fresh and not attempt, scratch)
+        # A short past gives a less sure line and spread.
+        lines[0, at - first], lines[1, at - first] = line[0], line[1]
+        lines[2, at - first] = line[2] * (1 + (_MIN_HOURS / count) ** 2)
+    return lines, line
+
+
+def _refitted(hours: Floats, first: int, end: int, line: Line, keep_all: bool, scratch: Floats) -> Line:
+    """Hours far above or below the line do not teach it."""
+    trucks, others = hours[TRUCKS, first:end], hours[OTHERS, first:end]
+    mass, measured = hours[MASS, first:end], hours[MEASURED_VARIANCE, first:end]
+    weight, sigmas, near = scratch[0, first:end], scratch[1, first:end], 0
+    for at in range(len(mass)):
+        weight[at] = 1 / (line[2] * _squares(trucks[at], others[at], line[0], line[1]) + measured[at] + 1e-30)
+        sigmas[at] = abs(mass[at] - trucks[at] * line[0] - others[at] * line[1]) * np.sqrt(weight[at])
+        near += sigmas[at] <= _OUTLIER_SIGMAS / _OUTLIER_MEDIANS
+    limit = np.inf if keep_all else _OUTLIER_SIGMAS
+    if near <= len(mass) // 2:  # if most hours are far off, it is the line that is out of date
+        for at in range(len(mass)):
+            scratch[2, at] = sigmas[at]
+        limit = max(limit, _OUTLIER_MEDIANS * median(scratch[2, : len(mass)]))
+    for at in range(len(mass)):
+        weight[at] = weight[at] if sigmas[at] <= limit else 0.0
+    truck, other = _non_negative_pair(trucks, others, mass, weight)
+    seen, kept = _USUAL_VARIATION * _USUAL_WORTH_HOURS, 1.0 * _USUAL_WORTH_HOURS
+    for at in range(len(mass)):
+        beyond = (mass[at] - trucks[at] * truck - others[at] * other) ** 2 - measured[at]
+        counts = 1.0 if weight[at] > 0 else 0.0
+        seen, kept = seen + counts * beyond / (_squares(trucks[at], others[at], truck, other) + 1e-30), kept + counts
+    return truck, other, max(seen / kept, 0.01)
+
+
+def _non_negative_pair(one: Floats, other: Floats, target: Floats, weight: Floats) -> tuple[float, float]:
+    first, shared, second, with_first, with_second = 0.0, 0.0, 0.0, 0.0, 0.0
+    for at in range(len(target)):
+        first += weight[at] * one[at] * one[at]
+        shared += weight[at] * one[at] * other[at]
+        second += weight[at] * other[at] * other[at]
+        with_first += weight[at] * one[at] * target[at]
+        with_second += weight[at] * other[at] * target[at]
+    determinant = first * second - shared**2
+    if determinant > 1e-12 * first * second:
+        a, b = (second * with_first - shared * with_second) / determinant, (
+            first * with_second - shared * with_first
+        ) / determinant
+    else:  # with no trucks, or always the same share of them: the shortest of the solutions
+        a, b = with_first / (first + second), with_second / (first + second)
+    if a >= 0 and b >= 0:
+        return a, b
+    alike = max((with_first + with_second) / (first + 2 * shared + second), 0.0)
+    return alike, alike

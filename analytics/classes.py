@@ -9,10 +9,11 @@ the analysers.
 """
 
 from dataclasses import dataclass
+from math import hypot, prod
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, divide
+from analytics.arrays import Bools, Floats
 from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import MIN_INDEPENDENCE, Fit, LeastSquares
 from analytics.flags import Flag
@@ -42,9 +43,14 @@ class Known:
 
 def offset(regression: LeastSquares, classes: int) -> Estimate:
     """The constant of a regression over parcels; empty if the traffic has varied too little to tell."""
-    free = _with_unidentified(regression, np.append(regression.seen()[:classes], [False, True]))
-    if regression.hours < _MIN_HOURS_FOR_OFFSET or regression.independence(free) < MIN_INDEPENDENCE:
-        return Estimate()
+    if regression.hours < _MIN_HOURS_FOR_OFFSET:
+        return _EMPTY
+    free = regression.seen()
+    free[classes:] = True
+    if regression.independence(free) < MIN_INDEPENDENCE:  # see `_with_unidentified`
+        free[UNIDENTIFIED] = False
+        if regression.independence(free) < MIN_INDEPENDENCE:
+            return _EMPTY
     return regression.fit(np.where(free, np.nan, 0)).coefficient(CONSTANT)
 
 
@@ -61,19 +67,20 @@ def split_fleet(
 
     `relative_doubt` is half the 95 % interval of the errors that all the data shares.
     """
-    classes, extra = len(vehicles), len(regression.seen()) - len(vehicles)
-    absent = np.isnan(known.factor) & ~regression.seen()[:classes]
-    free = np.pad(np.isnan(known.factor) & ~absent, (0, extra))
+    classes, seen = len(vehicles), regression.seen()
     if regression.hours < MIN_HOURS_PER_CLASS * classes:
         return [ClassFactor(Flag.TOO_FEW_HOURS)] * classes
+    unknown, (given, doubt, mix) = np.isnan(known.factor), np.zeros((3, len(seen)))
+    absent, free = unknown & ~seen[:classes], np.zeros(len(seen), bool)
+    free[:classes] = unknown & ~absent
     if (~absent).sum() < 2 or not free.any() or regression.independence(free) < MIN_INDEPENDENCE:
         return [ClassFactor(Flag.SHARE_CONSTANT)] * classes
-    if extra:
+    if len(seen) > classes:
         free[CONSTANT] = with_offset
         free = _with_unidentified(regression, free)
-    given = np.where(free, np.nan, np.pad(np.nan_to_num(known.factor), (0, extra)))
-    fit = regression.fit(given, np.arange(len(free)) < classes, np.pad(known.doubt, (0, extra)))
-    return _judged(fit, np.pad(vehicles / vehicles.sum(), (0, extra)), absent, free * relative_doubt)
+    given[:classes], doubt[:classes] = np.where(unknown, 0, known.factor), known.doubt
+    given[free], mix[:classes] = np.nan, vehicles / vehicles.sum()
+    return _judged(regression.fit(given, np.arange(len(free)) < classes, doubt), mix, absent, free * relative_doubt)
 
 
 def _with_unidentified(regression: LeastSquares, free: Bools) -> Bools:
@@ -84,31 +91,26 @@ def _with_unidentified(regression: LeastSquares, free: Bools) -> Bools:
 
 
 def _judged(fit: Fit, mix: Floats, absent: Bools, relative_doubt: Floats) -> list[ClassFactor]:
-    fleet = float(mix @ fit.coefficients)
-    factors = [fit.coefficient(index) for index in range(len(absent))]
+    fleet, classes, alone = float(mix @ fit.coefficients), len(absent), np.eye(len(mix))[: len(absent)]
+    values, shared = fit.coefficients.tolist(), (relative_doubt * fit.coefficients).tolist()
+    shares = alone @ (mix * fit.coefficients) / (fleet or np.nan)
+    weights = [alone, (alone - shares[:, None]) * mix / (fleet or np.nan), alone[:1] + alone[1:2]]
+    *margins, of_both = fit.half_widths(np.concatenate(weights)).tolist()
     # A clean class may be known only to be small; that is still news if it is small beside the fleet.
-    resolved = np.array([each.high - each.value <= max(each.value, fleet) for each in factors]) & ~absent
-    if fleet <= 0 or resolved.sum() < 2:
-        resolved[:] = False
-    first, second, both = (fit.half_width(np.append(each, np.zeros(len(mix) - 2))) for each in ([1, 0], [0, 1], [1, 1]))
-    shared = (relative_doubt * fit.coefficients)[:2]
-    covariance = (both**2 - first**2 - second**2) / 2 + shared.prod()
-    correlation = (
-        float(divide(covariance, np.hypot([first, second], shared).prod()).clip(-1, 1)) if len(absent) == 2 else np.nan
-    )
+    resolved = [margins[each] <= max(values[each], fleet) and not absent[each] for each in range(classes)]
+    half_widths = [hypot(margins[each], shared[each]) for each in range(classes)]
+    covariance = (of_both**2 - margins[0] ** 2 - margins[1] ** 2) / 2 + shared[0] * shared[1]
+    correlation = float(np.clip(covariance / (prod(half_widths) or np.nan), -1, 1)) if classes == 2 else np.nan
     split = []
-    for index, factor in enumerate(factors):
-        if not resolved[index]:
+    for index, (value, half_width) in enumerate(zip(values, half_widths, strict=False)):
+        if not resolved[index] or fleet <= 0 or sum(resolved) < 2:
             split.append(ClassFactor(Flag.NOT_SEEN if absent[index] else Flag.UNRESOLVED))
             continue
-        own = mix * (np.arange(len(mix)) == index)
-        share = float(own @ fit.coefficients) / fleet
-        margin = fit.half_width((own - share * mix) / fleet)
-        half_width = float(np.hypot(factor.high - factor.value, relative_doubt[index] * factor.value))
+        share, margin = float(shares[index]), margins[classes + index]
         split.append(
             ClassFactor(
                 Flag.OK,
-                Estimate(factor.value, max(factor.value - half_width, 0), factor.value + half_width),
+                Estimate(value, max(value - half_width, 0), value + half_width),
                 Estimate(share, max(share - margin, 0), min(share + margin, 1)),
                 correlation,
             )

@@ -55,7 +55,8 @@ def _dispatcher(function: Callable[..., R]) -> Callable[..., R]:
         register_jitable(**_OPTIONS, _nrt=makes_arrays, forceinline=not makes_arrays, no_cpython_wrapper=True)(part)
         _parts.add(part)
     # Numba would go on using its cache after a change in another file, so the name tells all that went into it.
-    made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(config)["BOUNDSCHECK"], *map(_meaning, (function, *_used_by(function, {}).values()))]
+    made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(config)["BOUNDSCHECK"]]
+    made_of += [_meaning(function), *((name, _meaning(each)) for name, each in _used_by(function, {}).items())]
     function.__qualname__ += "_" + hashlib.sha256(repr(made_of).encode()).hexdigest()[:12]
     dispatcher: Callable[..., R]
     try:

@@ -18,6 +18,11 @@ def add_to(sums: Floats, factor: float, values: Floats) -> None:
         sums[at] += factor * values[at]
 
 
+def scale(values: Floats, factor: float) -> None:
+    for at in range(len(values)):
+        values[at] *= factor
+
+
 def total(values: Floats) -> float:
     found = 0.0
     for at in range(len(values)):

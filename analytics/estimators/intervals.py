@@ -4,12 +4,14 @@ Days are the blocks once there is a week of them; before that, hours.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
 
 from analytics.arrays import Floats, Ints
+from analytics.loops import add_to
 
 DAYS_FOR_DAILY_BLOCKS = 7
 
@@ -25,6 +27,7 @@ class Estimate:
         return cls(value, value - half_width, value + half_width)
 
 
+@lru_cache(maxsize=1024)
 def student_95(degrees_of_freedom: float) -> float:
     """The multiple of a standard error that spans 95 %; NaN below one degree of freedom."""
     return float(stdtrit(degrees_of_freedom, 0.975)) if degrees_of_freedom >= 1 else np.nan
@@ -41,28 +44,21 @@ class BlockScatter:
     """
 
     def __init__(self, unknowns: int) -> None:
-        self._shape = (unknowns, unknowns + 1)
         size = unknowns * (unknowns + 1)
-        self._products = np.zeros((2, size, size))  # of hours, of days
-        self._weights, self._squared_weights = np.zeros(2), np.zeros(2)
+        self.products = np.zeros((2, size, size))  # of hours, of days
+        self.weights = np.zeros((2, 2))  # for each of those: their sum, and that of their squares
 
-    def update(self, moments: Floats, day: Ints, weight: Floats, kept: float) -> None:
-        """`moments` are already weighted. What was learnt before now has `kept` of its weight."""
-        hourly, starts = moments.reshape(len(day), -1), day_starts(day)
-        daily = np.add.reduceat(hourly, starts)
-        self._products = kept**2 * self._products + [hourly.T @ hourly, daily.T @ daily]
-        self._weights = kept * self._weights + [weight.sum(), weight[starts].sum()]
-        self._squared_weights = kept**2 * self._squared_weights + [weight @ weight, weight[starts] @ weight[starts]]
-
-    def spread(self, solution: Floats, fitted: int) -> Floats:
-        """Covariance of the equation's sum, scaled so that a square root is the half-width of a 95 % interval."""
-        hours, days = np.round(self._weights**2 / self._squared_weights, 6)
+    def chosen(self, fitted: int) -> tuple[Floats, float]:
+        """The products to use, and the factor that makes a square root the half-width of a 95 % interval."""
+        hours, days = (round(total**2 / squares, 6) for total, squares in self.weights.tolist())
         daily = days >= max(DAYS_FOR_DAILY_BLOCKS, 2 * fitted)
         blocks = days if daily else hours
-        if blocks <= fitted:
-            return np.full((len(solution), len(solution)), np.nan)
-        residual = np.append(solution, -1)
-        scatter: Floats = np.einsum(
-            "iajb,a,b->ij", self._products[int(daily)].reshape(self._shape * 2), residual, residual
-        )
-        return np.asarray(scatter * blocks / (blocks - fitted) * student_95(blocks - 1) ** 2)
+        factor = blocks / (blocks - fitted) * student_95(blocks - 1) ** 2 if blocks > fitted else np.nan
+        return self.products[int(daily)], factor
+
+
+def add_block(products: Floats, weights: Floats, moments: Floats, weight: float) -> None:
+    """For compiled functions. `moments` are already weighted."""
+    for row in range(len(moments)):
+        add_to(products[row], moments[row], moments)
+    weights[0], weights[1] = weights[0] + weight, weights[1] + weight**2

@@ -2,43 +2,60 @@
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints
-from analytics.estimators.intervals import DAYS_FOR_DAILY_BLOCKS, Estimate, day_starts, student_95
+from analytics.arrays import Floats, Ints, divide
+from analytics.compiled import compiled
+from analytics.estimators.intervals import DAYS_FOR_DAILY_BLOCKS, Estimate, student_95
+
+# For blocks of hours and of days: how many, and the sums of d, n, d², d·n and n².
+_BLOCKS, _SUMS = 0, 6
 
 
 class RatioOfSums:
     """Σ numerator / Σ denominator, which weighs each hour by its traffic, for several groups of hours at once."""
 
     def __init__(self, groups: int = 1) -> None:
-        self._sums = np.zeros((groups, 2))
-        self._products = np.zeros((2, groups, 2, 2))  # of hours, of days
-        self._blocks = np.zeros((2, groups), np.int64)
+        self._sums = np.zeros((2, groups, _SUMS))
 
     @property
     def hours(self) -> Ints:
-        return np.asarray(self._blocks[0])
+        return self._sums[0, :, _BLOCKS].astype(np.int64)
 
-    def update(self, terms: Floats, day: Ints, member: Floats | None = None) -> None:
+    def update(self, terms: Floats, day: Ints, groups: Ints | None = None) -> None:
         """`terms` has a row (denominator, numerator) for each hour; rows with a NaN are passed over.
 
-        `member` is 1 for each hour and each group that it belongs to; by default, all.
+        `groups` has a row for each hour, of those that it belongs to; by default the first.
         """
-        present = ~np.isnan(terms).any(axis=1)
-        if not present.any():
-            return
-        member = np.ones((present.sum(), len(self._sums))) if member is None else member[present]
-        hourly = member[:, :, None] * terms[present, None, :]
-        self._sums += hourly.sum(axis=0)
-        for level, starts in enumerate((np.arange(len(hourly)), day_starts(day[present]))):
-            blocks = np.add.reduceat(hourly, starts)
-            self._products[level] += np.einsum("bgi,bgj->gij", blocks, blocks)
-            self._blocks[level] += (np.add.reduceat(member, starts) > 0).sum(axis=0)
+        _update(self._sums, terms, day, np.zeros((len(day), 1), np.int64) if groups is None else groups)
 
-    def estimate(self, group: int = 0) -> Estimate:
-        denominator, numerator = self._sums[group]
-        if denominator <= 0:
-            return Estimate()
-        level = int(self._blocks[1, group] >= DAYS_FOR_DAILY_BLOCKS)
-        blocks, residual = self._blocks[level, group], np.array([numerator / denominator, -1])
-        scatter = max(residual @ self._products[level, group] @ residual, 0) * blocks / max(blocks - 1, 1)
-        return Estimate.around(numerator / denominator, student_95(blocks - 1) * np.sqrt(scatter) / denominator)
+    def estimates(self) -> tuple[Floats, Floats]:
+        """Each group's ratio, and half its 95 % interval."""
+        daily = self._sums[1, :, _BLOCKS, None] >= DAYS_FOR_DAILY_BLOCKS
+        blocks, denominator, numerator, below, across, above = np.where(daily, self._sums[1], self._sums[0]).T
+        ratio = divide(numerator, denominator.clip(0))
+        scatter = (ratio**2 * below - 2 * ratio * across + above).clip(0) * blocks / np.maximum(blocks - 1, 1)
+        return ratio, divide(np.sqrt(scatter), denominator) * [student_95(each - 1) for each in blocks.tolist()]
+
+    def estimate(self) -> Estimate:
+        """The first group's."""
+        ratio, half_width = self.estimates()
+        return Estimate.around(float(ratio[0]), float(half_width[0]))
+
+
+@compiled
+def _update(sums: Floats, terms: Floats, day: Ints, groups: Ints) -> None:
+    today = np.zeros((sums.shape[1], _SUMS))
+    for hour in range(len(day)):
+        if not np.isnan(terms[hour, 0] + terms[hour, 1]):
+            for group in groups[hour]:
+                _add(sums[0, group], terms[hour, 0], terms[hour, 1])
+                _add(today[group], terms[hour, 0], terms[hour, 1])
+        for group in range(len(today) if hour == len(day) - 1 or day[hour + 1] != day[hour] else 0):
+            if today[group, _BLOCKS]:
+                _add(sums[1, group], today[group, 1], today[group, 2])
+                for place in range(_SUMS):
+                    today[group, place] = 0
+
+
+def _add(sums: Floats, denominator: float, numerator: float) -> None:
+    for place, amount in enumerate((1.0, denominator, numerator, denominator**2, denominator * numerator, numerator**2)):
+        sums[place] += amount

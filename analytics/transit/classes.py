@@ -5,7 +5,7 @@ import numpy as np
 from analytics.arrays import Floats, Ints
 from analytics.loops import total
 from analytics.transit.fleet import TRUCK_SCATTER, Fleet
-from analytics.transit.matrices import triangles
+from analytics.matrices import triangles
 from analytics.transit.parcels import Parcels, gained, pool
 from analytics.transit.transport import EVEN
 

@@ -28,24 +28,28 @@ class CameraClockOff(EpisodeRule[int]):
         self._surest: dict[tuple[int, int], tuple[float, float]] = {}  # by episode: the best score, and its lag
 
     def learn(self, hours: Hours) -> None:
-        rows = [np.column_stack([hours.hour, scores]) for _, scores in hours.of_kind("lags")]
-        for row in sorted((row for each in rows for row in each if not np.isnan(row[1])), key=lambda row: row[0]):
-            self._recent = np.vstack([self._recent[self._recent[:, 0] > row[0] - _HOURS], row])
-            if len(self._recent) >= _MIN_HOURS:
-                self._judge(row[:1] * HOUR_MS, self._recent[:, 1:].sum(axis=0) / np.sqrt(len(self._recent)))
+        rows = np.vstack([self._recent, *(np.column_stack([hours.hour, each]) for _, each in hours.of_kind("lags"))])
+        rows = rows[~np.isnan(rows[:, 1])]
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        new, sums = np.arange(len(self._recent), len(rows)), np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])
+        oldest = rows[:, 0].searchsorted(rows[new, 0] - _HOURS, side="right")
+        count, self._recent = new + 1 - oldest, rows[-_HOURS:].copy()
+        scores = (sums[new + 1, 1:] - sums[oldest, 1:]) / np.sqrt(count[:, None])
+        self._judge(rows[new, 0][count >= _MIN_HOURS] * HOUR_MS, scores[count >= _MIN_HOURS])
 
-    def _judge(self, time_ms: Floats, score: Floats) -> None:
-        best = int(score.argmax())
-        sure = score[best] >= _SURE
+    def _judge(self, time_ms: Floats, scores: Floats) -> None:
+        best, top = scores.argmax(axis=1), scores.max(axis=1)
+        sure = top >= _SURE
         # Traffic lights make vehicles fit at every cycle, so the lag must fit far better than none does.
-        off = sure and score[best] > 2 * score[_ON_TIME].max()
+        off = sure & (top > 2 * scores[:, _ON_TIME].max(axis=1))
         for sign in (-1, 1):
-            this_way = not _ON_TIME[best] and np.sign(LAGS_MINUTES[best]) == sign
+            this_way = ~_ON_TIME[best] & (np.sign(LAGS_MINUTES[best]) == sign)
             episodes = self._episodes[sign]
-            episodes.learn(time_ms, score[[best]], np.array([off and this_way]), np.array([sure and not this_way]))
-            if off and this_way:
-                key = (sign, episodes.found[-1].start_ms)
-                self._surest[key] = max(self._surest.get(key, (0, 0)), (float(score[best]), _centre(score, best)))
+            episodes.learn(time_ms, top, off & this_way, sure & ~this_way)
+            for row in np.flatnonzero(off & this_way):
+                key = (sign, max(each.start_ms for each in episodes.found if each.start_ms <= time_ms[row]))
+                found = float(top[row]), _centre(scores[row], int(best[row]))
+                self._surest[key] = max(self._surest.get(key, (0, 0)), found)
 
     def alerts(self) -> Iterator[Alert]:
         for sign, episodes in self._episodes.items():

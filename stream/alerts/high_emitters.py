@@ -1,13 +1,13 @@
 """Hours that emitted far more than their own fleet should have, judged by the hours before them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.baseline import MIN_HOURS, Baseline, fit_baseline
+from analytics.baseline import MEMORY_HOURS, NO_LINE, baselines, chances
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
@@ -17,7 +17,6 @@ from stream.labels import quantity_label
 from stream.methods.outcome import FACTOR_UNIT
 
 KIND = "high_emitter"
-_MEMORY_HOURS = 14 * 24
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
 _CONTROL, _CONTROL_ALLOWS = "co2", 1.2  # a gross emitter burns no more fuel; a wrong count or air speed seems to
 _ONE_EVENT_HOURS, _OPEN_HOURS = 2, 3
@@ -36,23 +35,17 @@ class _Finding:
 
 
 class _Watch:
-    """One result. `_past` has a row for each hour: its number, HDDVs, others, mass and the mass's variance."""
+    """One result."""
 
     def __init__(self) -> None:
-        self._past = np.zeros((0, 5))
-        self._baseline: Baseline | None = None
+        self._past, self._line = np.zeros((5, 0)), NO_LINE
 
-    def judge(self, row: Floats) -> tuple[float, float] | None:
-        """The hour's chance and its expected mass, unless too little is known yet."""
-        past = self._past[self._past[:, 0] >= row[0] - _MEMORY_HOURS]
-        self._past = np.vstack([past, row])
-        if len(past) < MIN_HOURS:
-            self._baseline = None
-            return None
-        self._baseline = fit_baseline(past[:, 1:3], past[:, 3], past[:, 4], self._baseline)
-        # A short past gives a less sure line and spread.
-        wary = replace(self._baseline, variation=self._baseline.variation * (1 + (MIN_HOURS / len(past)) ** 2))
-        return wary.chance(row[1:3], row[3], row[4]), float(row[1:3] @ self._baseline.factors)
+    def lines(self, hours: Floats) -> Floats:
+        """Each hour's baseline, before learning that hour."""
+        table = np.hstack([self._past, hours])
+        found, self._line = baselines(table, self._past.shape[1], self._line)
+        self._past = table[:, -MEMORY_HOURS:].copy()
+        return found
 
 
 class HighEmitters:
@@ -69,31 +62,27 @@ class HighEmitters:
         if (mix := hours.evidence.get(("mix", "hddv"))) is None:
             return
         vehicles = mix[:, :1] * mix[:, 1:]
-        doubted: set[int] = set()
+        doubted = np.zeros(len(mix), bool)
         for (segment, quantity), watch in self._watches.items():
             if (rows := _trusted(hours, segment, quantity)) is None:
                 continue
-            table = np.column_stack(
-                [hours.hour, vehicles, rows[:, VALUE] * mix[:, 0], (rows[:, HALF_WIDTH] / 2 * mix[:, 0]) ** 2]
+            mass, half_width = (rows[:, [VALUE, HALF_WIDTH]] * mix[:, :1]).T
+            table = np.array([hours.hour, *vehicles.T, mass, (half_width / 2) ** 2])
+            used = np.flatnonzero(~np.isnan(table).any(axis=0) & (rows[:, MINUTES] >= _MIN_MINUTES))
+            lines = watch.lines(table[:, used])
+            expected = (vehicles[used].T * lines[:2]).sum(axis=0)
+            high = (mass[used] > (_CONTROL_ALLOWS if quantity == _CONTROL else _WORTH_TELLING) * expected) & (
+                expected > 0
             )
-            for row in np.flatnonzero(~np.isnan(table).any(axis=1) & (rows[:, MINUTES] >= _MIN_MINUTES)):
-                chance, expected = watch.judge(table[row]) or (1, 0)
-                if quantity == _CONTROL:
-                    doubted |= {int(row)} if table[row, 3] > _CONTROL_ALLOWS * expected > 0 else set()
-                elif (
-                    row not in doubted
-                    and chance < self._settings.chance
-                    and table[row, 3] > _WORTH_TELLING * expected > 0
-                ):
-                    found = _Finding(
-                        chance,
-                        segment,
-                        quantity,
-                        rows[row, VALUE],
-                        expected / mix[row, 0],
-                        vehicles[row],
-                        int(rows[row, FINAL_MS]),
-                    )
+            if quantity == _CONTROL:
+                doubted[used[high]] = True
+                continue
+            high &= ~doubted[used]
+            judged = used[high], chances(table[:, used[high]], lines[:, high]), expected[high]
+            for row, chance, usual in zip(*(each.tolist() for each in judged), strict=True):
+                if chance < self._settings.chance:
+                    value, final_ms = float(rows[row, VALUE]), int(rows[row, FINAL_MS])
+                    found = _Finding(chance, segment, quantity, value, usual / mix[row, 0], vehicles[row].copy(), final_ms)
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
     def forget(self, before_ms: int) -> None:

@@ -52,11 +52,12 @@ class Trackers:
         self.clock.learn(hours)
         self._campaign.learn(hours, local_hour)
         self._shares.learn(hours, local_hour)
+        day = local_hour // 24
         for rows in class_rows(hours, self._splits):
             for tracker in (self._classes, self._recent):
-                tracker.learn(rows, local_hour // 24)
+                tracker.learn(rows, day)
             for watcher in (self._offsets, self._drift):
-                watcher.learn(rows, hours.hour, local_hour // 24)
+                watcher.learn(rows, hours.hour, day)
         for rule in self._rules:
             rule.learn(hours)
 
@@ -75,8 +76,7 @@ class Trackers:
     def totals(self) -> Totals:
         offsets = self._offsets.table()
         detected = {Key(*row) for row in offsets.loc[offsets["detected"].astype(bool), list(Key._fields)].to_numpy()}
-        classes, recent = (
-            each.table(self._campaign.relative_doubt, detected) for each in (self._classes, self._recent)
-        )
+        doubts = self._campaign.relative_doubts()
+        classes, recent = (each.table(doubts, detected) for each in (self._classes, self._recent))
         summary, profiles = self._campaign.summary(), self._campaign.profiles()
         return Totals(summary, classes, recent, self._shares.table(), profiles, offsets, self._drift.table())

@@ -1,6 +1,7 @@
 """One figure for each result over all its hours, and its daily and weekly profile."""
 
 from collections import Counter
+from math import hypot, isnan
 from typing import get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ from analytics.flags import Flag
 from ingest.config.instruments import Weekday
 from stream.hours import FLAG, SYSTEMATIC, TERMS, VALUE, Hours, weekday
 from stream.methods import oxidant_slope
-from stream.methods.outcome import Key
+from stream.methods.outcome import FACTOR_UNIT, Key
 
 _MIN_HOURS_FOR_SLOPE = 3
 _PROFILE_BINS = [*(("hour", f"{hour:02}") for hour in range(24)), *(("weekday", day) for day in get_args(Weekday))]
@@ -30,15 +31,16 @@ class _Figure:
         self.hours = 0
         self._systematic = np.zeros(2)  # its weighted sum, and the weights
 
-    def learn(self, rows: Floats, day: Ints, member: Floats) -> None:
-        value, flag, terms = rows[:, VALUE], rows[:, FLAG], rows[:, TERMS]
+    def learn(self, rows: Floats, day: Ints, groups: Ints) -> None:
+        value, flag, terms = rows[:, VALUE], rows[:, FLAG], rows[:, TERMS].copy()
         if isinstance(self.estimator, RatioOfSums):
-            self.estimator.update(terms, day, member)
+            self.estimator.update(terms, day, groups)
         else:
             self.estimator.update(terms, day)
         if (valued := ~np.isnan(value)).any():
             self.hourly.update_many(value[valued])
-            self._systematic += [terms[valued, 0] @ np.nan_to_num(rows[valued, SYSTEMATIC]), terms[valued, 0].sum()]
+            weight, doubt = terms[valued, 0], rows[valued, SYSTEMATIC]
+            self._systematic += [weight @ np.where(np.isnan(doubt), 0, doubt), weight.sum()]
         self.faults.update(flag[flag > Flag.OK].astype(int).tolist())
         self.hours += int((~np.isnan(terms[:, 0])).sum())
 
@@ -51,21 +53,20 @@ class _Figure:
         if not self.hours:
             return Flag(max(sorted(self.faults), key=self.faults.__getitem__))
         if isinstance(self.estimator, RatioOfSums):
-            return self.ratio(0)
+            value, half_width = (float(each[0]) for each in self.ratios())
+            return Flag.SMALL_INCREMENT if isnan(value) else Estimate.around(value, half_width)
         if self.hours < _MIN_HOURS_FOR_SLOPE:
             return Flag.TOO_FEW_HOURS
         if self.estimator.independence() < MIN_INDEPENDENCE:
             return Flag.NARROW_RANGE
-        return self._widened(self.estimator.fit().coefficient(1))
+        found = self.estimator.fit().coefficient(1)
+        return Estimate.around(found.value, hypot(found.high - found.value, self.systematic))
 
-    def ratio(self, group: int) -> Estimate | Flag:
+    def ratios(self) -> tuple[Floats, Floats]:
         assert isinstance(self.estimator, RatioOfSums)
-        ratio = self.estimator.estimate(group)
+        ratio, half_width = self.estimator.estimates()
         # With no hour whose divisor was worth dividing by, their sum is not either.
-        return self._widened(ratio) if self.hourly.n and not np.isnan(ratio.value) else Flag.SMALL_INCREMENT
-
-    def _widened(self, found: Estimate) -> Estimate:
-        return Estimate.around(found.value, float(np.hypot(found.high - found.value, self.systematic)))
+        return ratio if self.hourly.n else ratio * np.nan, np.hypot(half_width, self.systematic)
 
 
 class CampaignFigures:
@@ -74,17 +75,21 @@ class CampaignFigures:
 
     def learn(self, hours: Hours, local_hour: Ints) -> None:
         day = local_hour // 24
-        member = np.column_stack([np.ones(len(day)), np.eye(24)[local_hour % 24], np.eye(7)[weekday(day)]])
+        groups = np.column_stack([0 * day, 1 + local_hour % 24, 25 + weekday(day)])  # all, and `_PROFILE_BINS`
         for parts, rows in hours.of_kind("value"):
             key = Key(*parts)
             if key not in self._figures:
                 self._figures[key] = _Figure(key)
-            self._figures[key].learn(rows, day, member)
+            self._figures[key].learn(rows, day, groups)
 
-    def relative_doubt(self, key: Key) -> float:
-        """The systematic error as a share of the campaign's figure."""
-        found = self._figures[key].estimate() if key in self._figures else None
-        return abs(self._figures[key].systematic / found.value) if isinstance(found, Estimate) and found.value else 0.0
+    def relative_doubts(self) -> dict[Key, float]:
+        """The systematic errors, as shares of the campaign's figures."""
+        estimates = {key: each.estimate() for key, each in self._figures.items() if key.unit == FACTOR_UNIT}
+        return {
+            key: abs(self._figures[key].systematic / found.value)
+            for key, found in estimates.items()
+            if isinstance(found, Estimate) and found.value
+        }
 
     def summary(self) -> pd.DataFrame:
         rows = []
@@ -96,13 +101,15 @@ class CampaignFigures:
         return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "unit", "flag", "hours", "mean", "sd"])
 
     def profiles(self) -> pd.DataFrame:
-        rows = [
-            (*key, *name, *_cells(figure.ratio(group), key), figure.estimator.hours[group])
-            for key, figure in self._figures.items()
-            if isinstance(figure.estimator, RatioOfSums)
-            for group, name in enumerate(_PROFILE_BINS, 1)
-            if figure.estimator.hours[group]
-        ]
+        rows, flags = [], (Flag.OK.label, Flag.SMALL_INCREMENT.label)
+        for key, figure in self._figures.items():
+            if isinstance(figure.estimator, RatioOfSums):
+                columns, unit = (each[1:].tolist() for each in (*figure.ratios(), figure.estimator.hours)), key.unit
+                rows += [
+                    (*key, *name, value, value - margin, value + margin, unit, flags[isnan(value)], hours)
+                    for name, value, margin, hours in zip(_PROFILE_BINS, *columns, strict=True)
+                    if hours
+                ]
         return pd.DataFrame(
             rows, columns=[*Key._fields, "cycle", "bin", "value", "low", "high", "unit", "flag", "hours"]
         )

@@ -1,7 +1,5 @@
 """Class factors: a regression for each result and each split of the fleet."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -27,9 +25,9 @@ class _Regression:
 
     def learn(self, rows: ClassRows, day: Ints) -> None:
         self.valued |= rows.valued
-        if (used := ~np.isnan(rows.vehicles[:, 0])).any():
-            weight, kept = self.fit.weights(day[used])
-            self.vehicles = kept * self.vehicles + weight @ rows.vehicles[used]
+        if len(day := day[rows.used]):
+            weight, kept = self.fit.weights(day)
+            self.vehicles = kept * self.vehicles + weight @ rows.vehicles
             self.fit.update(rows.terms, day)
 
 
@@ -43,11 +41,11 @@ class ClassFactors:
             self._regressions[rows.key, rows.split] = _Regression(rows, self._half_life_days)
         self._regressions[rows.key, rows.split].learn(rows, day)
 
-    def table(self, relative_doubt: Callable[[Key], float], with_offset: set[Key]) -> pd.DataFrame:
+    def table(self, relative_doubts: dict[Key, float], with_offset: set[Key]) -> pd.DataFrame:
         rows = []
         for (key, split), regression in self._regressions.items():
             hours, counted = regression.fit.hours, [name for name, each in self._splits[split].items() if each.emits]
-            found = dict(zip(counted, self._split(key, split, relative_doubt(key), key in with_offset), strict=True))
+            found = dict(zip(counted, self._split(key, split, relative_doubts.get(key, 0), key in with_offset), strict=True))
             shares = dict(zip(counted, regression.vehicles / regression.vehicles.sum(), strict=True)) if hours else {}
             for name in self._splits[split]:
                 own = found.get(name, ClassFactor(Flag.LEFT_OUT))
@@ -75,7 +73,8 @@ class ClassFactors:
         if regression.valued and not regression.fit.hours:
             return [ClassFactor(Flag.NO_FLEET_MIX)] * len(counted)
         factor = np.array([each.fixed_mg_km.get(key.quantity, np.nan) for each in counted])
-        known = Known(factor, np.nan_to_num(factor) * [each.fixed_percent / 100 for each in counted])
+        doubt = [each.fixed_mg_km.get(key.quantity, 0) * each.fixed_percent / 100 for each in counted]
+        known = Known(factor, np.array(doubt))
         found = split_fleet(
             regression.fit, regression.vehicles, known, relative_doubt=relative_doubt, with_offset=with_offset
         )

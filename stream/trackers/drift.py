@@ -1,7 +1,7 @@
 """Lasting changes in a class factor, by river's ADWIN over a stream of short fits."""
 
 from collections import deque
-from math import isnan
+from collections.abc import Iterator
 from statistics import fmean, median
 
 import numpy as np
@@ -32,20 +32,21 @@ class _Stream:
         self._first: list[float] = []
         self._latest: deque[float] = deque(maxlen=max(2 * fits_a_day, 5))
 
-    def update(self, factor: float) -> tuple[float, float] | None:
-        """The factor before and after, if it has now changed."""
-        if not self._unit:
-            self._first.append(abs(factor))
+    def changes(self, hours: Ints, factors: Floats) -> Iterator[tuple[int, float, float]]:
+        """Learns them, and gives the hour of each change, with the factor before and after."""
+        hours, factors, learnt = hours[~np.isnan(factors)], factors[~np.isnan(factors)], 0
+        while not self._unit and learnt < len(factors):
+            self._first.append(abs(float(factors[learnt])))
             self._unit = median(self._first) / _SCALE if len(self._first) >= _SCALE_FROM else 0.0
-            return None
-        before = self._detector.estimation
-        self._latest.append(min(max(factor / self._unit, -_FURTHEST * _SCALE), _FURTHEST * _SCALE))
-        self._detector.update(self._latest[-1])
-        if self._detector.drift_detected and abs((after := fmean(self._latest)) - before) > _CHANGE_THAT_MATTERS * abs(
-            before
-        ):
-            return before * self._unit, after * self._unit
-        return None
+            learnt += 1
+        scaled = (factors[learnt:] / self._unit).clip(-_FURTHEST * _SCALE, _FURTHEST * _SCALE)
+        detector, latest = self._detector, self._latest
+        for hour, value in zip(hours[learnt:].tolist(), scaled.tolist(), strict=True):
+            before = detector.estimation
+            latest.append(value)
+            detector.update(value)
+            if detector.drift_detected and abs((after := fmean(latest)) - before) > _CHANGE_THAT_MATTERS * abs(before):
+                yield hour, before * self._unit, after * self._unit
 
 
 class Drift:
@@ -54,20 +55,21 @@ class Drift:
         self._found: list[tuple[object, ...]] = []
 
     def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
-        used = (rows.vehicles >= _MIN_VEHICLES).all(axis=1) if rows.terms.ndim == 3 else ~np.isnan(rows.vehicles[:, 0])
-        if rows.split != _SPLIT or rows.key.method == "tracer" or not used.any():
+        if rows.split != _SPLIT or rows.key.method == "tracer":
             return
         by_hour = rows.terms.ndim == 3
+        if not (used := (rows.vehicles >= _MIN_VEHICLES * by_hour).all(axis=1)).any():
+            return
         terms = rows.terms[used][..., [0, 1, -1]].reshape(used.sum(), -1, 3)
         # Parcels can tell the classes apart within an hour; hourly values take a day.
-        starts = np.arange(used.sum()) if by_hour else day_starts(day[used])
-        factors = _solve(np.add.reduceat(np.einsum("hri,hrj->hij", terms, terms), starts))
-        for name, column in zip(BUILT_IN_SPLITS[_SPLIT], factors.T, strict=True):
+        starts = np.arange(len(terms)) if by_hour else day_starts(day[rows.used][used])
+        moments = terms.swapaxes(1, 2) @ terms
+        factors = _solve(moments if by_hour else np.add.reduceat(moments, starts))
+        for name, column in zip(BUILT_IN_SPLITS[_SPLIT], factors, strict=True):
             if (rows.key, name) not in self._streams:
                 self._streams[rows.key, name] = _Stream(24 if by_hour else 1)
-            for at, factor in zip(hour[used][starts].tolist(), column.tolist(), strict=True):
-                if not isnan(factor) and (change := self._streams[rows.key, name].update(factor)):
-                    self._found.append((at, rows.key.segment, name, *rows.key[1:], *change, rows.key.unit))
+            for at, *change in self._streams[rows.key, name].changes(hour[rows.used][used][starts], column):
+                self._found.append((at, rows.key.segment, name, *rows.key[1:], *change, rows.key.unit))
 
     def methods(self) -> set[str]:
         return {key.method for key, _ in self._streams}
@@ -77,10 +79,11 @@ class Drift:
         return pd.DataFrame(sorted(self._found), columns=columns).astype({"hour": "int64"})
 
 
-def _solve(moments: Floats) -> Floats:
+def _solve(moments: Floats) -> tuple[Floats, Floats]:
     """Two factors from each block's sums of products; NaN where the classes cannot be told apart."""
-    xx, xy = moments[:, :2, :2], moments[:, :2, 2:]
-    apart = np.linalg.det(xx) > _MIN_INDEPENDENCE**2 * xx[:, 0, 0] * xx[:, 1, 1]
-    factors = np.full((len(moments), 2), np.nan)
-    factors[apart] = np.linalg.solve(xx[apart], xy[apart])[:, :, 0]
-    return factors
+    (first, shared, with_first), (_, second, with_second), _ = moments.T
+    determinant = first * second - shared**2
+    determinant = np.where(determinant > _MIN_INDEPENDENCE**2 * first * second, determinant, np.nan)
+    return (second * with_first - shared * with_second) / determinant, (
+        first * with_second - shared * with_first
+    ) / determinant

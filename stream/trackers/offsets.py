@@ -1,5 +1,8 @@
 """Offsets between a segment's two analysers: the part of the air's gain that does not go with the traffic."""
 
+from itertools import pairwise
+from math import isnan
+
 import numpy as np
 import pandas as pd
 
@@ -24,7 +27,7 @@ class _Offset:
 
     def estimate(self) -> tuple[Estimate, float]:
         found = offset(self.fit, 2)
-        return found, np.nan if np.isnan(found.value) else float(self.level.fit().coefficients[0])
+        return found, np.nan if isnan(found.value) else self.level.slope()
 
 
 class Offsets:
@@ -34,24 +37,22 @@ class Offsets:
         self._offsets: dict[Key, _Offset] = {}
 
     def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
-        if rows.split != "hddv" or rows.terms.ndim != 3 or not (used := ~np.isnan(rows.vehicles[:, 0])).any():
+        if rows.split != "hddv" or rows.terms.ndim != 3 or not len(rows.terms):
             return
         if rows.key.segment not in self._segments:  # of earlier settings
             return
         if rows.key not in self._offsets:
             self._offsets[rows.key] = _Offset(rows, self._half_life_days)
-        each = self._offsets[rows.key]
-        for one_day in np.split(np.flatnonzero(used), day_starts(day[used])[1:]):
+        each, hour, day = self._offsets[rows.key], hour[rows.used], day[rows.used]
+        levels, starts, verdicts = rows.terms[:, :, CONSTANT - 1 :].copy(), day_starts(day), []
+        for first, end in pairwise([*starts.tolist(), len(day)]):
             # Judged when the next day begins: a day's first hours alone would make it flicker.
             found, mean_excess = each.estimate()
-            detected, gone = (
-                is_offset(found, mean_excess),
-                not np.isnan(found.value) and not is_offset(found, mean_excess, 0.5),
-            )
-            size = np.array([abs(found.value) / self._area_m2])
-            each.episodes.learn(hour[one_day[:1]] * float(HOUR_MS), size, np.array([detected]), np.array([gone]))
-            each.fit.update(rows.terms[one_day], day[one_day])
-            each.level.update(rows.terms[one_day][:, :, CONSTANT - 1 :], day[one_day])
+            gone = not isnan(found.value) and not is_offset(found, mean_excess, 0.5)
+            verdicts.append((abs(found.value) / self._area_m2, is_offset(found, mean_excess), gone))
+            each.fit.update(rows.terms[first:end], day[first:end])
+            each.level.update(levels[first:end], day[first:end])
+        each.episodes.learn(hour[starts] * float(HOUR_MS), *map(np.array, zip(*verdicts, strict=True)))
 
     def episodes(self) -> dict[Key, list[Episode]]:
         return {key: each.episodes.found for key, each in self._offsets.items()}
@@ -60,7 +61,7 @@ class Offsets:
         rows = []
         for key, each in self._offsets.items():
             found, mean_excess = each.estimate()
-            if not np.isnan(found.value):
+            if not isnan(found.value):
                 ugm3 = [value / self._area_m2 for value in (found.value, found.low, found.high, mean_excess)]
                 rows.append((*key, *ugm3, "ug/m3", is_offset(found, mean_excess)))
         return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "mean_increment", "unit", "detected"])

@@ -1,4 +1,4 @@
-"""Small symmetric matrices, for compiled functions. For three dozen rows, LAPACK's eigenvectors take ten times as long."""
+"""Small matrices, for compiled functions. At a few dozen rows, LAPACK takes several times as long."""
 
 import numpy as np
 
