@@ -104,9 +104,10 @@ def _non_negative_pair(one: Floats, other: Floats, target: Floats, weight: Float
         with_second += weight[at] * other[at] * target[at]
     determinant = first * second - shared**2
     if determinant > 1e-12 * first * second:
-        a, b = (second * with_first - shared * with_second) / determinant, (
-            first * with_second - shared * with_first
-        ) / determinant
+        a, b = (
+            (second * with_first - shared * with_second) / determinant,
+            (first * with_second - shared * with_first) / determinant,
+        )
     else:  # with no trucks, or always the same share of them: the shortest of the solutions
         a, b = with_first / (first + second), with_second / (first + second)
     if a >= 0 and b >= 0:

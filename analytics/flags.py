@@ -61,6 +61,7 @@ class Flag(IntEnum):
         return self.name.lower()
 
 
+FLAG_LABELS = [each.label for each in Flag]
 _KINDS = len(Flag)
 
 

@@ -1,8 +1,8 @@
 """The names of feeds and their fields. A feed goes by its topic under `tunnelwatch/<id>/`."""
 
 import re
-from functools import lru_cache
 import zlib
+from functools import lru_cache
 
 PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
 UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.resampling import HOUR_MS
+
+_EVENT = ["time_ms", "id", "lane"]
 
 
 class Reading(NamedTuple):
@@ -111,13 +112,18 @@ class Passages:
 def tidy_passages(table: pd.DataFrame) -> Passages:
     """From the columns of `Passage`. Of several reports of an event it keeps the fullest, whatever their order."""
     table = table.astype({"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"})
-    table = table.sort_values("time_ms", kind="stable", ignore_index=True)
-    crowded = table[table["time_ms"].duplicated(keep=False)]
-    repeated = crowded[crowded.duplicated(["time_ms", "id", "lane"], keep=False)].astype({"kind": "str"})
-    ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
-        ["size", "kind", "speed_kmh"], na_position="first"
-    )
-    table = table.drop(ranked.index[ranked.duplicated(["time_ms", "id", "lane"], keep="last")])
+    if not table["time_ms"].is_monotonic_increasing:
+        table = table.sort_values("time_ms", kind="stable")
+    again = np.flatnonzero(np.diff(table["time_ms"].to_numpy()) == 0)
+    crowded = np.zeros(len(table), bool)
+    crowded[again], crowded[again + 1] = True, True
+    if len(table["id"].array[crowded].unique()) < crowded.sum():
+        table = table.reset_index(drop=True)
+        repeated = table[crowded & table.duplicated(_EVENT, keep=False)].astype({"kind": "str"})
+        ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
+            ["size", "kind", "speed_kmh"], na_position="first"
+        )
+        table = table.drop(ranked.index[ranked.duplicated(_EVENT, keep="last")])
     return Passages(
         table["time_ms"].to_numpy(copy=True),
         table["kind"].cat.codes.to_numpy(np.int64),
@@ -143,8 +149,3 @@ class Inputs:
             if last > first:
                 series[key] = Series(each.time_ms[first:last], each.value[first:last])
         return Inputs(series, self.passages[slice(*self.passages.time_ms.searchsorted(span))], self.counter_since_ms)
-
-    def hours(self) -> Ints:
-        """The hours, counted from 1970, in which anything was stamped."""
-        stamps = [self.passages.time_ms, *(each.time_ms for each in self.series.values())]
-        return np.unique(np.concatenate([pd.unique(each // HOUR_MS) for each in stamps]))

@@ -2,11 +2,13 @@
 
 from functools import lru_cache
 from pathlib import Path
+from threading import Lock
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute
+import pyarrow.compute as pc
 
 from analytics.arrays import Ints
 from ingest.config.site import Site
@@ -29,7 +31,7 @@ class Registry:
         self.remarks = remarks or Remarks()
         self._plates = pd.Index([], dtype="str")
         self._places = np.zeros(0, np.int64)
-        self._kinds = [Kind()]
+        self._kinds, self._looking_up = [Kind()], Lock()  # pandas builds its table at the first look
         if path is not None:
             with asking_under("[registry_file] in the site file"):
                 self._read(read_tables(path, site.registry_file, self.remarks, private=True))
@@ -97,15 +99,18 @@ class Registry:
             return reported.encode()
         return _merged(self._kinds[int(self._places[row])], reported)
 
-    def identify_all(self, reads: pd.DataFrame) -> "pd.Categorical[str]":
-        """`identify` for every row of a camera's table."""
-        codes, plates = pd.factorize(reads["plate"] if "plate" in reads else pd.Series("", reads.index, "str"))
-        registered = [*self._kinds, Kind()]
-        known = np.append(self._places, len(self._kinds))[self._plates.get_indexer(pd.Index(_plain(pd.Series(plates))))]
-        places, reported = _kinds_in(reads)
-        rows, pairs = pd.factorize(known[codes] * len(reported) + places)
-        merged = [_merged(registered[pair // len(reported)], reported[pair % len(reported)]) for pair in pairs]
-        return pd.Categorical(merged).take(rows)
+    def identify_all(self, plates: Any, reported: pd.DataFrame) -> Any:
+        """`identify` for every row of a camera's table. The plates, if any, and the result are Arrow dictionaries."""
+        registered, known = [*self._kinds, Kind()], np.full(len(reported), len(self._kinds))
+        if plates is not None:
+            distinct = pd.Index(_plain(pd.Series(pd.array(plates.dictionary, "str"))))
+            with self._looking_up:
+                rows = self._plates.get_indexer(distinct)
+            known = np.append(self._places, len(self._kinds))[rows][plates.indices.to_numpy()]
+        places, kinds = _kinds_in(reported)
+        rows, pairs = pd.factorize(known * len(kinds) + places)
+        merged = [_merged(registered[pair // len(kinds)], kinds[pair % len(kinds)]) for pair in pairs]
+        return pa.array(merged, pa.string()).dictionary_encode().take(rows)
 
 
 def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
@@ -121,9 +126,10 @@ def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
 
 def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
     """As `plain_plate`. Through pandas, text that is not ASCII would take Python's slow path."""
-    texts = pyarrow.compute.utf8_normalize(pa.array(plates, pa.large_string()), "NFKC")
-    texts = pyarrow.compute.utf8_upper(pyarrow.compute.replace_substring_regex(texts, PLATE_PUNCTUATION, ""))
-    return pd.Series(pd.array(texts, "str"), plates.index)
+    texts = pa.array(plates, pa.large_string())
+    if not pc.all(pc.or_(pc.ascii_is_alnum(texts), pc.equal(texts, ""))).as_py():
+        texts = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), PLATE_PUNCTUATION, "")
+    return pd.Series(pd.array(pc.utf8_upper(texts), "str"), plates.index)
 
 
 @lru_cache(maxsize=4096)

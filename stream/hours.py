@@ -2,35 +2,36 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import isnan
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from analytics.arrays import Floats, Ints
-from analytics.flags import Flag
+from analytics.flags import FLAG_LABELS
 from analytics.resampling import HOUR_MS
 
-RESULT_TYPES = {
-    "hour": "int64",
-    "segment": "str",
-    "quantity": "str",
-    "method": "str",
-    "value": "float64",
-    "low": "float64",
-    "high": "float64",
-    "flag": "str",
-    "minutes": "float64",  # the valid ones
-    "final_ms": "float64",  # the value is final once the site's clock reaches this
-    "settings": "str",  # their fingerprint
-    "version": "str",
-}
 MADE_BY = ["settings", "version"]
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
 # The columns of a value's evidence. TERMS are its row in the campaign's estimate.
 VALUE, FLAG, HALF_WIDTH, SYSTEMATIC, MINUTES, FINAL_MS = range(6)
 TERMS = slice(6, None)
 _DAYS_AT_ONCE = 28
+
+
+class Result(NamedTuple):
+    hour: int
+    segment: str
+    quantity: str
+    method: str
+    value: float
+    low: float
+    high: float
+    flag: str
+    minutes: float  # the valid ones
+    final_ms: float  # the value is final once the site's clock reaches this
 
 
 @dataclass(frozen=True)
@@ -53,49 +54,42 @@ class Hours:
     evidence: dict[tuple[str, ...], Floats]
     made_by: Sequence[tuple[str, str]]  # by hour: the settings' fingerprint, and the version
 
-    @property
-    def results(self) -> pd.DataFrame:
-        parts = []
-        for key, rows in self.of_kind("value"):
-            at = np.flatnonzero(~np.isnan(rows[:, FLAG]))
-            rows = rows[at]
-            parts.append(pd.DataFrame({"hour": self.hour[at], "segment": key[0], "quantity": key[1], "method": key[2], "value": rows[:, VALUE], "low": rows[:, VALUE] - rows[:, HALF_WIDTH], "high": rows[:, VALUE] + rows[:, HALF_WIDTH], "flag": [Flag(int(each)).label for each in rows[:, FLAG]], "minutes": rows[:, MINUTES], "final_ms": rows[:, FINAL_MS], "settings": [self.made_by[each][0] for each in at], "version": [self.made_by[each][1] for each in at]}))
-        return results_frame(parts)
-
     def of_kind(self, kind: str) -> Iterator[tuple[tuple[str, ...], Floats]]:
         return ((key[1:], rows) for key, rows in self.evidence.items() if key[0] == kind)
 
-    def traffic(self) -> pd.DataFrame:
-        mix = self.evidence.get(("mix", "hddv"), np.full((len(self.hour), 2), np.nan))
-        return pd.DataFrame({"hour": self.hour, "vehicles": mix[:, 0], "hddv_share": mix[:, 1]})
+    def results(self) -> Iterator[Result]:
+        for key, rows in self.of_kind("value"):
+            for hour, (value, flag, margin, _, minutes, final_ms, *_) in zip(
+                self.hour.tolist(), rows.tolist(), strict=True
+            ):
+                if not isnan(flag):
+                    yield Result(
+                        hour, *key, value, value - margin, value + margin, FLAG_LABELS[int(flag)], minutes, final_ms
+                    )
 
-    def levels(self) -> pd.DataFrame:
-        parts = [
-            pd.DataFrame(
-                {"hour": self.hour, "station": station, "field": field, "value": rows[:, 0], "latest": rows[:, 1]}
-            )
-            for (station, field), rows in self.of_kind("level")
-        ]
-        return pd.concat(parts or [pd.DataFrame(columns=["hour", "station", "field", "value", "latest"])])
+    def traffic(self) -> Floats:
+        """By hour: the vehicles, and the HDDVs' share."""
+        mix = self.evidence.get(("mix", "hddv"))
+        return np.full((len(self.hour), 2), np.nan) if mix is None else mix[:, :2]
 
-    def minute_counts(self) -> pd.DataFrame:
-        """For each hour and field, the minutes that had each flag."""
-        parts = [
-            pd.DataFrame(
-                {"hour": self.hour, "feed": feed, "field": field, "flag": flag, "minutes": rows[:, 0]}
-            ).dropna()
-            for (feed, field, flag), rows in self.of_kind("minutes")
-        ]
-        return pd.concat(parts or [pd.DataFrame(columns=["hour", "feed", "field", "flag", "minutes"])])
+    def for_tables(self) -> "Hours":
+        """Without what only the trackers need."""
+        kept = {
+            key: rows[:, : TERMS.start]
+            for key, rows in self.evidence.items()
+            if key[0] in ("value", "level", "minutes")
+        }
+        return Hours(self.hour, kept | {("mix", "hddv"): self.traffic()}, self.made_by)
 
 
-def results_frame(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    filled = [part for part in parts if len(part)] or [pd.DataFrame(columns=list(RESULT_TYPES))]
-    return pd.concat(filled, ignore_index=True).astype(RESULT_TYPES)
+def no_hours(hour: Ints) -> Hours:
+    return Hours(hour, {}, [("", "")] * len(hour))
 
 
 def join(parts: Sequence[Hours]) -> Hours:
     """Parts that share no hour, as one, in order of time."""
+    if len(parts := [part for part in parts if len(part.hour)] or parts[:1]) == 1:
+        return parts[0]
     hour = np.sort(np.concatenate([part.hour for part in parts]))
     evidence: dict[tuple[str, ...], Floats] = {}
     for part in parts:
@@ -125,6 +119,6 @@ def weekday(day: Ints) -> Ints:
 
 
 def in_whole_days(hour: Ints, zone: ZoneInfo) -> list[Ints]:
-    """Sorted hours in runs of at most a week, none of which splits a local day."""
-    week = local_hours(hour, zone) // 24 // _DAYS_AT_ONCE
-    return np.split(hour, np.flatnonzero(np.diff(week)) + 1) if len(hour) else []
+    """Sorted hours in runs of at most four weeks, none of which splits a local day."""
+    run = local_hours(hour, zone) // 24 // _DAYS_AT_ONCE
+    return np.split(hour, np.flatnonzero(np.diff(run)) + 1) if len(hour) else []

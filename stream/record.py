@@ -3,36 +3,36 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Ints
+from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
-from ingest.fields import VEHICLE
+from ingest.files.quick import Mapper
+from ingest.files.spool import Spool
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days
+from stream.kept import KeptHours
 from stream.organics.analysis import Organics, analyse, spans_of
 from stream.organics.context import contexts
 from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
 Watch = Callable[[Site, Inputs | None, Hours], object]  # is shown each run of hours, with its inputs if they are kept
-Mapper = Callable[..., Iterable[Hours]]  # as `map`
 
 
 @dataclass(frozen=True)
 class Record:
     site: Site
     fields: set[tuple[str, str]]  # (feed, field) of all that was ever received
-    results: pd.DataFrame
-    traffic: pd.DataFrame  # a row for each hour with any input
-    minute_counts: pd.DataFrame
-    levels: pd.DataFrame
+    runs: KeptHours
+    hours: pd.DataFrame  # their overview
     totals: Totals
     alerts: list[Entry]
     clock_ms: int | None
@@ -50,49 +50,43 @@ def assemble(
     stored: Sequence[Entry] = (),
 ) -> Record:
     """`runs` come in order and in whole days. `stored` are a monitor's alerts, which may have been acknowledged."""
-    trackers = Trackers(site)
-    parts = [_tables(Hours(np.zeros(0, np.int64), {}, []))]
+    trackers, kept = Trackers(site), KeptHours()
     for hours in runs:
         trackers.learn(hours)
-        parts.append(_tables(hours))
-    results, traffic, counts, levels = (
-        pd.concat([each for each in tables if len(each)] or tables[:1]) for tables in zip(*parts, strict=True)
-    )
+        kept.add(hours)
     clock_ms = trackers.clock.now_ms(wall_ms)
     alerts = matched(site.id, name_suspects(as_of(trackers.alerts(), clock_ms)), stored)
-    return Record(
-        site, fields, results, traffic, counts, levels, trackers.totals(), alerts, clock_ms, {fingerprint(site): site}
-    )
-
-
-def _tables(hours: Hours) -> tuple[pd.DataFrame, ...]:
-    return hours.results, hours.traffic(), hours.minute_counts(), hours.levels()
+    return Record(site, fields, kept, kept.overview(), trackers.totals(), alerts, clock_ms, {fingerprint(site): site})
 
 
 def replay(
     site: Site,
-    inputs: Inputs,
+    spool: Spool,
     samples: pd.DataFrame,
     on_hours: Callable[[int, int], object],
     watch: Watch | None,
     each_of: Mapper = map,
 ) -> Record:
-    """`each_of` may spread the weeks over processes."""
-    hours = inputs.hours()
-    weeks = in_whole_days(hours, site.zone)
+    """`each_of` may spread the runs of hours over threads."""
+    hours, kinds = spool.hours(), Counter[str]()
+
+    def around(run: Ints) -> Inputs:
+        return spool.between(*context_ms(int(run[0]), int(run[-1])))
+
+    def computed(run: Ints) -> tuple[Inputs, Hours]:
+        return (inputs := around(run)), clock_hours(site, inputs, run)
 
     def runs() -> Iterable[Hours]:
         on_hours(0, len(hours))
-        parts = (inputs.between(*context_ms(int(each[0]), int(each[-1]))) for each in weeks)
-        for found in each_of(partial(clock_hours, site), parts, weeks):
+        for inputs, found in each_of(computed, in_whole_days(hours, site.zone)):
+            kinds.update(inputs.between(found.hour[0] * HOUR_MS, (found.hour[-1] + 1) * HOUR_MS).passages.count_kinds())
             if watch:
                 watch(site, inputs, found)
             yield found
             on_hours(int(hours.searchsorted(found.hour[-1])) + 1, len(hours))
 
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
-        return with_suspects(alerts, lambda hour: (site, inputs))
+        return with_suspects(alerts, lambda hour: (site, around(np.array([hour]))))
 
-    fields = {*inputs.series, *([(VEHICLE, "id")] if len(inputs.passages) else [])}
-    organics = analyse(site, samples, dict(contexts(site, spans_of(samples), inputs.between)))
-    return replace(assemble(site, fields, runs(), name_suspects), organics=organics, kinds=inputs.passages.count_kinds())
+    organics = analyse(site, samples, dict(contexts(site, spans_of(samples), spool.between)))
+    return replace(assemble(site, spool.fields(), runs(), name_suspects), organics=organics, kinds=kinds)

@@ -5,16 +5,17 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from itertools import chain, islice
 from multiprocessing import get_context, parent_process
+from multiprocessing.pool import AsyncResult, ThreadPool
 from typing import TypeVar
 
 from ingest.errors import InputError, OutageError
 
 T = TypeVar("T")
-_WORTH_SPREADING = 4  # tasks: a process takes a second or two to start
+A = TypeVar("A")
 _CONNECT_S = 10
 
 
@@ -47,20 +48,21 @@ def local_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def spread(workers: int, function: Callable[..., T], *arguments: Iterable[object]) -> Iterator[T]:
-    """As `map`, with only a few tasks waiting at a time."""
-    tasks = zip(*arguments, strict=True)
-    first = list(islice(tasks, _WORTH_SPREADING))
-    if workers < 2 or len(first) < _WORTH_SPREADING:
-        yield from (function(*each) for each in chain(first, tasks))
+def spread(workers: int, function: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
+    """As `map`, on threads, with only a few tasks waiting at a time. The work must mostly let go of the GIL."""
+    tasks = iter(arguments)
+    first = list(islice(tasks, 2))
+    if workers < 2 or len(first) < 2:
+        yield from map(function, chain(first, tasks))
         return
-    with local_pool(workers) as pool:
-        waiting: deque[Future[T]] = deque()
+    with ThreadPool(workers) as pool:  # unlike an executor's, its threads do not hold up Ctrl-C
+        waiting: deque[AsyncResult[T]] = deque()
         for each in chain(first, tasks):
-            waiting.append(pool.submit(function, *each))
-            if len(waiting) > 2 * workers:
-                yield waiting.popleft().result()
-        yield from (each.result() for each in waiting)
+            waiting.append(pool.apply_async(function, [each]))
+            if len(waiting) > workers:
+                yield waiting.popleft().get()
+        while waiting:
+            yield waiting.popleft().get()
 
 
 @contextmanager

@@ -172,7 +172,11 @@ def _fit(triangle: Floats, given: Floats, free: Ints, products: Floats) -> tuple
             add_to(inverse[free[place]], -factors[0, place, later], inverse[free[later]])
         scale(inverse[free[place]], 1 / factors[0, place, place])
 
-    solution, carried, bread = np.full(unknowns + 1, -1.0), np.zeros((unknowns, unknowns)), np.empty((unknowns, unknowns))
+    solution, carried, bread = (
+        np.full(unknowns + 1, -1.0),
+        np.zeros((unknowns, unknowns)),
+        np.empty((unknowns, unknowns)),
+    )
     for term in range(unknowns):
         solution[term] = known_or(given[term], 0.0) + dot(inverse[term], factors[-1, :, count])
         for other in range(unknowns):

@@ -57,5 +57,7 @@ def _update(sums: Floats, terms: Floats, day: Ints, groups: Ints) -> None:
 
 
 def _add(sums: Floats, denominator: float, numerator: float) -> None:
-    for place, amount in enumerate((1.0, denominator, numerator, denominator**2, denominator * numerator, numerator**2)):
+    for place, amount in enumerate(
+        (1.0, denominator, numerator, denominator**2, denominator * numerator, numerator**2)
+    ):
         sums[place] += amount

@@ -4,8 +4,8 @@ import numpy as np
 
 from analytics.arrays import Floats, Ints
 from analytics.loops import total
-from analytics.transit.fleet import TRUCK_SCATTER, Fleet
 from analytics.matrices import triangles
+from analytics.transit.fleet import TRUCK_SCATTER, Fleet
 from analytics.transit.parcels import Parcels, gained, pool
 from analytics.transit.transport import EVEN
 

@@ -1,23 +1,30 @@
 """A campaign folder: `site.toml`, and each feed's files, by their usual names or as the site file names them."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ingest.config.samples import SampleFiles
 from ingest.config.site import Site, load_site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import file_stems
-from ingest.fields import SAMPLES, TRAFFIC, VEHICLE, is_status, settings_key, status_code
+from ingest.fields import SAMPLES, VEHICLE, is_status, settings_key, status_code
 from ingest.files.feed import read_feed
 from ingest.files.plain import matching
+from ingest.files.quick import Mapper, UnusualError, read_quickly
 from ingest.files.remarks import Remarks, asking_under
 from ingest.files.samples import read_samples
+from ingest.files.spool import Spool
+from ingest.kinds import Kind
 from ingest.privacy import anonymous_event
-from ingest.records import Inputs, Passage, Series, tidy_passages
+from ingest.records import Inputs, Passage
 from ingest.registry import Registry
 from ingest.samples import samples_frame
 
@@ -126,24 +133,23 @@ class Campaign:
             parts = [read_samples(self.site, *each, self._remarks) for each in self._sample_sources]
         return samples_frame(pd.concat(parts) if parts else [])
 
-    def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
-        registry = Registry.of(self.site, self._site_file, self._remarks)
-        series, passages = {}, pd.DataFrame(columns=list(Passage._fields))
-        for done, feed in enumerate(self.sources):
+    def spool(self, on_tables: Callable[[int, int], object] = lambda done, total: None, each_of: Mapper = map) -> Spool:
+        """`each_of` may spread a file's blocks over threads."""
+        registry, spool = Registry.of(self.site, self._site_file, self._remarks), Spool()
+        for done, (feed, sources) in enumerate(self.sources.items()):
             on_tables(done, len(self.sources))
-            rows = self.read(feed)
-            if feed == VEHICLE:
-                passages = _passages(rows, registry)
-                continue
-            for field in rows.columns[1:]:
-                values = rows[field]
-                if is_status(field):
-                    values = values.map({word: status_code(word) for word in values.unique()}).astype(float)
-                if (given := values.notna()).any():
-                    series[feed, field] = Series(rows["time_ms"][given].to_numpy(), values[given].to_numpy())
+            finish = partial(_passages, registry) if feed == VEHICLE else lambda rows: rows
+            try:
+                for rows in read_quickly(self.site, feed, sources, finish, each_of):
+                    spool.add(feed, rows)
+            except UnusualError:
+                spool.drop(feed)
+                spool.add(feed, finish(_in_arrow(self.read(feed))))
         on_tables(len(self.sources), len(self.sources))
-        counter = series.get((TRAFFIC, "count"))
-        return Inputs(series, tidy_passages(passages), int(counter.time_ms[0]) if counter else None)
+        return spool
+
+    def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
+        return self.spool(on_tables).between()
 
 
 def is_table(path: Path) -> bool:
@@ -154,12 +160,25 @@ def _is_scratch(path: Path) -> bool:
     return path.name.startswith(("~$", "."))  # an open workbook's lock, and the like
 
 
-def _passages(rows: pd.DataFrame, registry: Registry) -> pd.DataFrame:
-    passages = rows[["time_ms", "id", "speed_kmh"]].assign(lane=rows.get("lane", ""), kind=registry.identify_all(rows))
-    if "plate" in rows:
-        reads = passages.assign(plate=rows["plate"])
-        worded = ~(reads["id"] + reads["lane"]).str.isdecimal() | (reads["id"] == reads["plate"])
-        if worded.any():
-            columns = (reads.loc[worded, name].tolist() for name in ("id", "lane", "plate", "time_ms"))
-            passages.loc[worded, ["id", "lane"]] = list(map(anonymous_event, *columns))
-    return passages
+def _in_arrow(rows: pd.DataFrame) -> Any:
+    for field in filter(is_status, rows.columns):
+        rows[field] = rows[field].map({word: status_code(word) for word in rows[field].unique()}).astype(float)
+    return pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
+
+
+def _passages(registry: Registry, reads: Any) -> Any:
+    """The columns of `Passage`, from a camera's."""
+    columns = {name: reads[name].combine_chunks() for name in reads.column_names}
+    ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
+    plates = columns["plate"].dictionary_encode() if "plate" in columns else None
+    if plates is not None:
+        worded = pc.invert(pc.utf8_is_decimal(pc.binary_join_element_wise(ids, lanes, pa.scalar("", ids.type))))
+        if (worded := pc.or_(worded, pc.equal(ids, plates))).true_count:
+            own = (each.filter(worded).to_pylist() for each in (ids, lanes, plates, columns["time_ms"]))
+            kept_ids, kept_lanes = zip(*map(anonymous_event, *own), strict=True)
+            ids = pc.replace_with_mask(ids, worded, pa.array(kept_ids, ids.type))
+            lanes = pc.replace_with_mask(lanes, worded, pa.array(kept_lanes, lanes.type))
+    reported = reads.select([each for each in Kind._fields if each in columns]).to_pandas(use_threads=False)
+    kinds = registry.identify_all(plates, reported.reindex(range(len(reads))))
+    speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
+    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh], Passage._fields)

@@ -135,6 +135,8 @@ def _qualified(
 def _with_own_limits(rows: pd.DataFrame) -> pd.DataFrame:
     """A sheet's blanks and limits hold for its own samples only, so each sample gets a row for them."""
     rows = rows.dropna(subset="value")
+    if rows["limit"].isna().all() and not rows["station"].str.startswith("(").any():
+        return rows
     taken, blanks = rows[~rows["station"].str.startswith("(")], rows[rows["station"].str.startswith(BLANK)]
     levels, parts = blanks["value"].mask(blanks["below"], 0), [taken]
     limit = np.fmax(rows["value"][rows["station"] == LIMIT].max(), blank_limit(levels.to_numpy()))

@@ -82,7 +82,9 @@ class HighEmitters:
             for row, chance, usual in zip(*(each.tolist() for each in judged), strict=True):
                 if chance < self._settings.chance:
                     value, final_ms = float(rows[row, VALUE]), int(rows[row, FINAL_MS])
-                    found = _Finding(chance, segment, quantity, value, usual / mix[row, 0], vehicles[row].copy(), final_ms)
+                    found = _Finding(
+                        chance, segment, quantity, value, usual / mix[row, 0], vehicles[row].copy(), final_ms
+                    )
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
     def forget(self, before_ms: int) -> None:

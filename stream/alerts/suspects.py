@@ -7,13 +7,13 @@ import numpy as np
 
 from analytics.resampling import HOUR_MS
 from analytics.steps import LONGEST_READING_MS, steps_at
+from analytics.transit.passing import SPEED_ERROR
 from ingest.config.site import Site
 from ingest.kinds import Kind
 from ingest.records import Inputs
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert, Suspect
 from stream.engine import HOURS_BEFORE, grid_of
-from analytics.transit.passing import SPEED_ERROR
 
 _MOST = 5
 _WORTH_NAMING = 0.15  # of the first suspect's score
@@ -52,7 +52,9 @@ def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
     if not len(passed):
         return ()
     level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
-    height, fit = steps_at(level, at_outlet[passed], SPEED_ERROR * float(abs(at_outlet - traffic.seen_at)[passed].mean()))
+    height, fit = steps_at(
+        level, at_outlet[passed], SPEED_ERROR * float(abs(at_outlet - traffic.seen_at)[passed].mean())
+    )
     passages, kinds = traffic.passages[passed], [*map(Kind.decode, traffic.passages.kinds)]
     score = height**2 * fit * np.array([*map(_plausibility, kinds)])[passages.kind]
     return tuple(

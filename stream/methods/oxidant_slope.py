@@ -37,7 +37,9 @@ def _slope(key: Key, air: Air, stations: list[str], windows: Windows) -> Outcome
         flag, flag_where(too_few, Flag.TOO_FEW_READINGS), flag_where(np.isnan(slope), Flag.NARROW_RANGE)
     )
     # An offset does not move a slope; a gain does.
-    gains = (divide(*windows.mean(np.array([valid * each[0].stated, valid * each[0].value]))) for each in (oxidants, noxes))
+    gains = (
+        divide(*windows.mean(np.array([valid * each[0].stated, valid * each[0].value]))) for each in (oxidants, noxes)
+    )
     value = np.where(hourly_flag, np.nan, slope)[None]
     systematic = abs(value) * np.hypot(*gains)
     terms = tuple(np.where(flag, np.nan, each) for each in (1.0, windows.mean(x), windows.mean(y)))

@@ -55,7 +55,7 @@ def stored_record(
         return with_stored_suspects(db, name, alerts, [each.alert for each in stored if not each.withdrawn])
 
     record = assemble(site, received_fields(db, name), runs(), name_suspects, wall_ms, stored)
-    used = {each: settings_named(db, each) for each in record.results["settings"].unique()}
+    used = {each: settings_named(db, each) for each in record.hours["settings"].dropna().unique()}
     samples, kinds = load_samples(db, name), Counter[str]()
     for run in in_whole_days(all_hours(db, name), site.zone):
         kinds += load_passages(db, name, int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS).count_kinds()

@@ -2,22 +2,22 @@
 
 import sqlite3
 import zlib
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import msgspec
 import numpy as np
-import pandas as pd
 
-from analytics.arrays import Ints
-from ingest.config.fingerprint import fingerprint
+from analytics.arrays import Floats, Ints
+from analytics.flags import FLAG_LABELS
 from ingest.config.site import Site
-from stream.engine import VERSION
-from stream.hours import MADE_BY, RESULT_TYPES, Hours, results_frame
+from stream.hours import TERMS, Hours
 from stream.store.database import transaction
 from stream.store.outbox import Parcel, queue
 
 Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
+_CODES = {label: code for code, label in enumerate(FLAG_LABELS)}
 
 
 def outdate(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> int:
@@ -59,13 +59,13 @@ def save_hours(
     db: sqlite3.Connection, site: Site, hours: Hours, revisions: dict[int, int], parcels: list[Parcel]
 ) -> None:
     """`revisions` are from before the inputs were read: an hour that has had more input since stays out of date."""
-    name, made_by = site.id, (fingerprint(site), VERSION)
-    results = [(name, *row) for row in hours.results.drop(columns=MADE_BY).itertuples(index=False, name=None)]
+    name = site.id
+    results = [(name, *row) for row in hours.results()]
     traffic = [
-        (revisions[hour], *rest, *made_by, name, hour)
-        for hour, *rest in hours.traffic().itertuples(index=False, name=None)
+        (revisions[hour], *its, *made_by, name, hour)
+        for hour, its, made_by in zip(hours.hour.tolist(), hours.traffic().tolist(), hours.made_by, strict=True)
     ]
-    evidence = [(name, hour, _pack(hours, row)) for row, hour in enumerate(hours.hour.tolist())]
+    evidence = [(name, *row) for row in zip(hours.hour.tolist(), _packed(hours), strict=True)]
     with transaction(db, write=True):
         queue(db, parcels)
         db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (name, int(hours.hour[0])))
@@ -83,28 +83,28 @@ def save_wall_clock(db: sqlite3.Connection, site: str, wall_ms: int | None) -> N
     db.execute("UPDATE sites SET wall_ms = ? WHERE site = ?", (wall_ms, site))
 
 
-def load_results(
-    db: sqlite3.Connection, site: str, first_hour: int, last_hour: int, **only: Sequence[str]
-) -> pd.DataFrame:
-    """`only` gives a column its wanted values."""
+def load_results(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int, **only: Sequence[str]) -> Hours:
+    """Every one of these hours, with its values and traffic alone. `only` gives a column its wanted values."""
+    span, count = (site, first_hour, last_hour), last_hour + 1 - first_hour
+    traffic, made_by = np.full((count, 2), np.nan), [("", "")] * count
+    query = "SELECT hour, vehicles, hddv_share, settings, version FROM hours WHERE site = ? AND hour BETWEEN ? AND ?"
+    for hour, vehicles, share, settings, version in db.execute(query, span):
+        traffic[hour - first_hour], made_by[hour - first_hour] = (vehicles, share), (settings or "", version or "")
     query = (
-        f"SELECT {', '.join(RESULT_TYPES)} FROM results JOIN hours USING (site, hour) "
+        "SELECT hour, segment, quantity, method, value, flag, high - value, minutes, final_ms FROM results "
         "WHERE site = ? AND hour BETWEEN ? AND ?"
     )
     query += "".join(f" AND {column} IN ({','.join('?' * len(wanted))})" for column, wanted in only.items())
-    return results_frame([pd.read_sql(query, db, params=(site, first_hour, last_hour, *chain(*only.values())))])
+    values: dict[tuple[str, ...], Floats] = defaultdict(lambda: np.full((count, TERMS.start), np.nan))
+    for hour, *key, value, flag, margin, minutes, final_ms in db.execute(query, (*span, *chain(*only.values()))):
+        values["value", *key][hour - first_hour] = value, _CODES[flag], margin, None, minutes, final_ms
+    return Hours(np.arange(first_hour, last_hour + 1), {**values, ("mix", "hddv"): traffic}, made_by)
 
 
-def load_traffic(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int) -> pd.DataFrame:
-    query = "SELECT hour, vehicles, hddv_share FROM hours WHERE site = ? AND hour BETWEEN ? AND ? ORDER BY hour"
-    traffic = pd.read_sql(query, db, params=(site, first_hour, last_hour))
-    return traffic.astype({"hour": "int64", "vehicles": "float64", "hddv_share": "float64"})
-
-
-def _pack(hours: Hours, row: int) -> bytes:
-    entries: Packed = [
-        (key, rows.shape[1:], rows[row].astype("<f8").tobytes())
-        for key, rows in hours.evidence.items()
-        if not np.isnan(rows[row]).all()
-    ]
-    return zlib.compress(msgspec.msgpack.encode(entries), 1)
+def _packed(hours: Hours) -> Iterator[bytes]:
+    entries: list[Packed] = [[] for _ in hours.hour]
+    for key, rows in hours.evidence.items():
+        numbers = rows.reshape(len(rows), -1).astype("<f8", copy=False)
+        for row in (~np.isnan(numbers).all(axis=1)).nonzero()[0].tolist():
+            entries[row].append((key, rows.shape[1:], numbers[row].tobytes()))
+    return (zlib.compress(msgspec.msgpack.encode(each), 1) for each in entries)

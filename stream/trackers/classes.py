@@ -45,7 +45,9 @@ class ClassFactors:
         rows = []
         for (key, split), regression in self._regressions.items():
             hours, counted = regression.fit.hours, [name for name, each in self._splits[split].items() if each.emits]
-            found = dict(zip(counted, self._split(key, split, relative_doubts.get(key, 0), key in with_offset), strict=True))
+            found = dict(
+                zip(counted, self._split(key, split, relative_doubts.get(key, 0), key in with_offset), strict=True)
+            )
             shares = dict(zip(counted, regression.vehicles / regression.vehicles.sum(), strict=True)) if hours else {}
             for name in self._splits[split]:
                 own = found.get(name, ClassFactor(Flag.LEFT_OUT))

@@ -25,7 +25,9 @@ class ClassRows:
 
 
 def class_rows(hours: Hours, splits: dict[str, Split]) -> Iterator[ClassRows]:
-    factors = {key: rows[:, VALUE] for parts, rows in hours.of_kind("value") if (key := Key(*parts)).unit == FACTOR_UNIT}
+    factors = {
+        key: rows[:, VALUE] for parts, rows in hours.of_kind("value") if (key := Key(*parts)).unit == FACTOR_UNIT
+    }
     for name, split in splits.items():
         emits = [each.emits for each in split.values()]
         mix = hours.evidence.get(("mix", name), np.full((len(hours.hour), len(split) + 1), np.nan))

@@ -95,7 +95,7 @@ def replay(
     out: Out,
     notify: Annotated[list[str] | None, typer.Option(metavar="URL", help=NOTIFY_HELP)] = None,
     influx: InfluxUrl = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes here; by default one for each core.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Cores to use here; by default all.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
     """Turn campaign folders into result files and reports, with no broker."""
@@ -134,12 +134,9 @@ def view(campaign: CampaignFolder, listen: Listen = LOCAL_SCREEN) -> None:
 @app.command()
 def export(data: Data, out: Out) -> None:
     """Write result files from a monitor's store, running or stopped."""
-    from tunnelwatch import api
-    from tunnelwatch.cli.terminal import progress_bars, show_results
+    from tunnelwatch.cli.replaying import export_store
 
-    with progress_bars() as progress:
-        results = api.export(data, progress=progress)
-    show_results(results, results.write(out))
+    export_store(data, out)
 
 
 @app.command()

@@ -1,10 +1,11 @@
-"""The commands that work through archives: `replay` and `backfill`."""
+"""The commands that work through archives: `replay`, `export` and `backfill`."""
 
 import asyncio
 import sys
 from collections import Counter
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,8 +19,8 @@ from tunnelwatch.cli.terminal import progress_bars, show_results
 from tunnelwatch.outlets.archive import Archive
 from tunnelwatch.outlets.notifications import by_apprise, send_now
 from tunnelwatch.results.files import write_results, write_tables
-from tunnelwatch.results.tables import Results
-from tunnelwatch.workers import cluster, cores, local_pool
+from tunnelwatch.results.tables import Findings, Results
+from tunnelwatch.workers import cluster, cores, local_pool, spread
 
 if TYPE_CHECKING:
     from tunnelwatch.outlets.influx import Influx
@@ -31,7 +32,7 @@ _COMBINED = ("summary", "classes")
 class _Replayed:
     """What a worker sends back. It writes nothing itself, so only the inputs must be within its reach."""
 
-    texts: dict[str, str]
+    contents: dict[str, list[bytes]]
     combined: dict[str, pd.DataFrame]
     entries: tuple[Entry, ...]
     payloads: list[bytes]
@@ -47,8 +48,8 @@ def replay_campaigns(
     if len(folders) == 1 and not scheduler:
         channels = by_apprise(notify, [Campaign(folders[0]).site])
         with progress_bars() as progress:
-            results, payloads = _replay(folders[0], bool(database), progress, workers or cores())
-        show_results(results, results.write(out))
+            findings, payloads = _replay(folders[0], bool(database), progress, workers or cores())
+        results = _write_and_show(findings, out, workers or cores())
         _write(database, payloads)
         asyncio.run(send_now(results.entries, channels))
         return
@@ -72,7 +73,7 @@ def _replay_all(
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             continue
-        print(f"Wrote {len(write_results(outs[folder], found.texts))} files to {outs[folder]}.", flush=True)
+        print(f"Wrote {len(write_results(outs[folder], found.contents))} files to {outs[folder]}.", flush=True)
         tables[folder] = found.combined
         _write(database, found.payloads)
         if notify:
@@ -93,24 +94,36 @@ def _replay_all(
 
 
 def _on_a_worker(folder: Path, for_influx: bool) -> _Replayed:
-    results, payloads = _replay(folder, for_influx, lambda *_: None, 1)
-    return _Replayed(results.texts(), {name: getattr(results, name) for name in _COMBINED}, results.entries, payloads)
+    findings, payloads = _replay(folder, for_influx, lambda *_: None, 1)
+    results, contents = findings.contents()
+    combined = {name: getattr(results, name) for name in _COMBINED}
+    return _Replayed({name: list(each) for name, each in contents.items()}, combined, results.entries, payloads)
 
 
-def _replay(folder: Path, for_influx: bool, progress: api.Progress, workers: int) -> tuple[Results, list[bytes]]:
+def _replay(folder: Path, for_influx: bool, progress: api.Progress, workers: int) -> tuple[Findings, list[bytes]]:
     archive = Archive()
-    results, record = api.replay_and_record(
-        Campaign(folder), progress, archive.add_hours if for_influx else None, workers
-    )
+    findings = api.replayed(Campaign(folder), progress, archive.add_hours if for_influx else None, workers)
     if for_influx:
-        archive.add_totals(record)
-    return results, archive.payloads
+        archive.add_totals(*findings.records)
+    return findings, archive.payloads
+
+
+def export_store(data: Path, out: Path) -> None:
+    with progress_bars() as progress:
+        findings = api.stored(data, progress, None)
+    _write_and_show(findings, out, cores())
+
+
+def _write_and_show(findings: Findings, out: Path, workers: int) -> Results:
+    results, contents = findings.contents(partial(spread, workers))
+    show_results(results, write_results(out, contents))
+    return results
 
 
 def backfill_influx(data: Path, influx: str) -> None:
     database, archive = _influx(influx), Archive()
     with progress_bars() as progress:
-        for record in api.stored_records(data, progress, archive.add_hours)[0]:
+        for record in api.stored(data, progress, archive.add_hours).records:
             archive.add_totals(record)
     _write(database, archive.payloads)
 

@@ -31,9 +31,7 @@ class Archive:
             )
             lines = points.alert_lines(record.alerts)
             lines += points.health_lines(site, {feed for feed, _ in record.fields}, {}, record.alerts, clock_ms)
-            self._add(
-                Batch(site.id, int(record.traffic["hour"].min()) * HOUR_MS, clock_ms + HOUR_MS, lines, ("alerts",))
-            )
+            self._add(Batch(site.id, int(record.hours["hour"].min()) * HOUR_MS, clock_ms + HOUR_MS, lines, ("alerts",)))
 
     def _add(self, batch: Batch) -> None:
         self.payloads.append(batch.packed())

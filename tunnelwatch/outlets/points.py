@@ -4,7 +4,6 @@ Every number is a float, so that no field ever changes its type. Tags are names 
 """
 
 import math
-import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -36,7 +35,8 @@ _OF_ORGANICS = {  # each measurement's tags
     "organic_ratios": ("ratio", "unit"),
     "organic_sources": ("source", "quantity", "measure"),
 }
-_TAG_SPECIALS = re.compile(r"([ ,=])")
+_TAG_ESCAPES = {ord(each): f"\\{each}" for each in " ,="}
+_TRUTHS = (bool, np.bool_)
 
 
 class Batch(msgspec.Struct):
@@ -55,18 +55,25 @@ class Batch(msgspec.Struct):
 
 def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Any], time_ms: int) -> Iterator[str]:
     """The point without its missing fields; nothing if all are missing."""
+    if cells := _fields(fields):
+        yield f"{measurement},{_tags(tags)} {cells} {time_ms}"
+
+
+def _tags(tags: Mapping[str, str]) -> str:
+    return ",".join([f"{name}={value.translate(_TAG_ESCAPES)}" for name, value in tags.items() if value])
+
+
+def _fields(fields: Mapping[str, Any]) -> str:
     cells = []
     for name, value in fields.items():
-        if isinstance(value, bool | np.bool_):
+        if isinstance(value, _TRUTHS):
             cells.append(f"{name}={'true' if value else 'false'}")
         elif isinstance(value, str):
             text = " ".join(value.split()).replace("\\", "\\\\").replace('"', '\\"')
             cells.append(f'{name}="{text}"')
         elif value is not None and math.isfinite(value):
             cells.append(f"{name}={float(value):.15g}")
-    if cells:
-        escaped = ",".join(name + "=" + _TAG_SPECIALS.sub(r"\\\1", value) for name, value in tags.items() if value)
-        yield f"{measurement},{escaped} {','.join(cells)} {time_ms}"
+    return ",".join(cells)
 
 
 def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, list[str]]:
@@ -74,9 +81,8 @@ def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, lis
     own = {"site": site.id}
     for hour, text in _reading_lines(site, inputs, list(lines)) if inputs else ():
         lines[hour].append(text)
-    for row in hours.results.merge(hours.traffic()).to_dict("records"):
-        lines[row["hour"]] += _result("hourly", site, row, row["hour"] * HOUR_MS)
-        lines[row["hour"]] += _result("rolling", site, row, (row["hour"] + 1) * HOUR_MS)
+    for hour, point in _results(site, hours):
+        lines[hour] += f"hourly,{point} {hour * HOUR_MS}", f"rolling,{point} {(hour + 1) * HOUR_MS}"
     for name, split in site.all_splits.items():
         for hour, (vehicles, *shares) in zip(
             lines, hours.evidence.get(("mix", name), np.zeros((0, 1))).tolist(), strict=False
@@ -84,9 +90,10 @@ def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, lis
             for label, share in zip(split, shares, strict=True):
                 tags = own | {"split": name, "class": label}
                 lines[hour] += line("traffic", tags, {"vehicles": vehicles * share, "share": share}, hour * HOUR_MS)
-    for row in hours.minute_counts().to_dict("records"):
-        tags = own | {name: row[name] for name in ("feed", "field", "flag")}
-        lines[row["hour"]] += line("capture", tags, {"minutes": row["minutes"]}, row["hour"] * HOUR_MS)
+    for source, rows in hours.of_kind("minutes"):
+        tags = own | dict(zip(("feed", "field", "flag"), source, strict=True))
+        for hour, (minutes,) in zip(lines, rows.tolist(), strict=True):
+            lines[hour] += line("capture", tags, {"minutes": minutes}, hour * HOUR_MS)
     return lines
 
 
@@ -104,8 +111,7 @@ def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tup
 
 
 def rolling_lines(site: Site, rolling: Hours, clock_ms: int) -> list[str]:
-    rows = rolling.results.merge(rolling.traffic()).to_dict("records")
-    return [each for row in rows for each in _result("rolling", site, row, clock_ms)]
+    return [f"rolling,{point} {clock_ms}" for _, point in _results(site, rolling)]
 
 
 def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
@@ -177,14 +183,14 @@ def health_lines(
     return lines
 
 
-def _result(measurement: str, site: Site, row: Mapping[Any, Any], time_ms: int) -> Iterator[str]:
-    key = Key(*(row[name] for name in Key._fields))
-    fields = {
-        name: row[name] for name in ("value", "low", "high", "flag", "minutes", "vehicles", "hddv_share", *MADE_BY)
+def _results(site: Site, hours: Hours) -> Iterator[tuple[int, str]]:
+    """Each result's hour, and its tags and fields."""
+    shared = {
+        hour: _fields(dict(zip(("vehicles", "hddv_share", *MADE_BY), (*traffic, *made_by), strict=True)))
+        for hour, traffic, made_by in zip(hours.hour.tolist(), hours.traffic().tolist(), hours.made_by, strict=True)
     }
-    return line(
-        measurement,
-        {"site": site.id, **key._asdict()},
-        fields | {"unit": key.unit, "ok": pd.notna(row["value"])},
-        time_ms,
-    )
+    for each in hours.results():
+        key = Key(each.segment, each.quantity, each.method)
+        own = {"value": each.value, "low": each.low, "high": each.high, "flag": each.flag, "minutes": each.minutes}
+        fields = _fields(own), shared[each.hour], _fields({"unit": key.unit, "ok": not math.isnan(each.value)})
+        yield each.hour, f"{_tags({'site': site.id, **key._asdict()})} {','.join(fields)}"

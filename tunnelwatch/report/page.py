@@ -12,12 +12,16 @@ import numpy as np
 import pandas as pd
 
 from analytics.flags import Flag
+from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from stream.labels import UNIT_LABELS, feed_label, field_order, quantity_label
+from stream.methods.outcome import Key
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.figures import with_margin
+from tunnelwatch.results.files import significant
+from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Results
 from tunnelwatch.screen import PLOTLY, STATIC
 from tunnelwatch.screen.cells import columns, rows
@@ -37,34 +41,46 @@ def render(template: str, **content: Any) -> str:
         "label": quantity_label,
         "local": lambda moment: moment.tz_convert(content["site"].timezone).strftime("%Y-%m-%d %H:%M"),
     }
+    environment.policies |= {"json.dumps_function": _as_json, "json.dumps_kwargs": {}}
     page = environment.get_template(template)
     return page.render(version=version("tunnelwatch"), plotly=PLOTLY.read_text(encoding="utf-8"), **content)
+
+
+def _as_json(content: object) -> str:
+    return msgspec.json.encode(content, enc_hook=lambda each: each.item()).decode()
 
 
 def report_html(site: Site, results: Results) -> str:
     def own(table: pd.DataFrame) -> pd.DataFrame:
         return table[table["site"] == site.id]
 
-    hourly, summary, classes, profiles = map(own, (results.hourly, results.summary, results.classes, results.profiles))
-    times = hourly["time"] if len(hourly) else own(results.concentrations)["time"]
+    def charted(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+        table = table.loc[(table["site"] == site.id) & (table["time"] >= since), ["time", *names]]
+        return table.assign(**{name: significant(table[name].to_numpy(), 5) for name in table.select_dtypes(float)})
+
+    span = results.spans[site.id]
+    since, times = pd.Timestamp(span.charted_from, unit="h", tz="UTC"), utc(span.listed * HOUR_MS)
+    summary, classes, profiles = map(own, (results.summary, results.classes, results.profiles))
+    hourly = charted(results.hourly, *Key._fields, "value", "low", "high", "vehicles", "hddv_share")
     segments = [
         _segment(str(name), *(table[table["segment"] == name] for table in (hourly, summary, classes, profiles)))
         for name in summary["segment"].unique()
     ]
     organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
-    levels = _concentrations(own(results.concentrations))
+    levels = _concentrations(charted(results.concentrations, "station", "field", "value"))
     return render(
         "report.html",
         site=site,
         period=(times.min(), times.max() + pd.Timedelta(hours=1)) if len(times) else None,
-        hours=times.nunique(),
-        vehicles=hourly.drop_duplicates("time")["vehicles"].sum(),
+        hours=len(times),
+        charted_from=since if len(times) and since > times[0] else None,
+        vehicles=span.vehicles,
         notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
         segments=segments,
         levels=levels,
         organics=organics,
         methods=set(summary.dropna(subset="value")["method"]),
-        capture=_capture(own(results.quality), times.nunique()),
+        capture=_capture(own(results.quality), len(times)),
         alerts=rows(own(results.alerts)),
         kinds=KIND_LABELS,
         flags={flag.label: flag.meaning for flag in Flag},
@@ -101,7 +117,7 @@ def _segment(
         "fractions": any(each["quantity"].startswith("f_no2") and each["mean"] is not None for each in results),
         "charts": {
             "results": results,
-            "history": past.model_dump(exclude={"traces": {"__all__": {"flag", "status"}}}),
+            "history": past.model_dump(),
             "classes": rows(charted[charted["split"] == "hddv"]),
         },
     }

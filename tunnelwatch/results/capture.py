@@ -2,27 +2,26 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
-from analytics.arrays import Ints
+from analytics.arrays import Floats
 from analytics.flags import Flag
 from ingest.fields import is_status
-from stream.record import Record
+from stream.hours import Hours
 
 MISSING = "missing"
-_SOURCE = ["hour", "feed", "field"]
 
 
-def quality_table(record: Record, hours: Ints) -> pd.DataFrame:
-    """The minutes of each hour and field that were dropped, by reason. The rest of its 60 were valid."""
-    fields = pd.DataFrame(sorted(each for each in record.fields if not is_status(each[1])), columns=["feed", "field"])
-    every = pd.DataFrame({"hour": hours}).merge(fields, how="cross")
-    counts = record.minute_counts.astype({"hour": "int64", "minutes": "int64"}).merge(every, on=_SOURCE)
-    received = every.merge(counts.groupby(_SOURCE, as_index=False)[["minutes"]].sum(), how="left")
-    missing = received.assign(flag=MISSING, minutes=60 - received["minutes"].fillna(0))
-    dropped = pd.concat([counts[counts["flag"] != Flag.OK.label], missing[missing["minutes"] > 0]])
-    dropped = dropped.astype({"feed": "str", "field": "str", "flag": "str", "minutes": "int64"})
-    return dropped.sort_values([*_SOURCE, "flag"], ignore_index=True).rename(columns={"flag": "reason"})
+def unused_minutes(fields: set[tuple[str, str]], hours: Hours) -> dict[tuple[str, ...], Floats]:
+    """By feed, field and reason: each hour's, or NaN. The rest of its 60 were valid."""
+    missing = {each: np.full(len(hours.hour), 60.0) for each in fields if not is_status(each[1])}
+    unused: dict[tuple[str, ...], Floats] = {}
+    for (feed, field, flag), rows in hours.of_kind("minutes"):
+        if (feed, field) in missing:
+            missing[feed, field] -= np.where(np.isnan(rows[:, 0]), 0, rows[:, 0])
+            unused |= {} if flag == Flag.OK.label else {(feed, field, flag): rows[:, 0]}
+    return unused | {(*source, MISSING): np.where(each > 0, each, np.nan) for source, each in missing.items()}
 
 
 def dropped_minutes(quality: pd.DataFrame) -> Iterator[str]:

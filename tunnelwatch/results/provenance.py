@@ -4,20 +4,23 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import essentials, fingerprint
 from stream.engine import VERSION
 from stream.hours import MADE_BY
 from stream.record import Record
+from tunnelwatch.results.hourly import utc
 
 
 def with_provenance(table: pd.DataFrame, record: Record) -> pd.DataFrame:
     """For figures over many hours, which may have several of each."""
-    return table.assign(**{name: " ".join(sorted(record.results[name].unique())) for name in MADE_BY})
+    return table.assign(**{name: " ".join(sorted(record.hours[name].dropna().unique())) for name in MADE_BY})
 
 
-def settings_table(record: Record, hourly: pd.DataFrame) -> pd.DataFrame:
+def settings_table(record: Record) -> pd.DataFrame:
     """A row for each unbroken run of hours that the same settings and version made."""
-    hours = hourly.dropna(subset=MADE_BY).drop_duplicates("time")
+    hours = record.hours.dropna(subset=MADE_BY)
+    hours = hours.assign(site=record.site.id, time=utc(hours["hour"].to_numpy() * HOUR_MS))
     runs = hours.groupby((hours[MADE_BY] != hours[MADE_BY].shift()).any(axis=1).cumsum())
     table = runs[["site", *MADE_BY]].first()
     table["from"], table["until"] = runs["time"].min(), runs["time"].max() + pd.Timedelta(hours=1)

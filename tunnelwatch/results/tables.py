@@ -1,39 +1,41 @@
 """The result tables and their files."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
-from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.config.splits import classify
+from ingest.files.quick import Mapper
 from ingest.kinds import Kind
 from stream.engine import VERSION
-from stream.hours import MADE_BY
 from stream.labels import in_reading_order
-from stream.methods.outcome import Key
 from stream.record import Record
 from stream.store.alerts import Entry
 from tunnelwatch.results.alerts import alerts_table
-from tunnelwatch.results.capture import dropped_minutes, quality_table
+from tunnelwatch.results.capture import dropped_minutes
 from tunnelwatch.results.cautions import with_notes
-from tunnelwatch.results.files import as_csv, write_results
+from tunnelwatch.results.files import csv_bytes, write_results
+from tunnelwatch.results.hourly import BY_HOUR, as_text, joined, listed_hours, pieces, utc
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 
-HOURLY_COLUMNS = [
-    *("time", "site", "segment", "quantity", "method", "value", "low", "high", "unit", "flag"),
-    *("vehicles", "hddv_share", "status", "minutes", *MADE_BY),
-]
-_LONGEST_LISTED_GAP_HOURS = 31 * 24  # so that one stray stamp does not add years of empty rows
-_KEY = list(Key._fields)
+_MOST_CHARTED = 1_000_000  # hourly results: a browser takes no more
+
+
+class Span(NamedTuple):
+    """A site's hours, for its report."""
+
+    listed: Ints
+    vehicles: float
+    charted_from: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +67,27 @@ class Results:
     organic_triangle: pd.DataFrame | None = None
     organic_temperature: pd.DataFrame | None = None
     organic_sources: pd.DataFrame | None = None
+    spans: Mapping[str, Span] = field(default_factory=dict)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
-        return write_results(Path(folder), self.texts())
+        return write_results(Path(folder), self.contents({}))
 
     def texts(self) -> dict[str, str]:
         """What `write` writes, by file name."""
+        return {name: b"".join(content).decode() for name, content in self.contents({}).items()}
+
+    def contents(self, ready: Mapping[str, Iterable[bytes]]) -> dict[str, Iterable[bytes]]:
+        """The same in pieces. Those that are `ready` are not made again."""
         from tunnelwatch.report.page import report_html  # which is built on these tables
 
-        texts = {f"{name}.csv": as_csv(table) for name, table in self._tables().items()}
-        texts["notes.txt"] = "".join(f"{note}\n" for note in self.notes)
+        tables = {f"{name}.csv": table for name, table in self._tables().items()}
+        contents = {name: ready.get(name) or [csv_bytes(table)] for name, table in tables.items()}
+        contents["notes.txt"] = ["".join(f"{note}\n" for note in self.notes).encode()]
         for site in self.sites:
-            texts["report.html" if len(self.sites) == 1 else f"report-{site.id}.html"] = report_html(site, self)
-        return texts
+            name = "report.html" if len(self.sites) == 1 else f"report-{site.id}.html"
+            contents[name] = [report_html(site, self).encode()]
+        return contents
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()
@@ -91,44 +100,65 @@ class Results:
         }
 
 
-def utc(time_ms: Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(time_ms.astype("datetime64[ms]"), tz="UTC")
+@dataclass(frozen=True)
+class Findings:
+    """What results are made from."""
+
+    records: Sequence[Record]
+    notes: Sequence[str] = ()
+    rejected: pd.DataFrame | None = None
+
+    def results(self) -> Results:
+        results = self._results(whole=True)
+        return replace(results, **{name: as_text(getattr(results, name)) for name in BY_HOUR})
+
+    def contents(self, each_of: Mapper = map) -> tuple[Results, dict[str, Iterable[bytes]]]:
+        """What `Results.write` would write, with the long tables in pieces. Its results have only the charted hours."""
+        results = self._results(whole=False)
+        long = {f"{name}.csv": self._in_pieces(name, each_of) for name in BY_HOUR}
+        return results, results.contents(long)
+
+    def _in_pieces(self, name: str, each_of: Mapper) -> Iterator[bytes]:
+        makers = [each for record in self.records for each in pieces(record, name)]
+        yield from each_of(lambda place: csv_bytes(makers[place](), header=not place), range(len(makers)))
+
+    def _results(self, *, whole: bool) -> Results:
+        records = self.records
+        spans = {each.site.id: _span(each) for each in records}
+        by_site = [_tables_of(each, 0 if whole else spans[each.site.id].charted_from) for each in records]
+        parts = {name: [each[name] for each in by_site if name in each] for tables in by_site for name in tables}
+        tables = {name: joined(its) for name, its in parts.items()}
+        notes = [
+            f"{each.site.id}: {note}"
+            for each in records
+            for note in notes_on(each.site, each.fields, each.totals, each.organics)
+        ]
+        return Results(
+            **tables,
+            notes=(*self.notes, *notes, *mixed_settings(tables["settings"]), *dropped_minutes(tables["quality"])),
+            sites=tuple(each.site for each in records),
+            entries=tuple(entry for each in records for entry in each.alerts),
+            rejected=self.rejected,
+            spans=spans,
+        )
 
 
-def results_of(records: Sequence[Record]) -> Results:
-    by_site = [_tables_of(record) for record in records]
-    parts = {name: [each[name] for each in by_site if name in each] for tables in by_site for name in tables}
-    tables = {
-        name: pd.concat([each for each in its if len(each)] or its[:1], ignore_index=True)
-        for name, its in parts.items()
-    }
-    notes = tuple(
-        f"{each.site.id}: {note}"
-        for each in records
-        for note in notes_on(each.site, each.fields, each.totals, each.organics)
-    )
-    sites, entries = tuple(each.site for each in records), tuple(entry for each in records for entry in each.alerts)
-    return Results(
-        **tables,
-        notes=(*notes, *mixed_settings(tables["settings"]), *dropped_minutes(tables["quality"])),
-        sites=sites,
-        entries=entries,
-    )
+def _span(record: Record) -> Span:
+    listed = listed_hours(record.hours["hour"].to_numpy(), record.clock_ms)
+    charted = listed[-(_MOST_CHARTED // max(len(record.totals.summary), 1)) :]
+    return Span(listed, float(record.hours["vehicles"].sum()), int(charted[0]) if len(charted) else 0)
 
 
-def _tables_of(record: Record) -> dict[str, pd.DataFrame]:
+def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
-    listed = _listed_hours(record.traffic["hour"].to_numpy(), record.clock_ms)
-    tables = vars(totals) | {"summary": with_notes(site, totals), "quality": quality_table(record, listed)}
+    tables = vars(totals) | {"summary": with_notes(site, totals)}
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
-    levels = record.levels.dropna(subset="value").drop(columns="latest")
-    tables["concentrations"] = levels.sort_values(["hour", "station", "field"], ignore_index=True)
     tables |= {"mix": _mix(record)} if record.kinds else {}
-    hourly = hourly_table(site, totals.summary, record.results, record.traffic, record.clock_ms)
     return {
-        "hourly": hourly,
+        **{name: joined([each() for each in pieces(record, name, first_hour)]) for name in BY_HOUR},
+        "quality": as_text(joined([each() for each in pieces(record, "quality")])),
         "alerts": alerts_table(record.alerts),
-        "settings": settings_table(record, hourly),
+        "settings": settings_table(record),
         **{name: site_table(site, table) for name, table in tables.items()},
         **{
             name: _of_samples(site, table)
@@ -160,27 +190,3 @@ def site_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:
         return timed[["time", "site", *table.columns.drop("hour")]]
     ordered = in_reading_order(site, table) if "quantity" in table else table
     return ordered.assign(site=site.id)[["site", *table.columns]]
-
-
-def hourly_table(
-    site: Site, series: pd.DataFrame, results: pd.DataFrame, traffic: pd.DataFrame, clock_ms: int | None
-) -> pd.DataFrame:
-    """Every series in every hour up to the site's clock. What the engine left out is `no_data`."""
-    hours = pd.DataFrame({"hour": _listed_hours(traffic["hour"].to_numpy(), clock_ms)})
-    table = hours.merge(in_reading_order(site, series[[*_KEY, "unit"]]), how="cross").astype(dict.fromkeys(_KEY, "str"))
-    table = table.merge(results, on=["hour", *_KEY], how="left").merge(traffic, on="hour", how="left")
-    final_ms = table["final_ms"].fillna((table["hour"] + 1) * HOUR_MS)
-    return table.assign(
-        time=utc(table["hour"].to_numpy() * HOUR_MS),
-        site=site.id,
-        flag=table["flag"].fillna(Flag.NO_DATA.label),
-        minutes=table["minutes"].fillna(0),
-        status=np.where(final_ms <= (clock_ms or 0), "final", "provisional"),
-    )[HOURLY_COLUMNS]
-
-
-def _listed_hours(with_input: Ints, clock_ms: int | None) -> Ints:
-    closed = clock_ms // HOUR_MS - 1 if clock_ms else 0
-    marks = np.append(with_input, closed) if len(with_input) and closed > with_input[-1] else with_input
-    gaps = np.flatnonzero((np.diff(marks) > 1) & (np.diff(marks) <= _LONGEST_LISTED_GAP_HOURS))
-    return np.unique(np.concatenate([marks, *(np.arange(marks[gap], marks[gap + 1]) for gap in gaps)]))

@@ -6,16 +6,16 @@ import pandas as pd
 
 
 def rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    return _with_none(table).to_dict("records")
+    by_column = columns(table)
+    return [dict(zip(by_column, row, strict=True)) for row in zip(*by_column.values(), strict=True)]
 
 
 def columns(table: pd.DataFrame) -> dict[Any, Any]:
-    return _with_none(table).to_dict("list")
+    return {name: cells(column) for name, column in table.items()}
 
 
 def cells(column: "pd.Series[Any]") -> list[Any]:
-    return _with_none(column.to_frame()).iloc[:, 0].tolist()
-
-
-def _with_none(table: pd.DataFrame) -> pd.DataFrame:
-    return table.astype(object).where(table.notna(), None)
+    found = column.tolist()
+    for missing in pd.isna(column.array).nonzero()[0].tolist():
+        found[missing] = None
+    return found

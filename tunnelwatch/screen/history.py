@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from analytics.resampling import HOUR_MS
+from stream.labels import in_reading_order
 from stream.live.site import Snapshot
 from stream.store.database import transaction
-from stream.store.results import first_hour_of, load_results, load_traffic
-from tunnelwatch.results.tables import hourly_table
+from stream.store.results import first_hour_of, load_results
+from tunnelwatch.results.hourly import hourly_table
 from tunnelwatch.screen import models
 from tunnelwatch.screen.cells import columns
 
@@ -20,24 +21,22 @@ def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, **only: 
     last = (snapshot.clock_ms or 0) // HOUR_MS - 1
     with transaction(db):
         first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
-        results, traffic = load_results(db, site.id, first, last, **only), load_traffic(db, site.id, first, last)
-    traffic = pd.DataFrame({"hour": np.arange(first, last + 1)}).merge(traffic, how="left")
+        hours = load_results(db, site.id, first, last, **only)
     wanted = series[series[list(only)].isin(only).all(axis=1)] if only else series
-    return hourly_table(site, wanted, results, traffic, snapshot.clock_ms)
+    return hourly_table(site, in_reading_order(site, wanted), hours, snapshot.clock_ms)
 
 
 def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:
-    """Both tables are of one segment."""
+    """Both tables are of one segment. Without its flags and statuses, the traces have none."""
+    traced = hourly.columns.intersection(["value", "low", "high", "flag", "status"])
     hours = hourly.drop_duplicates("time")
     daily = profiles[profiles["cycle"] == "hour"].set_index("bin")
     return models.History(
         time_ms=hours["time"].to_numpy("datetime64[ms]").astype(np.int64).tolist(),
         **columns(hours[["vehicles", "hddv_share"]]),
         traces=[
-            models.Trace(
-                quantity=str(quantity), method=str(method), **columns(rows[["value", "low", "high", "flag", "status"]])
-            )
-            for (quantity, method), rows in hourly.groupby(["quantity", "method"], sort=False)
+            models.Trace(quantity=str(quantity), method=str(method), **{"flag": [], "status": [], **columns(rows)})
+            for (quantity, method), rows in hourly.groupby(["quantity", "method"], sort=False)[list(traced)]
         ],
         profiles=[
             models.Curve(

@@ -24,14 +24,14 @@ def intervals(
     with TemporaryDirectory(prefix="tunnelwatch-") as scratch:
         write_campaign(replace(scenario, organics=None), Path(scratch), days=days, seed=seed)
         campaign = Campaign(Path(scratch))
-        inputs, samples = campaign.inputs(), campaign.samples()
+        spool, samples = campaign.spool(), campaign.samples()
     lengths, start_ms, rows = (
         [*(each for each in _LENGTHS_DAYS if each < days), days],
         int(scenario.start.timestamp() * 1000),
         [],
     )
     for length in lengths:
-        part = inputs.between(start_ms, start_ms + 24 * length * HOUR_MS)
+        part = spool.until(start_ms + 24 * length * HOUR_MS)
         totals = record.replay(campaign.site, part, samples, lambda done, total: None, None).totals
         if quantity not in (known := totals.summary["quantity"].unique()):
             raise InputError(f"--quantity: there is no '{quantity}'. {suggest(quantity, known)}")

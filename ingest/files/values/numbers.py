@@ -19,7 +19,7 @@ from ingest.words.units import unit_of
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NO_VALUE = r"-+|/|\.|#[a-z/0]+[!?]?|n\.a\.|no ?data|missing|nr|nd|n\.d\.|bdl|< ?(?:lod|dl|mdl)|缺测|无效|无"
 _GROUPED = {mark: rf"[<>+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+" for mark in ".,"}
-_NINES = (
+NINES = (
     -99.0,
     -99.9,
     -99.99,
@@ -76,8 +76,8 @@ class Numbers:
             values = self._reread(heading, text, odd, lenient and table.layout.skip_bad, whole)
         stated = [each for each in table.layout.missing if re.fullmatch(_NUMBER, str(each))]
         coded = np.isin(values, [*heading.missing, *map(float, stated)])
-        for code in set(_NINES).intersection(values[np.isin(values, _NINES)].tolist()) - set(self.kept):
-            others = values[~np.isin(values, _NINES) & ~coded]
+        for code in set(NINES).intersection(values[np.isin(values, NINES)].tolist()) - set(self.kept):
+            others = values[~np.isin(values, NINES) & ~coded]
             if not (others / code > 0.5).any():  # it stands far from every real value
                 table.remark(f"{code:g} was taken for no value", text.index[(values == code) & ~coded])
                 coded |= values == code
