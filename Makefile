@@ -4,9 +4,11 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/.product
+	$(BIN)/tunnelwatch prepare
 	$(BIN)/tunnelwatch demo $(ARGS)
 
 test: .venv/.dev
+	$(BIN)/tunnelwatch prepare
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
 
 lint: .venv/.dev

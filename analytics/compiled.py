@@ -22,6 +22,7 @@ R = TypeVar("R")
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
 _MAKERS = {"empty", "zeros", "full"}
 _parts: set[Callable[..., Any]] = set()
+_to_tell: list[Callable[[str], object]] = []
 _lock = Lock()
 
 
@@ -34,14 +35,35 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         if not machine_code:
             with _lock:
                 machine_code[:] = machine_code or [_dispatcher(function)]
+            return _first_call(machine_code[0], *map(_usual, arguments), **keywords)
         return machine_code[0](*map(_usual, arguments), **keywords)
 
     return call
 
 
+def announce_compiling(tell: Callable[[str], object]) -> None:
+    """`tell` is called once, and only if there turns out to be anything to compile."""
+    _to_tell.append(tell)
+
+
 def _usual(argument: object) -> object:
     """Any other layout of an array would be compiled anew."""
     return argument.copy() if isinstance(argument, np.ndarray) and not argument.flags.carray else argument
+
+
+def _first_call(dispatcher: Callable[..., R], *arguments: object, **keywords: object) -> R:
+    from numba.core import event
+
+    class Teller(event.Listener):
+        def on_start(self, _: object) -> None:
+            while _to_tell:
+                _to_tell.pop()("Compiling the numerical routines for this machine. That takes about a minute, once.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Teller()):
+        return dispatcher(*arguments, **keywords)
 
 
 def _dispatcher(function: Callable[..., R]) -> Callable[..., R]:

@@ -1,98 +1,193 @@
-"""One monitor with many Tianjin-sized tunnels, fed in real time: python -m benchmarks.network [SITES]
+"""One monitor with many Tianjin-sized tunnels, fed in real time: python -m benchmarks.network [SITES [MINUTES]]
 
-Each has a simulated day behind it. The sites' minutes then close evenly over each minute, and the delay is from a
-minute's last message to the event that shows it on the screen's stream.
+Each has three simulated days behind it, copied from the first. Every vehicle and reading is then a message of its own.
+The sites' minutes close evenly over each minute, and in the third of them every site's hour ends, which is the
+monitor's busiest time. One client follows the event stream and keeps all cards of the overview current, as a screen
+does. The delay is from a minute's last message to the event that shows it.
+
+The baseline is the least that a monitor could do: the CPU that a bare MQTT client takes to receive the same messages.
 """
 
 import json
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import httpx
 import numpy as np
+import paho.mqtt.client
 import pandas as pd
 import psutil
 
+from analytics.resampling import HOUR_MS, MINUTE_MS
 from benchmarks.measuring import memory_mb
+from ingest.config.fingerprint import fingerprint
+from ingest.config.site import load_site
 from simulators.campaign import write_site
 from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
+from stream.store import settings
+from stream.store.database import connect, transaction
 from tests.support import steady
 from tests.support.servers import Mosquitto, Service
+from tests.support.store import desk
 
-_HISTORY_HOURS, _MINUTES = 24, 2
+_HISTORY_HOURS, _RAW_HOURS, _MINUTES_BEFORE_THE_HOUR = 3 * 24 + 9, 16, 2
+_SITES_A_REQUEST = 50
+Message = tuple[float, str, bytes]  # when in the play, its feed, and its payload
 
 
-def _clocks(monitor: Service) -> dict[str, int]:
-    return {each["id"]: each["clock_ms"] or 0 for each in monitor.json("/api/sites")}
+def _prepare(folder: Path, sites: list[str], minutes: int) -> tuple[int, list[Message]]:
+    """Site files and a store. Gives the time at which the play starts, and its messages."""
+    simulation = Simulation(load_scenario("tianjin"), 1)
+    simulated = simulation.advance(_HISTORY_HOURS + 1 + minutes // 60)
+    start = pd.Timestamp(simulated.start) + pd.Timedelta(hours=_HISTORY_HOURS, minutes=-_MINUTES_BEFORE_THE_HOUR)
+    tables = {name: each for name, each in simulated.tables.items() if name != "samples"}
+    write_site(simulation, folder / "sites")
+    text = (folder / "sites/site.toml").read_text()
+    (folder / "sites/site.toml").unlink()
+    for site in sites:
+        (folder / f"sites/{site}.toml").write_text(text.replace('"wujinglu"', json.dumps(site)))
+    with desk(folder / "data", folder / f"sites/{sites[0]}.toml") as first:
+        past = {name: each[each["time"] < start] for name, each in tables.items()}
+        first.receive(steady.messages(past, 5000, sites[0]))
+        first.live.compute_outdated()
+    _copy_history(folder, sites, start_ms := int(start.timestamp() * 1000))
+    end, messages = start + pd.Timedelta(minutes=minutes), []
+    playing = {name: each[each["time"].between(start, end, inclusive="left")] for name, each in tables.items()}
+    for topic, payload in steady.messages(playing, site="-"):
+        at_s = (pd.Timestamp(json.loads(payload)["time"]) - start).total_seconds()
+        messages.append((at_s + (0 if topic.endswith("vehicle") else 60), topic.partition("/-/")[2], payload))
+    return start_ms, messages
 
 
-def _listen(monitor: Service, shown: dict[tuple[str, int], float]) -> None:
+def _copy_history(folder: Path, sites: list[str], start_ms: int) -> None:
+    since = {"first": sites[0], "ms": start_ms - _RAW_HOURS * HOUR_MS, "hour": start_ms // HOUR_MS - _RAW_HOURS}
+    copies = {"feeds": "1", "hours": "1", "evidence": "1", "results": "hour >= :hour", "passages": "time_ms >= :ms"}
+    with closing(connect(folder / "data")) as db:
+        db.execute("PRAGMA synchronous = OFF")
+        for name in sites[1:]:
+            settings.register(db, site := load_site(folder / f"sites/{name}.toml"))
+            names = since | {"site": name, "settings": fingerprint(site)}
+            with transaction(db, write=True):
+                for table, wanted in copies.items():
+                    others = ", ".join(row[1] for row in db.execute(f"PRAGMA table_info({table})").fetchall()[1:])
+                    query = f"INSERT INTO {table} SELECT :site, {others} FROM {table} WHERE site = :first AND {wanted}"
+                    db.execute(query, names)
+                db.execute("UPDATE hours SET settings = :settings WHERE site = :site", names)
+                db.execute("INSERT INTO series SELECT NULL, :site, feed, field FROM series WHERE site = :first", names)
+                db.execute(
+                    "INSERT INTO readings SELECT new.id, time_ms, value FROM series new JOIN series old "
+                    "USING (feed, field) JOIN readings ON series = old.id "
+                    "WHERE new.site = :site AND old.site = :first AND time_ms >= :ms",
+                    names,
+                )
+
+
+def _watch(monitor: Service, shown: dict[tuple[str, int], float], versions: dict[str, int]) -> None:
     with (
         suppress(httpx.HTTPError),
         httpx.stream("GET", f"{monitor.url}/api/events", timeout=None, trust_env=False) as stream,
     ):
-        for _ in (line for line in stream.iter_lines() if line.startswith("data:")):
-            now_s = time.monotonic()
-            for key in _clocks(monitor).items():
+        for line in (line for line in stream.iter_lines() if line.startswith("data:")):
+            now_s, state = time.monotonic(), json.loads(line.removeprefix("data:"))
+            versions |= state["versions"]
+            for key in state["clocks"].items():
                 shown.setdefault(key, now_s)
 
 
-def _cpu_s(monitor: Service) -> float:
-    parent = psutil.Process(monitor.process.pid)
-    return sum(sum(each.cpu_times()[:2]) for each in (parent, *parent.children(recursive=True)))
+def _keep_cards(monitor: Service, versions: dict[str, int]) -> None:
+    known: dict[str, int] = {}
+    with suppress(httpx.HTTPError), httpx.Client(base_url=monitor.url, trust_env=False, timeout=30) as client:
+        while True:
+            due, known = [name for name, version in versions.items() if known.get(name) != version], dict(versions)
+            for first in range(0, len(due), _SITES_A_REQUEST):
+                wanted = {"brief": "true", "site": due[first : first + _SITES_A_REQUEST]}
+                client.get("/api/sites", params=wanted).raise_for_status()
+            time.sleep(max(len(versions) / 1000, 0.1))
 
 
-def _play(
-    broker: Mosquitto, sites: list[str], tables: dict[str, pd.DataFrame], start: pd.Timestamp
-) -> dict[tuple[str, int], float]:
-    sent, began_s = {}, time.monotonic()
-    for minute in range(_MINUTES):
-        first, end = (start + pd.Timedelta(minutes=minute + each) for each in (0, 1))
-        rows = {name: each[each["time"].between(first, end, inclusive="left")] for name, each in tables.items()}
-        for place, site in enumerate(sites):
-            messages = steady.messages(rows, site=site)
-            time.sleep(max(0, began_s + 60 * (minute + place / len(sites)) - time.monotonic()))
-            broker.publish(messages)
-            sent[site, int(end.timestamp() * 1000)] = time.monotonic()
-    time.sleep(max(0, began_s + 60 * _MINUTES - time.monotonic()))
+def _client(broker: Mosquitto) -> paho.mqtt.client.Client:
+    client = paho.mqtt.client.Client(paho.mqtt.enums.CallbackAPIVersion.VERSION2)
+    client.max_inflight_messages = 1000
+    client.connect("127.0.0.1", broker.port)
+    return client
+
+
+def _play(broker: Mosquitto, sites: list[str], messages: list[Message], start_ms: int) -> dict[tuple[str, int], float]:
+    """Gives the moment at which each site's minutes were complete."""
+    due = [(each[0] + 60 * place / len(sites), site, each) for place, site in enumerate(sites) for each in messages]
+    client, sent, began_s = _client(broker), {}, time.monotonic()
+    client.loop_start()
+    for at_s, site, (own_s, feed, payload) in sorted(due):
+        time.sleep(max(0, began_s + at_s - time.monotonic()))
+        client.publish(f"tunnelwatch/{site}/{feed}", payload, 1)
+        if feed != "vehicle":
+            sent[site, start_ms + round(own_s / 60) * MINUTE_MS] = time.monotonic()
+    time.sleep(3)
+    client.loop_stop()
     return sent
 
 
-def main() -> None:
-    sites = [f"t{each}" for each in range(int(sys.argv[1]) if sys.argv[1:] else 10)]
-    simulation, shown = Simulation(load_scenario("tianjin"), 1), dict[tuple[str, int], float]()
-    history, present = simulation.advance(_HISTORY_HOURS), simulation.advance(1)
-    with TemporaryDirectory() as scratch:
-        write_site(simulation, folder := Path(scratch, "sites"))
-        text = (folder / "site.toml").read_text()
-        (folder / "site.toml").unlink()
-        for site in sites:
-            (folder / f"{site}.toml").write_text(text.replace('"wujinglu"', json.dumps(site)))
-        broker = Mosquitto(Path(scratch), "max_queued_messages 5000000\n").start()
-        monitor = Service(Path(scratch), "run", folder, "--broker", broker.url, "--data", f"{scratch}/data")
-        try:
-            monitor.start()
-            broker.publish([each for site in sites for each in steady.messages(history.tables, 5000, site)])
-            while min(_clocks(monitor).values(), default=0) < history.end.timestamp() * 1000:
-                time.sleep(2)
-            time.sleep(10)
-            threading.Thread(target=_listen, args=(monitor, shown), daemon=True).start()
-            before_s = _cpu_s(monitor)
-            sent = _play(broker, sites, present.tables, pd.Timestamp(present.start))
-            cost_s, size_mb = (_cpu_s(monitor) - before_s) / len(sent), memory_mb(monitor.process.pid)
-        finally:
-            monitor.kill()
-            broker.kill()
-    delays = [shown.get(key, np.inf) - at_s for key, at_s in sent.items()]
+def _receive_barely(broker: Mosquitto, cpu_s: list[float]) -> None:
+    client = _client(broker)
+    client.subscribe([(f"tunnelwatch/+/{each}", 1) for each in ("station/+", "flow", "vehicle")])
+    while not client.loop():
+        cpu_s[:] = [time.thread_time()]
+
+
+def _cpu_s(monitor: Service) -> np.ndarray:
+    """Of the monitor itself, and of its computing."""
+    parent = psutil.Process(monitor.process.pid)
+    return np.array([sum(parent.cpu_times()[:2]), sum(sum(each.cpu_times()[:2]) for each in parent.children())])
+
+
+def _peak_memory(monitor: Service, peak_mb: list[float]) -> None:
+    while monitor.process.poll() is None:
+        peak_mb[0] = max(peak_mb[0], memory_mb(monitor.process.pid))
+        time.sleep(1)
+
+
+def main(count: int = 1000, minutes: int = 10) -> None:
+    sites, shown, versions = [f"t{each}" for each in range(count)], dict[tuple[str, int], float](), dict[str, int]()
+    bare_s, peak_mb = [0.0], [0.0]
+    with TemporaryDirectory() as scratch, ExitStack() as stack:
+        start_ms, messages = _prepare(folder := Path(scratch), sites, minutes)
+        broker = Mosquitto(folder, "max_queued_messages 5000000\nmax_inflight_messages 500\n")
+        monitor = Service(folder, "run", folder / "sites", "--broker", broker.url, "--data", folder / "data")
+        began_s = time.monotonic()
+        for process in (broker, monitor):
+            stack.callback(process.kill)
+            process.start()
+        for task, *arguments in (
+            (_watch, monitor, shown, versions),
+            (_keep_cards, monitor, versions),
+            (_receive_barely, broker, bare_s),
+            (_peak_memory, monitor, peak_mb),
+        ):
+            threading.Thread(target=task, args=arguments, daemon=True).start()  # type: ignore[arg-type]
+        while not all((each, start_ms) in shown for each in sites):
+            time.sleep(1)
+        print(f"{count:,} sites had results {time.monotonic() - began_s:.0f} s after the start", flush=True)
+        before_s = _cpu_s(monitor)
+        sent = _play(broker, sites, messages, start_ms)
+        own_ms, computing_ms = 1000 * (_cpu_s(monitor) - before_s) / len(sent)
+        with closing(connect(folder / "data", read_only=True)) as db:
+            query = "SELECT count(*) FROM hours WHERE hour = ? AND computed"
+            (recorded,) = db.execute(query, [start_ms // HOUR_MS + 1]).fetchone()
+    delays = np.array([shown.get(key, np.inf) - at_s for key, at_s in sent.items()])
     median_s, slowest_s = np.percentile(delays, [50, 99], method="higher")
-    print(f"{len(sites)} sites: {cost_s:.2f} s of CPU a site and minute, {size_mb:,.0f} MB")
-    print(f"Delay: median {median_s:.2f} s, 99th percentile {slowest_s:.2f} s")
+    bare_ms = 1000 * bare_s[0] / len(sent)
+    print(f"CPU a site and minute: {own_ms:.0f} ms in the monitor, {computing_ms:.0f} ms in computing; ", end="")
+    print(
+        f"a bare client {bare_ms:.1f} ms: {(own_ms + computing_ms) / bare_ms:.0f} times. At most {peak_mb[0]:,.0f} MB"
+    )
+    print(f"Delay: median {median_s:.2f} s, 99th percentile {slowest_s:.2f} s; {(delays <= 1).mean():.2%} within 1 s")
+    print(f"{recorded:,} sites had recorded the hour by the end")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -126,7 +126,7 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
         table = table.drop(ranked.index[ranked.duplicated(_EVENT, keep="last")])
     return Passages(
         table["time_ms"].to_numpy(copy=True),
-        table["kind"].cat.codes.to_numpy(np.int64),
+        np.array(table["kind"].cat.codes, np.int64),
         table["speed_kmh"].to_numpy(copy=True),
         table["id"].array,
         table["lane"].array,

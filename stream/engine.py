@@ -17,7 +17,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_traffic, on_values
+from stream.evidence import Evidence, on_feeds, on_lags, on_levels, on_limits, on_traffic, on_values
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
@@ -49,6 +49,13 @@ def rolling_hour(site: Site, inputs: Inputs, end_ms: int) -> Hours:
     return _analyse(site, inputs, np.array([hour]), minute)
 
 
+def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
+    """Of those 60 minutes, only what the limits apply to."""
+    hour, minute = divmod(end_ms // MINUTE_MS - 60, 60)
+    windows = _windows(site, hours := np.array([hour]), minute)
+    return Hours(hours, dict(_on_limits(site, inputs, hours, windows)), [])
+
+
 def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> tuple[Minutes, Air, Traffic]:
     """The minutes of these hours and their context."""
     start_ms, end_ms = context_ms(first_hour, last_hour)
@@ -59,9 +66,7 @@ def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> tupl
 
 def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours:
     minutes, air, traffic = grid_of(site, inputs, int(hour[0]), int(hour[-1]))
-    windows = Windows(
-        minutes.start_ms, HOURS_BEFORE * 60 + minutes_past, int(hour[-1] - hour[0]) + 1, site.quality.min_valid_minutes
-    )
+    windows = _windows(site, hour, minutes_past)
     segments = segments_of(site, air, traffic, windows)
     transit = Transit(site, segments, traffic, windows)
     outcomes = chain(
@@ -76,10 +81,8 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
         on_lags(site, air, traffic, windows),
         ((("parcels", *key), rows) for key, rows in transit.class_rows()),
         on_values(plausible(site, outcomes, traffic, windows)),
+        _on_limits(site, inputs, hour, windows),
     )
-    if site.alerts.limits:
-        believed = grid_of(_credulous(site, inputs), inputs, int(hour[0]), int(hour[-1]))[1]
-        evidence = chain(evidence, on_limits(site, believed, windows))
     if len(hour) < windows.count:
         evidence = chain((key, rows[hour - hour[0]]) for key, rows in evidence)
     # The first look is enough for nearly all.
@@ -87,7 +90,14 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
     return Hours(hour, kept, [(fingerprint(site), VERSION)] * len(hour))
 
 
-def _credulous(site: Site, inputs: Inputs) -> Site:
-    """For limits. In a fire an analyser leaps, or sits at the top of its range, and must be believed."""
-    fields = tuple(field for _, field in inputs.series)
-    return replace(site, quality=replace(site.quality, may_be_steady=fields, spike_sigmas=np.inf))
+def _windows(site: Site, hour: Ints, minutes_past: int) -> Windows:
+    start_ms, count = context_ms(int(hour[0]), int(hour[-1]))[0], int(hour[-1] - hour[0]) + 1
+    return Windows(start_ms, HOURS_BEFORE * 60 + minutes_past, count, site.quality.min_valid_minutes)
+
+
+def _on_limits(site: Site, inputs: Inputs, hour: Ints, windows: Windows) -> Evidence:
+    """In a fire an analyser leaps, or sits at the top of its range, and must be believed."""
+    if site.alerts.limits:
+        fields = tuple(field for _, field in inputs.series)
+        credulous = replace(site, quality=replace(site.quality, may_be_steady=fields, spike_sigmas=np.inf))
+        yield from on_limits(site, grid_of(credulous, inputs, int(hour[0]), int(hour[-1]))[1], windows)

@@ -12,6 +12,7 @@ import pandas as pd
 from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS
 from analytics.resampling import HOUR_MS
+from stream.methods.outcome import Key
 
 MADE_BY = ["settings", "version"]
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
@@ -32,6 +33,10 @@ class Result(NamedTuple):
     flag: str
     minutes: float  # the valid ones
     final_ms: float  # the value is final once the site's clock reaches this
+
+    @property
+    def key(self) -> Key:
+        return Key(self.segment, self.quantity, self.method)
 
 
 @dataclass(frozen=True)
@@ -58,14 +63,13 @@ class Hours:
         return ((key[1:], rows) for key, rows in self.evidence.items() if key[0] == kind)
 
     def results(self) -> Iterator[Result]:
-        for key, rows in self.of_kind("value"):
+        for (segment, quantity, method), rows in self.of_kind("value"):
             for hour, (value, flag, margin, _, minutes, final_ms, *_) in zip(
                 self.hour.tolist(), rows.tolist(), strict=True
             ):
                 if not isnan(flag):
-                    yield Result(
-                        hour, *key, value, value - margin, value + margin, FLAG_LABELS[int(flag)], minutes, final_ms
-                    )
+                    figure = value, value - margin, value + margin, FLAG_LABELS[int(flag)]
+                    yield Result(hour, segment, quantity, method, *figure, minutes, final_ms)
 
     def traffic(self) -> Floats:
         """By hour: the vehicles, and the HDDVs' share."""

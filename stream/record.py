@@ -16,6 +16,7 @@ from ingest.files.spool import Spool
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
+from stream.clock import clock_of
 from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days
 from stream.kept import KeptHours
@@ -54,7 +55,7 @@ def assemble(
     for hours in runs:
         trackers.learn(hours)
         kept.add(hours)
-    clock_ms = trackers.clock.now_ms(wall_ms)
+    clock_ms = clock_of(trackers.clock.reach, wall_ms)
     alerts = matched(site.id, name_suspects(as_of(trackers.alerts(), clock_ms)), stored)
     return Record(site, fields, kept, kept.overview(), trackers.totals(), alerts, clock_ms, {fingerprint(site): site})
 

@@ -32,6 +32,18 @@ def test_the_simulator_shares_no_code_with_the_estimator():
 
 
 def test_analytics_does_no_io_and_reads_no_clock():
-    assert imported_by((ROOT / "analytics").rglob("*.py")) <= {
-        *("analytics", "numpy", "scipy", "collections", "dataclasses", "enum", "functools", "itertools", "typing")
+    """Apart from `compiled`, which has numba keep its machine code."""
+    assert imported_by(each for each in (ROOT / "analytics").rglob("*.py") if each.name != "compiled.py") <= {
+        *(
+            "analytics",
+            "numpy",
+            "scipy",
+            "collections",
+            "dataclasses",
+            "enum",
+            "functools",
+            "itertools",
+            "math",
+            "typing",
+        )
     }

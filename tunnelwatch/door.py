@@ -5,6 +5,7 @@ import logging
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from ingest.errors import InputError
 from ingest.mqtt.messages import Decoder
@@ -45,22 +46,35 @@ class Door:
 
 async def reload_registries(registries: dict[str, Registry], problems: dict[str, str]) -> None:
     """Replace each registry whose file has changed and then stood still, until cancelled."""
-    tried = {site: each.stamp for site, each in registries.items()}
-    seen = dict(tried)
+    sharing: dict[Registry, list[str]] = {}
+    for site, each in registries.items():
+        sharing.setdefault(each, []).append(site)
+    await asyncio.gather(
+        *(_follow(each.path, sites, registries, problems) for each, sites in sharing.items() if each.path)
+    )
+
+
+async def _follow(path: Path, sites: list[str], registries: dict[str, Registry], problems: dict[str, str]) -> None:
+    tried = seen = registries[sites[0]].stamp
     while True:
         await asyncio.sleep(_REGISTRY_POLL_S)
-        for site, path in [(site, each.path) for site, each in registries.items() if each.path]:
-            before, seen[site] = seen[site], Registry.stamp_of(path)
-            if seen[site] != before or seen[site] == tried[site]:
-                continue
-            tried[site] = seen[site]
-            try:
-                registries[site] = await asyncio.to_thread(registries[site].read_again)
-            except InputError as error:
-                problems[site] = f"The registry has changed but cannot be read, so the old one stays in use. {error}"
-                log.error("%s: %s", site, problems[site])
-            else:
+        before, seen = seen, Registry.stamp_of(path)
+        if seen != before or seen == tried:
+            continue
+        tried = seen
+        try:
+            fresh = await asyncio.to_thread(registries[sites[0]].read_again)
+        except InputError as error:
+            problem = f"The registry has changed but cannot be read, so the old one stays in use. {error}"
+            problems |= dict.fromkeys(sites, problem)
+            log.error("%s: %s", _named(sites), problem)
+        else:
+            for site in sites:
+                registries[site] = fresh
                 problems.pop(site, None)
-                log.info("%s: the registry was read again, and has %d plates", site, registries[site].plates)
-                for remark in registries[site].remarks:
-                    log.info("%s: %s", site, remark)
+            for text in (f"the registry was read again, and has {fresh.plates} plates", *fresh.remarks):
+                log.info("%s: %s", _named(sites), text)
+
+
+def _named(sites: list[str]) -> str:
+    return sites[0] + (f" and {len(sites) - 1} more" if sites[1:] else "")

@@ -4,6 +4,8 @@ import hashlib
 import re
 from pathlib import Path
 
+import msgspec
+
 from ingest.config.site import Site, load_site
 from ingest.errors import InputError
 from ingest.files.campaign import SITE_FILE
@@ -16,7 +18,16 @@ def load_sites(places: list[Path], shard: str | None = None) -> list[tuple[Site,
         add_site(path, sites)
     if not (own := [(site, path) for site, path in sites.values() if not shard or _is_in(shard, site.id)]):
         raise InputError(f"--shard {shard}: none of the {len(sites)} sites falls to it. Use fewer shards.")
-    return [(site, Registry.of(site, path)) for site, path in own]
+    registries: dict[bytes, Registry] = {}
+
+    def registry_of(site: Site, path: Path) -> Registry:
+        """Sites that read one file in one way share it."""
+        file = site.registry and str((path.parent / site.registry).resolve())
+        if (key := msgspec.msgpack.encode((file, site.registry_file, site.words))) not in registries:
+            registries[key] = Registry.of(site, path)
+        return registries[key]
+
+    return [(site, registry_of(site, path)) for site, path in own]
 
 
 def site_files(places: list[Path]) -> list[Path]:

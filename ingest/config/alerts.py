@@ -27,6 +27,10 @@ class Limit(Settings, frozen=True, kw_only=True):
                 "field", f"'{self.field}' is not a field. Write <quantity>_<unit>, with {', '.join(UNITS)}."
             )
 
+    @property
+    def clears_below(self) -> float:
+        return self.above * (1 - self.hysteresis_percent / 100)
+
 
 class Threshold(Settings, frozen=True, kw_only=True):
     quantity: Annotated[str, Meta(description='a result\'s quantity in quotes, such as "nox"')]

@@ -138,7 +138,7 @@ class Campaign:
         registry, spool = Registry.of(self.site, self._site_file, self._remarks), Spool()
         for done, (feed, sources) in enumerate(self.sources.items()):
             on_tables(done, len(self.sources))
-            finish = partial(_passages, registry) if feed == VEHICLE else lambda rows: rows
+            finish = partial(_as_spooled, feed, registry)
             try:
                 for rows in read_quickly(self.site, feed, sources, finish, each_of):
                     spool.add(feed, rows)
@@ -166,8 +166,10 @@ def _in_arrow(rows: pd.DataFrame) -> Any:
     return pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
 
 
-def _passages(registry: Registry, reads: Any) -> Any:
-    """The columns of `Passage`, from a camera's."""
+def _as_spooled(feed: str, registry: Registry, reads: Any) -> Any:
+    """A camera's columns become those of `Passage`."""
+    if feed != VEHICLE:
+        return reads
     columns = {name: reads[name].combine_chunks() for name in reads.column_names}
     ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
     plates = columns["plate"].dictionary_encode() if "plate" in columns else None

@@ -21,8 +21,7 @@ class Limits(EpisodeRule[tuple[int, str]]):
         end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1.0, 61)).ravel()
         for (place, station), rows in hours.of_kind("limit"):
             limit, level = self._limits[int(place)], rows.ravel()
-            cleared = level < limit.above * (1 - limit.hysteresis_percent / 100)
-            self._episodes[int(place), station].learn(end_ms, level, level > limit.above, cleared)
+            self._episodes[int(place), station].learn(end_ms, level, level > limit.above, level < limit.clears_below)
 
     def alerts(self) -> Iterator[Alert]:
         for (place, station), episodes in self._episodes.items():

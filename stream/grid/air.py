@@ -13,8 +13,8 @@ from ingest.feeds import station_feed
 from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
+from stream.methods.outcome import APPARENT_NO2
 
-APPARENT_NO2 = "no2_apparent"
 _WEIGHED_AS = {"nox_mass_sum": "nox", APPARENT_NO2: "no2"}
 _WEATHER_HOLDS_MINUTES = 120
 
@@ -106,7 +106,7 @@ class Air:
             for (feed, field), pace in self._minutes.field_pace_ms.items()
             if feed == station_feed(station) and (found := concentration(field)) and analyser_of(found[0]) == analyser
         ]
-        return reduce(np.fmax, paces) if paces else self._minutes.absent.value
+        return np.asarray(reduce(np.fmax, paces)) if paces else self._minutes.absent.value
 
     def ugm3_per_unit(self, quantity: str) -> Floats:
         """From the grid's unit to mass, at the tunnel's temperature and pressure."""

@@ -1,12 +1,13 @@
 """A live site's trackers. Their cost must not grow with the years:
 
-- Days that have settled are learnt once. The last two may still be revised, so a copy learns those each time.
-- The settled trackers are kept as checkpoints. A start, or data for a settled day, goes on from the last that holds.
+- Days that have settled are learnt once. The last two may still be revised, so they are learnt each time.
+- The settled trackers are kept as checkpoints, and not in memory. Each time goes on from the last that holds.
 - Alerts that ended long ago are forgotten, but only once the store has them.
 """
 
 import copy
 import sqlite3
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,14 +37,14 @@ class _Settled:
 class Tracking:
     def __init__(self, db: sqlite3.Connection, site: Site) -> None:
         self._db, self._site, self._made_by = db, site, f"{state.code_digest()} {fingerprint(site)}"
-        self._settled: _Settled | None = None
+        self._settled: _Settled | None = None  # only until its checkpoints are saved
         self._unsaved: dict[int, bytes] = {}
 
     def revised(self, first_hour: int) -> None:
         if self._settled and first_hour < self._settled.before_hour:
             self._settled, self._unsaved = None, {}
 
-    def up_to_date(self, latest_ms: int) -> tuple[Trackers, int]:
+    def up_to_date(self, latest_ms: int, pause: Callable[[], object]) -> tuple[Trackers, int]:
         """Trackers that have learnt every hour, and the time since which they know all alerts.
 
         `latest_ms` is how far the feeds have just reported: a stray stamp beyond it settles nothing.
@@ -57,15 +58,20 @@ class Tracking:
             settled.before_hour = _next_day(int(run[-1]), self._site)
             self._unsaved[settled.before_hour] = state.pack(_without_old_alerts(settled))
             self._unsaved = {each: self._unsaved[each] for each in checkpoints.worth_keeping(self._unsaved)}
-        self._settled, trackers = settled, copy.deepcopy(settled.trackers)
+            pause()
+        trackers = settled.trackers
+        if self._unsaved:
+            self._settled = copy.deepcopy(settled)
         for run in in_whole_days(hour[still_open], self._site.zone):
-            trackers.learn(load_evidence(self._db, self._site, run))
+            evidence = load_evidence(self._db, self._site, run)
+            pause()
+            trackers.learn(evidence)
         return trackers, settled.alerts_since_ms
 
     def alerts_are_stored(self, clock_ms: int) -> None:
         if self._settled and self._unsaved and self._settled.before_hour * HOUR_MS <= clock_ms:
             checkpoints.save(self._db, self._site.id, self._made_by, self._unsaved)
-            self._settled, self._unsaved = _without_old_alerts(self._settled), {}
+            self._settled, self._unsaved = None, {}
 
     def _restored(self) -> _Settled:
         self._unsaved, packed = {}, checkpoints.newest(self._db, self._site.id, self._made_by)

@@ -7,8 +7,8 @@ import numpy as np
 
 from analytics.arrays import Bools, Floats
 from analytics.flags import Flag, Flags, first_flag, flag_where
-from stream.grid.air import APPARENT_NO2
 
+APPARENT_NO2 = "no2_apparent"
 FACTOR_UNIT, PER_FUEL = "mg/km", "_per_fuel"
 _SMALLEST_DIVISOR_PPB = {"nox": 5.0, "co": 50.0, "co2": 5000.0, "fuel": 5000.0}
 

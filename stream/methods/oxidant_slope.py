@@ -28,7 +28,7 @@ def _slope(key: Key, air: Air, stations: list[str], windows: Windows) -> Outcome
     oxidants, noxes = ([air.conserved(station, quantity) for station in stations] for quantity in ("no2", "nox"))
     oxidant, nox = (each[0] - each[1] if len(each) == 2 else each[0] for each in (oxidants, noxes))
     minutes = first_flag(oxidant.flag, nox.flag)
-    silent = windows.silent(np.array([each.flag for each in oxidants])).any(axis=0)
+    silent = windows.silent(oxidants[0].flag) | windows.silent(oxidants[-1].flag)
     flag = first_flag(flag_where(silent, Flag.NO_DATA), windows.verdict(minutes))
     valid = np.where(minutes, np.nan, 1.0)
     x, y = valid * nox.value, valid * oxidant.value

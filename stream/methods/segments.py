@@ -7,9 +7,9 @@ import numpy as np
 from analytics.arrays import Bools
 from analytics.segment import Columns, Flow, Levels
 from ingest.config.site import Site
-from stream.grid.air import APPARENT_NO2, Air
+from stream.grid.air import Air
 from stream.grid.traffic import Traffic
-from stream.methods.outcome import Ratio, ratios_of
+from stream.methods.outcome import APPARENT_NO2, Ratio, ratios_of
 from stream.windows import Windows
 
 

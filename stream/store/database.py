@@ -87,3 +87,12 @@ def meta(db: sqlite3.Connection, key: str) -> str:
 
 def set_meta(db: sqlite3.Connection, key: str, value: str) -> None:
     db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))
+
+
+def count(db: sqlite3.Connection, key: str) -> None:
+    """One more of a kind of change, by which a reader can tell that what it remembers still holds."""
+    set_meta(db, key, str(counted(db, key) + 1))
+
+
+def counted(db: sqlite3.Connection, key: str) -> int:
+    return int(meta(db, key) or 0)

@@ -1,7 +1,9 @@
 """Reading back what was received."""
 
 import sqlite3
+import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pandas as pd
 from ingest.fields import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
+from stream.store.database import counted
 
 
 @dataclass(frozen=True)
@@ -28,23 +31,32 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
             (number, start_ms, end_ms),
         )
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
-            series[feed, field] = Series(table["time_ms"], table["value"])
+            series[feed, field] = Series(table["time_ms"].copy(), table["value"].copy())
     return Inputs(series, load_passages(db, site, start_ms, end_ms), counter_since_ms(db, site))
 
 
 def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
     passages = _rows(db, "passages", Passage._fields, (site, start_ms, end_ms))
     # One reported just before the span belongs there, and one reported just after may still be corrected.
-    reports = _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS))
-    if len(reports):
-        reported = as_passages(reports).query(f"{start_ms} <= time_ms < {end_ms}")
-        passages = pd.concat([passages, reported]) if len(passages) else reported
-    return tidy_passages(passages)
+    if reports := _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS)):
+        reported = as_passages(pd.DataFrame(reports, columns=list(Report._fields)))
+        reported = reported[reported["time_ms"].between(start_ms, end_ms, inclusive="left")]
+        plain = pd.DataFrame(passages, columns=list(Passage._fields))
+        return tidy_passages(pd.concat([plain, reported]) if passages else reported)
+    time_ms, ids, lanes, kind, speed_kmh = zip(*passages, strict=True) if passages else [()] * 5
+    kinds = {each: place for place, each in enumerate(dict.fromkeys(kind))}
+    places, texts = np.array([*map(kinds.get, kind)], np.int64), np.array([ids, lanes], object)
+    return Passages(np.array(time_ms, np.int64), places, np.array(speed_kmh, float), texts[0], texts[1], list(kinds))
 
 
-def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> pd.DataFrame:
-    query = f"SELECT {', '.join(columns)} FROM {table} WHERE site = ? AND time_ms >= ? AND time_ms < ?"
-    return pd.DataFrame(db.execute(query, span).fetchall(), columns=list(columns))
+def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> list[Any]:
+    query = f"SELECT {', '.join(columns)} FROM {table} WHERE site = ? AND time_ms >= ? AND time_ms < ? ORDER BY 1, 2, 3"
+    return db.execute(query, span).fetchall()
+
+
+def late_commits(db: sqlite3.Connection, site: str) -> int:
+    """How many have brought inputs for an hour before the site's newest."""
+    return counted(db, f"late {site}")
 
 
 def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:
@@ -68,6 +80,14 @@ def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
         "SELECT feed, messages, rejected, last_reason, latest_ms, received_ms FROM feeds WHERE site = ?", [site]
     )
     return {feed: FeedLog(*rest) for feed, *rest in rows}
+
+
+def heard_since(db: sqlite3.Connection, since_ms: int) -> tuple[list[tuple[str, int]], int]:
+    """The sites whose feeds have brought something new since then, when, and the time to ask with next."""
+    query = "SELECT site, received_ms FROM feeds WHERE received_ms >= ? ORDER BY 2"
+    heard = db.execute(query, [since_ms]).fetchall()
+    # Not beyond the present: the machine's clock may have been put back.
+    return heard, min(heard[-1][1] if heard else since_ms, int(time.time() * 1000))
 
 
 def rejections(db: sqlite3.Connection) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import numpy as np
 
 from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS
+from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from stream.hours import TERMS, Hours
 from stream.store.database import transaction
@@ -34,6 +35,10 @@ def first_hour_of(db: sqlite3.Connection, site: str) -> int | None:
     return first
 
 
+def last_hour_of(db: sqlite3.Connection, site: str) -> int:
+    return int(db.execute("SELECT max(hour) FROM hours WHERE site = ?", [site]).fetchone()[0] or 0)
+
+
 def all_hours(db: sqlite3.Connection, site: str, first_hour: int = 0) -> Ints:
     rows = db.execute("SELECT hour FROM hours WHERE site = ? AND hour >= ? ORDER BY hour", (site, first_hour))
     return np.array([hour for (hour,) in rows], np.int64)
@@ -46,8 +51,17 @@ def outdated_hours(db: sqlite3.Connection, site: str) -> dict[int, int]:
     )
 
 
-def count_outdated(db: sqlite3.Connection) -> int:
-    return int(db.execute("SELECT count(*) FROM hours WHERE computed < revision").fetchone()[0])
+def has_outdated(db: sqlite3.Connection, site: str) -> bool:
+    query = "SELECT 1 FROM hours INDEXED BY outdated_hours WHERE site = ? AND computed < revision LIMIT 1"
+    return bool(db.execute(query, [site]).fetchall())
+
+
+def next_close_ms(db: sqlite3.Connection, site: str, clock_ms: int) -> int:
+    """When the next hour ends, or one that has ended has all its values final."""
+    hour = clock_ms // HOUR_MS
+    query = "SELECT max(final_ms) FROM results WHERE site = ? AND hour BETWEEN ? AND ? GROUP BY hour"
+    finals = [int(each) for (each,) in db.execute(query, (site, hour - 3, hour - 1)) if each > clock_ms]
+    return min([(hour + 1) * HOUR_MS, *finals])
 
 
 def never_computed(db: sqlite3.Connection, site: str) -> set[int]:

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -11,9 +12,9 @@ import pandas as pd
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.records import Sample
-from ingest.samples import BLANK, LIMIT, samples_frame
+from ingest.samples import BLANK, LIMIT, LONGEST_MS, samples_frame
 from stream.organics.context import Context, Span, contexts
-from stream.store.database import insert_many, transaction
+from stream.store.database import count, counted, insert_many, transaction
 from stream.store.inputs import load_inputs
 from stream.store.settings import by_settings, sealed_before
 
@@ -21,7 +22,10 @@ Fresh = list[tuple[str, int, int, str, bytes]]
 
 
 def add_samples(db: sqlite3.Connection, site: str, samples: Sequence[Sample]) -> None:
+    before = db.total_changes
     insert_many(db, "INSERT OR IGNORE INTO samples VALUES {values}", [(site, *each) for each in samples])
+    if db.total_changes > before:
+        count(db, f"samples {site}")
 
 
 def replace_samples(db: sqlite3.Connection, site: Site, samples: Sequence[Sample]) -> int:
@@ -42,9 +46,18 @@ def replace_samples(db: sqlite3.Connection, site: Site, samples: Sequence[Sample
     return sum(each[1] in site.stations for each in old)
 
 
-def latest_sample_ms(db: sqlite3.Connection, site: str) -> int | None:
-    latest_ms: int | None = db.execute("SELECT max(start_ms) FROM samples WHERE site = ?", [site]).fetchone()[0]
-    return latest_ms
+class SamplesMark(NamedTuple):
+    changes: int
+    since_ms: int
+    end_ms: int
+
+
+def mark_of_samples(db: sqlite3.Connection, site: str, days: int) -> SamplesMark | None:
+    """It differs whenever they do. `since_ms` is so many whole days before the latest, and `end_ms` after the last."""
+    if not (latest_ms := db.execute("SELECT max(start_ms) FROM samples WHERE site = ?", [site]).fetchone()[0]):
+        return None
+    since_ms = (latest_ms // HOUR_MS // 24 - days) * 24 * HOUR_MS
+    return SamplesMark(counted(db, f"samples {site}"), since_ms, latest_ms + LONGEST_MS)
 
 
 def load_samples(db: sqlite3.Connection, site: str, since_ms: int = 0) -> pd.DataFrame:

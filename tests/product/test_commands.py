@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import steady
 from tests.support.servers import ROOT, cli, free_port
-from tunnelwatch.results.tables import as_csv
+from tunnelwatch.results.files import as_csv
 
 FIXED_COLUMNS = {
     "hourly": "time,site,segment,quantity,method,value,low,high,unit,flag,vehicles,hddv_share",

@@ -6,7 +6,6 @@ import pytest
 import tunnelwatch
 from tests.support import steady
 from tests.support.store import desk
-from tunnelwatch.screen.views import site_now
 
 
 @pytest.mark.parametrize("ahead_s", [-420, 150])
@@ -33,5 +32,5 @@ def test_live_it_shows_with_the_first_vehicle(tmp_path, minutes, said):
     feeds["vehicles"]["time"] += pd.Timedelta(minutes=minutes)
     with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
         monitor.receive(steady.messages(feeds, 600), now_ms)
-        notes = [each for each in site_now(monitor.refresh(now_ms), [], now_ms).notes if "Check its clock" in each]
+        notes = [each for each in monitor.on_screen(now_ms).notes if "Check its clock" in each]
     assert [said in each for each in notes] == ([True] if said else [])

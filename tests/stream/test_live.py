@@ -54,7 +54,7 @@ def test_the_rolling_hour_moves_with_each_minute(tmp_path):
             snapshot = monitor.refresh()
             assert snapshot.clock_ms == START_MS + minutes * MINUTE_MS
             wanted = (10 + 6 * (minutes - 60) / 60) * steady.MG_KM_PER_UGM3
-            assert pick(snapshot.rolling.results, "pm25")["value"][0] == pytest.approx(wanted, rel=1e-4)
+            assert snapshot.current["whole", "pm25", "pierson"].value == pytest.approx(wanted, rel=1e-4)
     assert pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")["status"].tolist() == ["final", "provisional"]
 
 
@@ -62,7 +62,7 @@ def test_hours_close_flagged_when_a_real_time_site_falls_silent(tmp_path):
     with desk(tmp_path / "data", steady.write(tmp_path, {}) / "site.toml") as monitor:
         monitor.receive(steady.messages(steady.tables(hours=1)), START_MS + 60 * MINUTE_MS)
         snapshot = monitor.refresh(START_MS + 190 * MINUTE_MS)
-    assert snapshot.rolling.results.empty
+    assert {each.flag for each in snapshot.current.values()} == {"no_data"}
     hours = pick(tunnelwatch.export(tmp_path / "data").hourly, "pm25")
     assert (hours["flag"].tolist(), set(hours["status"])) == (["ok", "no_data", "no_data"], {"final"})
 

@@ -2,12 +2,14 @@
 
 import time
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 from ingest.mqtt.messages import Decoder
 from stream.live.site import LiveSite
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
+from tunnelwatch.screen import views
 from tunnelwatch.sites import load_sites
 
 
@@ -16,7 +18,7 @@ class Desk:
         sites = load_sites([site_file])
         self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites)
         settings.register(db, self.site)
-        self._live = LiveSite(db, self.site)
+        self.live = LiveSite(db, self.site)
         self._now_ms = int(time.time() * 1000)
 
     def receive(self, messages, now_ms=None):
@@ -27,7 +29,15 @@ class Desk:
 
     def refresh(self, now_ms=None):
         self._now_ms = now_ms or self._now_ms + 60_000
-        return self._live.refresh(self._now_ms)
+        self.live.look(self._now_ms)
+        self._standing = self.live.record(self._now_ms)
+        self._present = self.live.look(self._now_ms)
+        return SimpleNamespace(**vars(self._standing), **vars(self._present))
+
+    def on_screen(self, now_ms):
+        self.refresh(now_ms)
+        seen = views.Seen(self.site, self._present, views.campaign_of(self._standing), self.live.feeds, [], now_ms)
+        return views.site_now(seen, self._standing)
 
 
 @contextmanager

@@ -228,6 +228,17 @@ def check(sites: SiteFiles, broker: Annotated[str | None, BROKER] = None, influx
 
 
 @app.command()
+def prepare() -> None:
+    """Compile the numerical routines now. Otherwise the first command that needs them takes a minute longer."""
+    from analytics.compiled import announce_compiling
+    from tunnelwatch import preparing
+
+    announce_compiling(print)
+    preparing.prepare()
+    print("The numerical routines are ready.")
+
+
+@app.command()
 def backfill(data: Data, influx: Annotated[str, INFLUX]) -> None:
     """Write all that a monitor's store holds to InfluxDB. Nothing is duplicated."""
     from tunnelwatch.cli.replaying import backfill_influx

@@ -34,7 +34,9 @@ def convert(file: Path, out: Path, timezone: str | None, settings: list[str], ke
         raise InputError(f"{error.problem} {add} {' or '.join([flag, *others])}.") from None
     time_ms = table.pop("time_ms").to_numpy(np.int64)
     stamps = np.datetime_as_string(time_ms.astype("datetime64[ms]"), "ms" if (time_ms % 1000).any() else "s", "UTC")
-    table = table.assign(**{name: table[name].map(no_formula, "ignore") for name in map(str, table.select_dtypes("str").columns)})
+    table = table.assign(
+        **{name: table[name].map(no_formula, "ignore") for name in map(str, table.select_dtypes("str").columns)}
+    )
     table.insert(0, "time", stamps)
     write_texts(out.parent, {out.name: table.to_csv(index=False, lineterminator="\n", float_format="%.15g")})
     for remark in remarks:

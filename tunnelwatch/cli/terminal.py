@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
+from analytics.compiled import announce_compiling
 from stream.labels import METHODS_BEST_FIRST, quantity_label
 from tunnelwatch.results.figures import with_margin
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """Yields a function of (stage, done, total). The bars show on a terminal only."""
     console = Console(stderr=True)
+    if console.is_terminal:
+        announce_compiling(console.print)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
         stages: dict[str, TaskID] = {}

@@ -1,7 +1,8 @@
 """Turning a live site's news into parcels for the outbox."""
 
 import re
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 
 import msgspec
 
@@ -9,18 +10,19 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.feeds import RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
+from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.hours import Hours
-from stream.live.site import Snapshot
+from stream.live.news import Present, Standing
 from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
+from stream.store.inputs import FeedLog
 from stream.store.outbox import REPLACES, Parcel
 from tunnelwatch.outlets import points
 from tunnelwatch.outlets.points import Batch
 from tunnelwatch.results.alerts import stamp
-from tunnelwatch.screen.views import current_results
 
 INFLUX_IN_USE = "influx"  # in the store's notes on its last monitor
-_REMEMBERED = 48
+_REMEMBERED = {"hour": HOURS_BEFORE + HOURS_AFTER + 1}  # of the other kinds, the last
 _FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 
 
@@ -32,79 +34,92 @@ class Courier:
         self.forget()
 
     def forget(self) -> None:
-        self._sent: dict[str, set[str]] = {}
-        self._retained = b""
-        self._organics: Organics | None = None
+        self._sent: dict[str, dict[int, tuple[int, bytes]]] = {}  # by kind and time: a digest, and the packed shapes
+        self._retained = 0
         self._sample_digests: dict[str, int] = {}
 
     def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
         for hour, lines in (points.hour_lines(site, inputs, hours) if self._influx else {}).items():
             batch = Batch(site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
-            yield from self._if_changed(f"hour {hour}", batch, new=hour in new)
+            yield from self._if_changed("hour", hour, batch, new=hour in new)
 
-    def present(self, snapshot: Snapshot, entries: Sequence[Entry], since_ms: int) -> Iterator[Parcel]:
-        site, clock_ms = snapshot.site, snapshot.clock_ms
-        if self._influx and snapshot.organics and snapshot.organics is not self._organics:
-            yield from self._samples(site, snapshot.organics)
-        if clock_ms is None or snapshot.rolling is None:
-            return
-        if (retained := _retained(snapshot, clock_ms)) != self._retained:
-            self._retained = retained
+    def standing(self, standing: Standing, clock_ms: int | None) -> Iterator[Parcel]:
+        site = standing.site
+        if self._influx and standing.organics:
+            yield from self._samples(site, standing.organics)
+        if self._influx and clock_ms:
+            hour_ms = clock_ms // HOUR_MS * HOUR_MS
+            lines = points.class_lines(site, standing.totals, hour_ms)
+            yield from self._if_changed("classes", hour_ms, Batch(site.id, hour_ms, hour_ms + 1, lines, ("classes",)))
+
+    def present(
+        self,
+        site: Site,
+        present: Present,
+        rolling: Hours,
+        feeds: dict[str, FeedLog],
+        entries: Sequence[Entry],
+        since_ms: int,
+    ) -> Iterator[Parcel]:
+        clock_ms = present.clock_ms or 0
+        if hash(retained := _retained(site, present, clock_ms)) != self._retained:
+            self._retained = hash(retained)
             yield Parcel(RESULTS, site.id, retained)
         if self._influx:
-            hour_ms = clock_ms // HOUR_MS * HOUR_MS
-            classes = Batch(
-                site.id, hour_ms, hour_ms + 1, points.class_lines(site, snapshot.totals, hour_ms), ("classes",)
-            )
-            yield from self._if_changed(f"classes {hour_ms}", classes)
-            yield from self._if_changed(
-                f"alerts {since_ms}",
-                Batch(site.id, since_ms, points.FAR_FUTURE_MS, points.alert_lines(entries), ("alerts",)),
-            )
-            lines = points.health_lines(site, (), snapshot.feeds, entries, clock_ms)
-            lines += points.rolling_lines(site, snapshot.rolling, clock_ms)
-            yield from self._if_changed(
-                f"minute {clock_ms}", Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",)), new=True
-            )
+            alerts = Batch(site.id, since_ms, points.FAR_FUTURE_MS, points.alert_lines(entries), ("alerts",))
+            yield from self._if_changed("alerts", since_ms, alerts)
+            lines = points.health_lines(site, (), feeds, entries, clock_ms)
+            lines += points.rolling_lines(site, rolling, clock_ms)
+            minute = Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",))
+            yield from self._if_changed("minute", clock_ms, minute, new=clock_ms > max(self._sent.get("minute", [0])))
 
     def _samples(self, site: Site, organics: Organics) -> Iterator[Parcel]:
-        before, self._organics, self._sample_digests = self._sample_digests, organics, {}
+        before, self._sample_digests = self._sample_digests, {}
         for batch in points.sample_batches(site, organics):
             key, payload = f"{site.id} {batch.replaces[0]} {batch.start_ms}{REPLACES}", batch.packed()
             self._sample_digests[key] = hash(payload)
             if before.get(key) != hash(payload):
                 yield Parcel(points.CHANNEL, key, payload)
 
-    def _if_changed(self, name: str, batch: Batch, *, new: bool = False) -> Iterator[Parcel]:
-        before, lines = self._sent.pop(name, None), set(batch.lines)
-        self._sent[name] = lines
-        if len(self._sent) > _REMEMBERED:
-            del self._sent[next(iter(self._sent))]
-        if lines != before:
-            only_adds = new if before is None else _cells(before - lines) <= _cells(lines - before)
-            if only_adds:
-                batch.replaces = ()
-            yield Parcel(points.CHANNEL, f"{batch.site} {name}{REPLACES if batch.replaces else ''}", batch.packed())
+    def _if_changed(self, kind: str, number: int, batch: Batch, *, new: bool = False) -> Iterator[Parcel]:
+        sent, digest = self._sent.setdefault(kind, {}), hash(frozenset(batch.lines))
+        if (before := sent.get(number)) and before[0] == digest:
+            return
+        shapes = [*map(_shape, batch.lines)]
+        sent.pop(number, None)
+        sent[number] = digest, zlib.compress(msgspec.msgpack.encode(shapes), 1)
+        if len(sent) > _REMEMBERED.get(kind, 1):
+            del sent[next(iter(sent))]
+        if _only_adds(msgspec.msgpack.decode(zlib.decompress(before[1])), shapes) if before else new:
+            batch.replaces = ()
+        key = f"{batch.site} {kind} {number}{REPLACES if batch.replaces else ''}"
+        yield Parcel(points.CHANNEL, key, batch.packed())
 
 
-def _cells(lines: set[str]) -> set[tuple[str, str, str]]:
-    """The series, time and name of every field. No tag of ours holds a space."""
-    cells = set()
-    for line in lines:
-        series, _, rest = line.partition(" ")
-        fields, _, time_ms = rest.rpartition(" ")
-        cells |= {(series, time_ms, name) for name in _FIELD_VALUE.sub("", fields).split(",")}
-    return cells
+def _shape(line: str) -> tuple[str, str]:
+    """The point's series and time, and the names of its fields. No tag of ours holds a space."""
+    series, _, rest = line.partition(" ")
+    fields, _, time_ms = rest.rpartition(" ")
+    return f"{series} {time_ms}", _FIELD_VALUE.sub("", fields)
 
 
-def _retained(snapshot: Snapshot, clock_ms: int) -> bytes:
+def _only_adds(before: Iterable[tuple[str, str]], after: Iterable[tuple[str, str]]) -> bool:
+    now = dict(after)
+    return all(
+        names == now.get(point) or set(names.split(",")) <= set(now.get(point, "").split(","))
+        for point, names in before
+    )
+
+
+def _retained(site: Site, present: Present, clock_ms: int) -> bytes:
     """For each segment and quantity: the topic, and its current value by the best method that has one."""
     messages: dict[str, dict[str, object]] = {}
-    for result in sorted(
-        current_results(snapshot), key=lambda each: each.current.value is None or each.method == "oxidant_slope"
+    until = {"rolling": stamp(clock_ms), "last_hour": stamp(clock_ms // HOUR_MS * HOUR_MS)}
+    for key, each in sorted(
+        present.current.items(), key=lambda pair: pair[1].value is None or pair[0].method == "oxidant_slope"
     ):
-        topic = f"{TOPIC_ROOT}/{snapshot.site.id}/{RESULTS}/{result.segment}/{result.quantity}"
-        end_ms = clock_ms if result.period == "rolling" else clock_ms // HOUR_MS * HOUR_MS
-        details = result.model_dump(include={"unit", "method", "provisional"})
-        messages.setdefault(topic, {"until": stamp(end_ms), **result.current.model_dump(), **details})
+        if (topic := f"{TOPIC_ROOT}/{site.id}/{RESULTS}/{key.segment}/{key.quantity}") not in messages:
+            figure = {"value": each.value, "low": each.low, "high": each.high, "flag": each.flag}
+            details = {"method": key.method, "unit": key.unit, "provisional": each.provisional}
+            messages[topic] = {"until": until[each.period], **figure, **details}
     return msgspec.json.encode(messages)

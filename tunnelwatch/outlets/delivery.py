@@ -4,8 +4,9 @@ import asyncio
 import logging
 import sqlite3
 from collections.abc import Awaitable, Callable
-from contextlib import closing
+from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from stream.store import outbox
@@ -13,16 +14,23 @@ from stream.store.database import connect
 
 log = logging.getLogger(__name__)
 
-FIRST_WAIT_S = 1.0
+_FIRST_WAIT_S = 1.0
 _POLL_S = 0.5
+_TRIES_WITHOUT_A_QUEUE = 4
 
 
 class NotNowError(Exception):
     """The other side could not take it; it is to be tried again."""
 
+    needs_mending = False  # waiting alone will not help
+
     def __init__(self, reason: str, wait_s: float = 0) -> None:
         super().__init__(reason)
         self.wait_s = wait_s
+
+
+async def _nothing() -> None:
+    pass
 
 
 @dataclass
@@ -31,16 +39,20 @@ class Channel:
     send: Callable[[bytes], Awaitable[None]]
     longest_wait_s: float = 30
     most_tries: int | None = None
+    rest: Callable[[], Awaitable[None]] = _nothing  # is called when nothing is waiting
     problem: str | None = None  # why the last try failed
 
 
 async def deliver(data: Path, channel: Channel) -> None:
     """Run until cancelled. A crash just after a sending repeats that one message."""
-    with closing(connect(data)) as db:
+    async with AsyncExitStack() as stack:
+        db = stack.enter_context(closing(connect(data)))
+        stack.push_async_callback(channel.rest)
         tries, sent = 0, None
         while True:
             try:
                 if (waiting := outbox.oldest(db, channel.name)) is None:
+                    await channel.rest()
                     await asyncio.sleep(_POLL_S)
                     continue
                 if tries == channel.most_tries:
@@ -51,8 +63,23 @@ async def deliver(data: Path, channel: Channel) -> None:
                 await asyncio.to_thread(outbox.done, db, waiting[0])
                 tries, channel.problem = 0, None
             except (NotNowError, sqlite3.OperationalError) as error:
-                wait_s = min(FIRST_WAIT_S * 2 ** min(tries, 20), channel.longest_wait_s)
-                wait_s = max(wait_s, error.wait_s if isinstance(error, NotNowError) else 0)
+                wait_s = _wait_s(channel, tries, error)
                 tries, channel.problem = tries + 1, str(error)
                 log.warning("%s: %s. Trying again in %g s.", channel.name, error, wait_s)
                 await asyncio.sleep(wait_s)
+
+
+async def send_directly(channel: Channel, payload: bytes) -> None:
+    """For a replay or a back-fill, which have no queue and can simply be run again. Raises the last NotNowError."""
+    for tries in count():
+        try:
+            return await channel.send(payload)
+        except NotNowError as error:
+            if error.needs_mending or tries + 1 == _TRIES_WITHOUT_A_QUEUE:
+                raise
+            await asyncio.sleep(_wait_s(channel, tries, error))
+
+
+def _wait_s(channel: Channel, tries: int, error: Exception) -> float:
+    asked_s = error.wait_s if isinstance(error, NotNowError) else 0
+    return max(min(_FIRST_WAIT_S * 2.0 ** min(tries, 20), channel.longest_wait_s), asked_s)

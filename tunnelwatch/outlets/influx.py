@@ -5,7 +5,6 @@ import base64
 import json
 import logging
 import os
-import time
 import zlib
 from collections.abc import Callable, Iterable
 from itertools import groupby
@@ -18,7 +17,7 @@ from influxdb_client.rest import ApiException
 
 from ingest.errors import InputError, OutageError
 from ingest.secrets import secret
-from tunnelwatch.outlets.delivery import FIRST_WAIT_S, Channel, NotNowError
+from tunnelwatch.outlets.delivery import Channel, NotNowError, send_directly
 from tunnelwatch.outlets.points import CHANNEL, Batch
 
 log = logging.getLogger(__name__)
@@ -26,7 +25,6 @@ log = logging.getLogger(__name__)
 _LINES_AT_ONCE = 5000
 _TIMEOUT_MS = 30_000
 _LONGEST_RETRY_AFTER_S = 3600
-_TRIES_WITHOUT_A_QUEUE = 4
 
 
 class RefusedError(NotNowError):
@@ -34,7 +32,7 @@ class RefusedError(NotNowError):
 
     def __init__(self, status: int, reason: str, wait_s: float) -> None:
         super().__init__(f"the server answered {status}: {reason}", wait_s)
-        self.status, self.reason = status, reason
+        self.status, self.reason, self.needs_mending = status, reason, status in (401, 403, 404)
 
 
 class Influx:
@@ -79,23 +77,16 @@ class Influx:
                 self._write(lines[start : start + _LINES_AT_ONCE])
 
     def send_all(self, payloads: Iterable[bytes], on_batches: Callable[[int], object]) -> None:
-        """For a replay or a back-fill, which have no queue and can simply be run again."""
         for done, payload in enumerate(payloads):
             on_batches(done)
-            for attempt in range(1, _TRIES_WITHOUT_A_QUEUE + 1):
-                try:
-                    self.send(payload)
-                    break
-                except NotNowError as error:
-                    if isinstance(error, RefusedError) and error.status in (401, 403, 404):
-                        raise InputError(
-                            f"--influx: {error}. Check the database's name and the INFLUX_ credentials."
-                        ) from None
-                    if attempt == _TRIES_WITHOUT_A_QUEUE:
-                        raise OutageError(
-                            f"--influx: {error}. Run this again when it is back: nothing is duplicated."
-                        ) from None
-                    time.sleep(max(error.wait_s, FIRST_WAIT_S * attempt))
+            try:
+                asyncio.run(send_directly(self.channel(), payload))
+            except NotNowError as error:
+                if error.needs_mending:
+                    mend = "Check the database's name and the INFLUX_ credentials."
+                    raise InputError(f"--influx: {error}. {mend}") from None
+                mend = "Run this again when it is back: nothing is duplicated."
+                raise OutageError(f"--influx: {error}. {mend}") from None
         if self.refused:
             raise OutageError(
                 f"--influx: the server refused points in {self.refused} requests, as logged; the rest are written."

@@ -1,6 +1,8 @@
 """Alerts and current results, back onto MQTT."""
 
+import asyncio
 from collections.abc import Mapping
+from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
 import msgspec
@@ -13,25 +15,47 @@ from tunnelwatch.results.alerts import as_message
 
 
 def alerts_channel(broker: Broker) -> Channel:
+    link = _Link(broker)
+
     async def send(payload: bytes) -> None:
         news = msgspec.json.decode(payload, type=News)
         message = {"event": news.event, **as_message(news.entry)}
-        await _publish(broker, {f"{TOPIC_ROOT}/{news.entry.site}/{ALERT}": message}, retain=False)
+        await link.publish({f"{TOPIC_ROOT}/{news.entry.site}/{ALERT}": msgspec.json.encode(message)}, retain=False)
 
-    return Channel("mqtt", send)
+    return Channel("mqtt", send, rest=link.close)
 
 
 def results_channel(broker: Broker) -> Channel:
+    link = _Link(broker)
+
     async def send(payload: bytes) -> None:
-        await _publish(broker, msgspec.json.decode(payload), retain=True)
+        messages = msgspec.json.decode(payload, type=dict[str, msgspec.Raw])
+        await link.publish({topic: bytes(each) for topic, each in messages.items()}, retain=True)
 
-    return Channel(RESULTS, send)
+    return Channel(RESULTS, send, rest=link.close)
 
 
-async def _publish(broker: Broker, messages: Mapping[str, object], *, retain: bool) -> None:
-    try:
-        async with broker.client() as client:
-            for topic, message in messages.items():
-                await client.publish(topic, msgspec.json.encode(message), qos=1, retain=retain)
-    except aiomqtt.MqttError as error:
-        raise NotNowError(f"{broker}: {error}") from None
+class _Link:
+    """A connection that lasts while there is something to send."""
+
+    def __init__(self, broker: Broker) -> None:
+        self._broker, self._open = broker, AsyncExitStack()
+        self._client: aiomqtt.Client | None = None
+
+    async def publish(self, messages: Mapping[str, bytes], *, retain: bool) -> None:
+        try:
+            client = self._client or await self._open.enter_async_context(self._broker.client())
+            self._client = client
+            client.pending_calls_threshold = len(messages)
+            sending = (client.publish(topic, each, qos=1, retain=retain) for topic, each in messages.items())
+            for outcome in await asyncio.gather(*sending, return_exceptions=True):
+                if outcome:
+                    raise outcome
+        except aiomqtt.MqttError as error:
+            await self.close()
+            raise NotNowError(f"{self._broker}: {error}") from None
+
+    async def close(self) -> None:
+        self._client = None
+        with suppress(aiomqtt.MqttError):
+            await self._open.aclose()

@@ -5,13 +5,14 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import product
 
 import msgspec
 
 from ingest.config.site import Site
 from ingest.errors import InputError, OutageError
 from stream.store.alerts import Entry
-from tunnelwatch.outlets.delivery import FIRST_WAIT_S, Channel, NotNowError
+from tunnelwatch.outlets.delivery import Channel, NotNowError, send_directly
 from tunnelwatch.results.alerts import KIND_LABELS, SUSPECTS_CAVEAT
 
 _LONGEST_WAIT_S = 300
@@ -81,15 +82,9 @@ def in_words(site: Site, news: News) -> tuple[str, str]:
     return f"{site.name or site.id}: {KIND_LABELS[alert.kind]} ({state})", "\n".join(lines)
 
 
-async def send_now(entries: Sequence[Entry], channels: Sequence[Channel], tries: int = 3) -> None:
-    """For a replay, which has no queue."""
-    for channel in channels:
-        for entry in entries:
-            for attempt in range(tries):
-                try:
-                    await channel.send(msgspec.json.encode(News("raised", entry), enc_hook=float))
-                    break
-                except NotNowError:
-                    await asyncio.sleep(FIRST_WAIT_S * attempt)
-            else:
-                raise OutageError(f"--notify: {channel.name} did not take an alert. Check the address.")
+async def send_now(entries: Sequence[Entry], channels: Sequence[Channel]) -> None:
+    for channel, entry in product(channels, entries):
+        try:
+            await send_directly(channel, msgspec.json.encode(News("raised", entry), enc_hook=float))
+        except NotNowError:
+            raise OutageError(f"--notify: {channel.name} did not take an alert. Check the address.") from None

@@ -190,7 +190,7 @@ def _results(site: Site, hours: Hours) -> Iterator[tuple[int, str]]:
         for hour, traffic, made_by in zip(hours.hour.tolist(), hours.traffic().tolist(), hours.made_by, strict=True)
     }
     for each in hours.results():
-        key = Key(each.segment, each.quantity, each.method)
+        key = each.key
         own = {"value": each.value, "low": each.low, "high": each.high, "flag": each.flag, "minutes": each.minutes}
         fields = _fields(own), shared[each.hour], _fields({"unit": key.unit, "ok": not math.isnan(each.value)})
         yield each.hour, f"{_tags({'site': site.id, **key._asdict()})} {','.join(fields)}"

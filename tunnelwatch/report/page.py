@@ -56,7 +56,9 @@ def report_html(site: Site, results: Results) -> str:
 
     def charted(table: pd.DataFrame, *names: str) -> pd.DataFrame:
         table = table.loc[(table["site"] == site.id) & (table["time"] >= since), ["time", *names]]
-        return table.assign(**{name: significant(table[name].to_numpy(), 5) for name in table.select_dtypes(float)})
+        return table.assign(
+            **{str(name): significant(table[name].to_numpy(), 5) for name in table.select_dtypes(float)}
+        )
 
     span = results.spans[site.id]
     since, times = pd.Timestamp(span.charted_from, unit="h", tz="UTC"), utc(span.listed * HOUR_MS)

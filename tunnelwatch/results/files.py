@@ -14,7 +14,7 @@ from analytics.arrays import Floats
 from ingest.errors import InputError, writing_to
 from stream.organics.analysis import TABLES
 
-_OPTIONAL = {  # results that a run may lack, and how ours begin
+_OPTIONAL: dict[str, bytes | tuple[bytes, ...]] = {  # results that a run may lack, and how ours begin
     "samples.csv": b"start,end,site,segment,",
     "rejected.csv": b"received,site,feed,",
     "mix.csv": b"site,split,class,",

@@ -55,12 +55,12 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
 def hourly_table(site: Site, series: pd.DataFrame, hours: Hours, clock_ms: int | None) -> pd.DataFrame:
     """Each of these series in each of these hours. What the engine left out is `no_data`."""
     keys = list(zip(*(series[name].tolist() for name in Key._fields), strict=True))
-    values = np.full((FINAL_MS + 1, len(hours.hour), len(keys)), np.nan)
-    for place, key in enumerate(keys):
+    by_key = np.full((FINAL_MS + 1, len(hours.hour), len(keys)), np.nan)
+    for column, key in enumerate(keys):
         if (rows := hours.evidence.get(("value", *key))) is not None:
-            values[:, :, place] = rows[:, : FINAL_MS + 1].T
-    row, place = np.indices(values.shape[1:]).reshape(2, -1)
-    values, traffic, hour = values.reshape(len(values), -1), hours.traffic()[row], hours.hour[row]
+            by_key[:, :, column] = rows[:, : FINAL_MS + 1].T
+    row, place = np.indices(by_key.shape[1:]).reshape(2, -1)
+    values, traffic, hour = by_key.reshape(len(by_key), -1), hours.traffic()[row], hours.hour[row]
     heard = ~np.isnan(values[FLAG])
     final_ms = np.where(heard, values[FINAL_MS], (hour + 1) * HOUR_MS)
     columns = {
@@ -106,7 +106,7 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     tables = [each for each in tables if len(each)] or tables[:1]
     types = {
         name: pd.CategoricalDtype(
-            pd.Index(sorted({word for each in tables for word in each[name].cat.categories}), "str")
+            pd.Index(sorted({word for each in tables for word in each[name].cat.categories}), dtype="str")
         )
         for name in tables[0].select_dtypes("category")
     }

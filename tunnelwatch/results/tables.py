@@ -110,7 +110,7 @@ class Findings:
 
     def results(self) -> Results:
         results = self._results(whole=True)
-        return replace(results, **{name: as_text(getattr(results, name)) for name in BY_HOUR})
+        return replace(results, hourly=as_text(results.hourly), concentrations=as_text(results.concentrations))
 
     def contents(self, each_of: Mapper = map) -> tuple[Results, dict[str, Iterable[bytes]]]:
         """What `Results.write` would write, with the long tables in pieces. Its results have only the charted hours."""

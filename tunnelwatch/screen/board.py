@@ -3,18 +3,38 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ingest.config.site import Site
-from stream.live.site import Snapshot
+from stream.live.news import Present, Standing
+from stream.live.packing import unpacked
+from stream.methods.outcome import Key
 from tunnelwatch.outlets.delivery import Channel
+
+Campaign = dict[Key, tuple[float | None, float | None, float | None, str, bool]]  # value, low, high, flag, doubted
+
+
+class Notice(NamedTuple):
+    """A site's news, packed. What is empty is as before."""
+
+    present: bytes = b""
+    campaign: bytes = b""
+    standing: bytes = b""
+    site: Site | None = None  # `recompute` may have changed it
+
+
+_unpacked = lru_cache(maxsize=24)(unpacked)
 
 
 class Board:
     def __init__(self, *, archive: bool = False) -> None:
         self.archive = archive
         self.sites: dict[str, Site] = {}
-        self.snapshots: dict[str, Snapshot] = {}
+        self._notices: dict[str, Notice] = {}
+        self.clocks: dict[str, int | None] = {}  # of the sites that have results
+        self.meanwhile = "The site's results are being computed."
         self.failures: dict[str, str] = {}
         self.versions: dict[str, int] = {}
         self.data = Path()
@@ -30,10 +50,27 @@ class Board:
         self.sites, self.data, self.problem = {site.id: site for site in sites}, data, problem
         self.versions = dict.fromkeys(self.sites, 0)
 
-    def post(self, snapshot: Snapshot) -> None:
-        self.failures.pop(snapshot.site.id, None)
-        self.snapshots[snapshot.site.id] = snapshot
-        self.announce(snapshot.site.id)
+    def post(self, site: str, news: Notice) -> None:
+        before = self._notices.get(site, Notice())
+        self._notices[site] = Notice._make(new or old for new, old in zip(news, before, strict=True))
+        if news.site:
+            self.sites[site] = news.site
+        if news.present:
+            self.failures.pop(site, None)
+            self.clocks[site] = self.present(site).clock_ms
+        self.announce(site)
+
+    def present(self, site: str) -> Present:
+        present: Present = _unpacked(self._notices[site].present)
+        return present
+
+    def campaign(self, site: str) -> Campaign:
+        campaign: Campaign = _unpacked(self._notices[site].campaign)
+        return campaign
+
+    def standing(self, site: str) -> Standing:
+        standing: Standing = _unpacked(self._notices[site].standing)
+        return standing
 
     def post_failure(self, site: str, reason: str) -> bool:
         """Returns whether this is news."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytics.resampling import HOUR_MS
 from stream.labels import in_reading_order
-from stream.live.site import Snapshot
+from stream.live.news import Standing
 from stream.store.database import transaction
 from stream.store.results import first_hour_of, load_results
 from tunnelwatch.results.hourly import hourly_table
@@ -15,15 +15,17 @@ from tunnelwatch.screen import models
 from tunnelwatch.screen.cells import columns
 
 
-def recent_hours(db: sqlite3.Connection, snapshot: Snapshot, days: int, **only: list[str]) -> pd.DataFrame:
+def recent_hours(
+    db: sqlite3.Connection, standing: Standing, recorded_ms: int | None, days: int, **only: list[str]
+) -> pd.DataFrame:
     """The closed hours of the last days, in the layout of hourly.csv and with none left out."""
-    site, series = snapshot.site, snapshot.totals.summary
-    last = (snapshot.clock_ms or 0) // HOUR_MS - 1
+    site, series = standing.site, standing.totals.summary
+    last = (recorded_ms or 0) // HOUR_MS - 1
     with transaction(db):
         first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
         hours = load_results(db, site.id, first, last, **only)
     wanted = series[series[list(only)].isin(only).all(axis=1)] if only else series
-    return hourly_table(site, in_reading_order(site, wanted), hours, snapshot.clock_ms)
+    return hourly_table(site, in_reading_order(site, wanted), hours, recorded_ms)
 
 
 def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:

@@ -1,7 +1,7 @@
 """The monitor's own state, for Prometheus."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.metrics import disable_created_metrics
@@ -11,7 +11,7 @@ from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.models import SiteGlance
 
 
-def exposition(board: Board, sites: Sequence[SiteGlance], db: sqlite3.Connection) -> bytes:
+def exposition(board: Board, sites: Iterable[SiteGlance], db: sqlite3.Connection) -> bytes:
     disable_created_metrics()  # type: ignore[no-untyped-call]  # these counters are made anew for each request
     registry = CollectorRegistry()
 

@@ -3,7 +3,7 @@
 import { byId } from "./dom.js";
 import { localTime } from "./format.js";
 import { fetchJson, listen } from "./link.js";
-import { drawOverview } from "./overview.js";
+import { drawOverview, fetchCards, forgetCards } from "./overview.js";
 import { chosenResult, drawSite, sitePath } from "./site.js";
 
 const REFRESH_MS = 15000; // a feed falls silent without any event
@@ -49,15 +49,16 @@ async function load() {
   loading = true;
   loaded = { version, at: performance.now() };
   try {
-    shown = id ? await fetchSite(id, chosen) : { sites: await fetchJson("api/sites"), failures };
+    shown = id ? await fetchSite(id, chosen) : { sites: await fetchCards(state.versions, REFRESH_MS), failures };
     trouble = null;
     draw();
   } catch (error) {
     trouble = error.message;
     loaded.version = null;
   }
-  loading = false;
   drawStatus();
+  if (!id) await new Promise((resume) => setTimeout(resume, ids.length)); // a millisecond for each site
+  loading = false;
   if (!trouble) load();
 }
 
@@ -112,7 +113,10 @@ addEventListener("hashchange", load);
 new ResizeObserver(draw).observe(byId("site"));
 listen((news) => {
   state = news;
-  if (!news) loaded.version = null; // a restarted monitor counts its versions anew
+  if (!news) {
+    loaded.version = null; // a restarted monitor counts its versions anew
+    forgetCards();
+  }
   drawStatus();
   load();
 });

@@ -12,20 +12,20 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-// Patches in place: replacing a button between press and release would swallow the click, and its focus.
+// In place: replacing a button between press and release would swallow the click, and its focus.
+export function patch(old, node) {
+  if (old.nodeName !== node.nodeName) old.replaceWith(node);
+  else if (node.nodeType === Node.TEXT_NODE) old.data = node.data;
+  else {
+    for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+    for (const { name, value } of node.attributes) old.setAttribute(name, value);
+    old.onclick = node.onclick;
+    fill(old, ...node.childNodes);
+  }
+}
+
 export function fill(parent, ...wanted) {
-  wanted.forEach((node, place) => {
-    const old = parent.childNodes[place];
-    if (!old) parent.append(node);
-    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
-    else if (node.nodeType === Node.TEXT_NODE) old.data = node.data;
-    else {
-      for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
-      for (const { name, value } of node.attributes) old.setAttribute(name, value);
-      old.onclick = node.onclick;
-      fill(old, ...node.childNodes);
-    }
-  });
+  wanted.forEach((node, place) => (parent.childNodes[place] ? patch(parent.childNodes[place], node) : parent.append(node)));
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
 }
 

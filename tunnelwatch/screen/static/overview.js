@@ -1,9 +1,13 @@
 import { alertTitle, attention } from "./alerts.js";
-import { element, fill } from "./dom.js";
+import { element, patch } from "./dom.js";
 import { localTime } from "./format.js";
+import { fetchJson } from "./link.js";
 import { figureParts, headlines, isMajor, quiet } from "./results.js";
 
 const PREFERRED = ["nox", "pm25", "f_no2"];
+const SITES_A_REQUEST = 50;
+const REFRESH_MS_A_SITE = 90;
+const known = new Map();
 
 function card(site, failure) {
   const results = site.segments.length ? headlines(site, site.segments.at(-1).name).filter(isMajor) : [];
@@ -19,4 +23,28 @@ function card(site, failure) {
     urgent ? element("p", {}, element("span", { class: urgent.severity }, alertTitle(urgent)), ` ${urgent.message}`) : null);
 }
 
-export const drawOverview = (node, sites, failures) => fill(node, ...sites.map((site) => card(site, failures[site.id])));
+export const forgetCards = () => known.clear();
+
+// Only the sites that have had news, or have not been asked for lately: there may be a thousand.
+export async function fetchCards(versions, refreshMs) {
+  const ids = Object.keys(versions);
+  const since = performance.now() - Math.max(refreshMs, REFRESH_MS_A_SITE * ids.length);
+  const due = ids.filter((id) => known.get(id)?.version !== versions[id] || known.get(id).at <= since);
+  for (let first = 0; first < due.length; first += SITES_A_REQUEST) {
+    const query = new URLSearchParams([["brief", true], ...due.slice(first, first + SITES_A_REQUEST).map((id) => ["site", id])]);
+    for (const site of await fetchJson(`api/sites?${query}`)) known.set(site.id, { site, version: versions[site.id], at: performance.now() });
+  }
+  return ids.map((id) => known.get(id)?.site).filter(Boolean);
+}
+
+export function drawOverview(node, sites, failures) {
+  sites.forEach((site, place) => {
+    const old = node.children[place];
+    if (old?.site === site && old.failure === failures[site.id]) return;
+    const fresh = card(site, failures[site.id]);
+    if (old) patch(old, fresh);
+    else node.append(fresh);
+    Object.assign(old ?? fresh, { site, failure: failures[site.id] });
+  });
+  while (node.children.length > sites.length) node.lastChild.remove();
+}

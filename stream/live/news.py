@@ -1,0 +1,75 @@
+"""What a live site has to tell: its present every minute, and its standing over all hours now and then."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import Literal, NamedTuple, Protocol
+
+from analytics.flags import Flag
+from ingest.config.site import Site
+from ingest.records import Inputs
+from stream.clock import Reach
+from stream.hours import Hours, Result
+from stream.methods.outcome import Key
+from stream.organics.analysis import Organics
+from stream.store.alerts import Entry
+from stream.store.inputs import FeedLog
+from stream.store.outbox import Parcel
+from stream.trackers.bundle import Totals
+
+
+class Current(NamedTuple):
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    flag: str = Flag.NO_DATA.label
+    period: Literal["rolling", "last_hour"] = "rolling"  # the last clock hour stands in for a slow field
+    provisional: bool = False
+
+    @classmethod
+    def of(cls, result: Result, period: Literal["rolling", "last_hour"], known_until_ms: int) -> "Current":
+        value, low, high = (None if isnan(each) else each for each in (result.value, result.low, result.high))
+        return cls(value, low, high, result.flag, period, result.final_ms > known_until_ms)
+
+
+@dataclass(frozen=True)
+class Present:
+    """The last 60 minutes."""
+
+    clock_ms: int | None
+    recorded_ms: int | None  # the store's hours and alerts are up to date until this, which may trail the clock
+    real_time: bool
+    reach: Reach
+    current: dict[Key, Current]  # in reading order
+    latest: dict[tuple[str, ...], float]  # by station and field; NaN if there is none
+    vehicles: float = nan
+    hddv_share: float = nan
+
+
+@dataclass(frozen=True)
+class Standing:
+    site: Site
+    fields: set[tuple[str, str]]
+    totals: Totals
+    organics: Organics | None
+
+
+class Courier(Protocol):
+    """Says what is to be sent out."""
+
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterable[Parcel]: ...
+
+    def standing(self, standing: Standing, clock_ms: int | None) -> Iterable[Parcel]: ...
+
+    def present(
+        self,
+        site: Site,
+        present: Present,
+        rolling: Hours,
+        feeds: dict[str, FeedLog],
+        entries: Sequence[Entry],
+        since_ms: int,
+    ) -> Iterable[Parcel]: ...
+
+    def forget(self) -> None:
+        """What it last gave may not have been stored."""

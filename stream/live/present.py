@@ -1,0 +1,84 @@
+"""A site's last 60 minutes, and the signs in them that an alert may have begun or ended."""
+
+import sqlite3
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.flags import Flag
+from analytics.resampling import HOUR_MS, MINUTE_MS
+from ingest.config.site import Site
+from ingest.fields import VEHICLE
+from stream.clock import Reach, allowed_silence_ms
+from stream.engine import context_ms, rolling_hour, rolling_limits
+from stream.hours import Hours, no_hours
+from stream.live.news import Current, Present
+from stream.live.recent import RecentInputs
+from stream.methods.outcome import Key
+from stream.store.inputs import FeedLog
+from stream.store.results import load_results
+from stream.store.settings import by_settings
+
+
+class Signs(NamedTuple):
+    silent: frozenset[str] = frozenset()
+    stuck: frozenset[object] = frozenset()
+    limits: frozenset[object] = frozenset()
+
+
+def rolling_of(db: sqlite3.Connection, site: str, inputs: RecentInputs, end_ms: int | None) -> Hours:
+    if not end_ms:
+        return no_hours(np.zeros(1, np.int64))
+    ((settings, _),) = by_settings(db, site, np.array([hour := end_ms // HOUR_MS - 1]))
+    return rolling_hour(settings, inputs.between(*context_ms(hour, hour)), end_ms)
+
+
+def present_of(
+    db: sqlite3.Connection,
+    site: str,
+    keys: Sequence[Key],
+    rolling: Hours,
+    clock_ms: int | None,
+    recorded_ms: int | None,
+    real_time: bool,
+    reach: Reach,
+) -> Present:
+    current = dict.fromkeys(keys, Current())
+    current |= {each.key: Current.of(each, "rolling", clock_ms or 0) for each in rolling.results()}
+    lagging = {key for key, each in current.items() if each.flag == Flag.LOW_CAPTURE.label}
+    if lagging and recorded_ms and recorded_ms // HOUR_MS > (ended := int(rolling.hour[0])):
+        for each in load_results(db, site, ended, ended).results():
+            if each.key in lagging and each.flag == Flag.OK.label:
+                current[each.key] = Current.of(each, "last_hour", recorded_ms)
+    latest = {source: float(rows[0, 1]) for source, rows in rolling.of_kind("level")}
+    return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *rolling.traffic()[0].tolist())
+
+
+def silent_feeds(site: Site, reach: Reach, feeds: dict[str, FeedLog], clock_ms: int | None) -> frozenset[str]:
+    if camera_ms := feeds.get(VEHICLE, FeedLog()).latest_ms:
+        reach = reach | {VEHICLE: ((camera_ms // MINUTE_MS + 1) * MINUTE_MS, 0)}
+    return frozenset(
+        feed
+        for feed, (end_ms, pace_ms) in reach.items()
+        if (clock_ms or 0) - end_ms >= allowed_silence_ms(site, feed, pace_ms)
+    )
+
+
+def stuck_fields(rolling: Hours) -> frozenset[object]:
+    return frozenset(key for key, _ in rolling.of_kind("minutes") if key[-1] == Flag.STUCK.label)
+
+
+def limit_signs(site: Site, inputs: RecentInputs, end_ms: int) -> frozenset[object]:
+    """Each passing of a limit, or of the level at which it clears, in the last hour: so none can come and go unseen."""
+    signs, hour = set[object](), end_ms // HOUR_MS - 1
+    for (place, station), rows in rolling_limits(site, inputs.between(*context_ms(hour, hour)), end_ms).of_kind(
+        "limit"
+    ):
+        limit, known = site.alerts.limits[int(place)], np.flatnonzero(~np.isnan(rows[0]))
+        side = (rows[0, known] > limit.above).astype(int) - (rows[0, known] < limit.clears_below)
+        known, side = known[side != 0], side[side != 0]
+        turns = known[1:][side[1:] != side[:-1]]
+        signs.add((place, station, int(side[-1]) if len(side) else 0))
+        signs.update((place, station, "turn", end_ms // MINUTE_MS + each) for each in turns[-1:].tolist())
+    return frozenset(signs)
