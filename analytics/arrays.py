@@ -18,6 +18,11 @@ def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     return np.asarray(numerator / (bottom if bottom.all() else np.where(bottom == 0, np.nan, bottom)), float)
 
 
+def or_else(values: Floats, otherwise: float) -> Floats:
+    """With this in place of NaN. For short arrays, numpy's `nan_to_num` takes ten times as long."""
+    return np.where(np.isnan(values), otherwise, values)
+
+
 def mean_of_present(values: Floats, axis: int = -1) -> Floats:
     """The mean of the values that are not NaN; NaN where there are none."""
     absent = np.isnan(values)

@@ -17,6 +17,7 @@ from analytics.arrays import Bools, Floats
 from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import MIN_INDEPENDENCE, Fit, LeastSquares
 from analytics.flags import Flag
+from analytics.loops import clipped
 
 MIN_HOURS_PER_CLASS = 3
 UNIDENTIFIED, CONSTANT = -2, -1
@@ -73,7 +74,11 @@ def split_fleet(
     unknown, (given, doubt, mix) = np.isnan(known.factor), np.zeros((3, len(seen)))
     absent, free = unknown & ~seen[:classes], np.zeros(len(seen), bool)
     free[:classes] = unknown & ~absent
-    if (~absent).sum() < 2 or not free.any() or regression.independence(free) < MIN_INDEPENDENCE:
+    if (
+        classes - np.count_nonzero(absent) < 2
+        or not np.count_nonzero(free)
+        or regression.independence(free) < MIN_INDEPENDENCE
+    ):
         return [ClassFactor(Flag.SHARE_CONSTANT)] * classes
     if len(seen) > classes:
         free[CONSTANT] = with_offset
@@ -100,7 +105,7 @@ def _judged(fit: Fit, mix: Floats, absent: Bools, relative_doubt: Floats) -> lis
     resolved = [margins[each] <= max(values[each], fleet) and not absent[each] for each in range(classes)]
     half_widths = [hypot(margins[each], shared[each]) for each in range(classes)]
     covariance = (of_both**2 - margins[0] ** 2 - margins[1] ** 2) / 2 + shared[0] * shared[1]
-    correlation = float(np.clip(covariance / (prod(half_widths) or np.nan), -1, 1)) if classes == 2 else np.nan
+    correlation = clipped(covariance / (prod(half_widths) or np.nan), -1.0, 1.0) if classes == 2 else np.nan
     split = []
     for index, (value, half_width) in enumerate(zip(values, half_widths, strict=False)):
         if not resolved[index] or fleet <= 0 or sum(resolved) < 2:

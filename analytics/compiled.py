@@ -35,8 +35,8 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         if not machine_code:
             with _lock:
                 machine_code[:] = machine_code or [_dispatcher(function)]
-            return _first_call(machine_code[0], *map(_usual, arguments), **keywords)
-        return machine_code[0](*map(_usual, arguments), **keywords)
+            return _first_call(machine_code[0], *_usual(arguments), **keywords)
+        return machine_code[0](*_usual(arguments), **keywords)
 
     return call
 
@@ -46,9 +46,9 @@ def announce_compiling(tell: Callable[[str], object]) -> None:
     _to_tell.append(tell)
 
 
-def _usual(argument: object) -> object:
+def _usual(arguments: tuple[object, ...]) -> list[object]:
     """Any other layout of an array would be compiled anew."""
-    return argument.copy() if isinstance(argument, np.ndarray) and not argument.flags.carray else argument
+    return [each.copy() if type(each) is np.ndarray and not each.flags.carray else each for each in arguments]
 
 
 def _first_call(dispatcher: Callable[..., R], *arguments: object, **keywords: object) -> R:

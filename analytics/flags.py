@@ -1,6 +1,7 @@
 """Why a minute was dropped or a value is empty. Results carry a flag's name in lower case."""
 
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +57,7 @@ class Flag(IntEnum):
     NO_FACTOR = 35, "A class has no factor"
     NOT_COVERED = 36, "Official factors cover under 90 % of the vehicles"
 
-    @property
+    @cached_property
     def label(self) -> str:
         return self.name.lower()
 
@@ -66,14 +67,14 @@ _KINDS = len(Flag)
 
 
 def flag_where(condition: NDArray[np.bool_], flag: Flag) -> Flags:
-    return np.multiply(condition, flag.value, dtype=np.uint8, casting="unsafe")
+    return condition.view(np.uint8) * np.uint8(flag)
 
 
 def first_flag(*flags: Flags) -> Flags:
     """At each place, the first flag that is not OK, which is 0."""
     found = flags[0]
     for later in flags[1:]:
-        found = found + (found == 0) * later
+        found = found + np.logical_not(found).view(np.uint8) * later
     return found
 
 

@@ -168,7 +168,7 @@ def main(count: int = 1000, minutes: int = 10) -> None:
             (_receive_barely, broker, bare_s),
             (_peak_memory, monitor, peak_mb),
         ):
-            threading.Thread(target=task, args=arguments, daemon=True).start()  # type: ignore[arg-type]
+            threading.Thread(target=task, args=arguments, daemon=True).start()
         while not all((each, start_ms) in shown for each in sites):
             time.sleep(1)
         print(f"{count:,} sites had results {time.monotonic() - began_s:.0f} s after the start", flush=True)

@@ -44,6 +44,7 @@ def settings_key(feed: str) -> str:
     return "vehicles" if feed == VEHICLE else feed.replace(STATION_PREFIX, "stations.")
 
 
+@lru_cache(maxsize=4096)
 def analyser_of(quantity: str) -> str:
     """Quantities that one instrument measures share its faults."""
     if quantity in ("no", "no2"):
@@ -51,6 +52,7 @@ def analyser_of(quantity: str) -> str:
     return "pm" if re.fullmatch(r"pm\d+", quantity) else quantity
 
 
+@lru_cache(maxsize=4096)
 def is_status(field: str) -> bool:
     return bool(_STATUS.fullmatch(field))
 

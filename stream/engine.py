@@ -40,13 +40,13 @@ def context_ms(first_hour: int, last_hour: int) -> tuple[int, int]:
 
 def clock_hours(site: Site, inputs: Inputs, hour: Ints) -> Hours:
     """Results for the sorted hours given."""
-    return _analyse(site, inputs, hour, 0)
+    return _analyse(site, inputs, hour, 0, for_trackers=True)
 
 
 def rolling_hour(site: Site, inputs: Inputs, end_ms: int) -> Hours:
     """Results for the 60 minutes up to a whole minute, under the hour in which they start."""
     hour, minute = divmod(end_ms // MINUTE_MS - 60, 60)
-    return _analyse(site, inputs, np.array([hour]), minute)
+    return _analyse(site, inputs, np.array([hour]), minute, for_trackers=False)
 
 
 def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
@@ -64,7 +64,7 @@ def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> tupl
     return minutes, Air(site, minutes), Traffic(site, inputs, minutes)
 
 
-def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours:
+def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_trackers: bool) -> Hours:
     minutes, air, traffic = grid_of(site, inputs, int(hour[0]), int(hour[-1]))
     windows = _windows(site, hour, minutes_past)
     segments = segments_of(site, air, traffic, windows)
@@ -78,11 +78,12 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int) -> Hours
         on_traffic(site, traffic, windows),
         on_feeds(minutes, air, traffic, windows),
         on_levels(site, air, windows),
-        on_lags(site, air, traffic, windows),
-        ((("parcels", *key), rows) for key, rows in transit.class_rows()),
         on_values(plausible(site, outcomes, traffic, windows)),
-        _on_limits(site, inputs, hour, windows),
     )
+    if for_trackers:
+        parcels = ((("parcels", *key), rows) for key, rows in transit.class_rows())
+        lags = on_lags(site, air, traffic, windows)
+        evidence = chain(evidence, parcels, lags, _on_limits(site, inputs, hour, windows))
     if len(hour) < windows.count:
         evidence = chain((key, rows[hour - hour[0]]) for key, rows in evidence)
     # The first look is enough for nearly all.

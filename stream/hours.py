@@ -63,10 +63,9 @@ class Hours:
         return ((key[1:], rows) for key, rows in self.evidence.items() if key[0] == kind)
 
     def results(self) -> Iterator[Result]:
+        hours = self.hour.tolist()
         for (segment, quantity, method), rows in self.of_kind("value"):
-            for hour, (value, flag, margin, _, minutes, final_ms, *_) in zip(
-                self.hour.tolist(), rows.tolist(), strict=True
-            ):
+            for hour, (value, flag, margin, _, minutes, final_ms, *_) in zip(hours, rows.tolist(), strict=True):
                 if not isnan(flag):
                     figure = value, value - margin, value + margin, FLAG_LABELS[int(flag)]
                     yield Result(hour, segment, quantity, method, *figure, minutes, final_ms)

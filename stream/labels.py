@@ -1,10 +1,12 @@
 """What people call the quantities and feeds, and the order in which they look for them."""
 
+from functools import lru_cache
+
 import pandas as pd
 
 from ingest.config.site import Site
 from ingest.fields import FLOW, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
-from stream.methods.outcome import PER_FUEL
+from stream.methods.outcome import PER_FUEL, Key
 
 QUANTITY_LABELS = {
     "nox": "NOx (as NO₂)",
@@ -38,19 +40,18 @@ def quantity_label(quantity: str) -> str:
 
 def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
     """Segments as in the site file; familiar quantities, then others by name, then the fractions and ratios."""
+    segments = {name: place for place, name in enumerate((*site.segments, *site.lone_stations))}
+    order = [
+        (segments.get(segment, len(segments)), _place(quantity), METHODS_BEST_FIRST.index(method))
+        for segment, quantity, method in zip(*(table[name].tolist() for name in Key._fields), strict=True)
+    ]
+    return table.take(sorted(range(len(order)), key=order.__getitem__)).reset_index(drop=True)
 
-    def place(quantity: str) -> tuple[object, ...]:
-        name = quantity.removesuffix(PER_FUEL)
-        return name != quantity, name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name
 
-    quantities = sorted(set(table["quantity"]), key=place)
-    orders = {"segment": [*site.segments, *site.lone_stations], "quantity": quantities, "method": METHODS_BEST_FIRST}
-    return table.sort_values(
-        list(orders),
-        key=lambda column: column.map({name: place for place, name in enumerate(orders[str(column.name)])}),
-        kind="stable",
-        ignore_index=True,
-    )
+@lru_cache(maxsize=1024)
+def _place(quantity: str) -> tuple[bool, bool, int, str]:
+    name = quantity.removesuffix(PER_FUEL)
+    return name != quantity, name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name
 
 
 def field_order(field: str) -> tuple[int, str]:

@@ -17,9 +17,9 @@ from pathlib import Path
 from analytics.compiled import announce_compiling
 from ingest.config.site import Site
 from stream.live.news import Courier, Present, Standing
-from stream.live.packing import packed
 from stream.live.schedule import Schedule
 from stream.live.site import LiveSite
+from stream.packing import packed
 from stream.store.database import DamageError, connect, is_damage
 from tunnelwatch.preparing import prepare
 from tunnelwatch.screen.board import Board, Notice

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.mqtt.messages import Decoder
+from ingest.mqtt.messages import Decoder, is_our_own
 from ingest.mqtt.subscriber import CommitError
 from ingest.registry import Registry
 from stream.store import intake
@@ -25,6 +25,8 @@ class Door:
         self._complained_ms: dict[tuple[str, str], int] = {}
 
     async def commit(self, messages: list[tuple[str, bytes]]) -> None:
+        if not (messages := [each for each in messages if not is_our_own(each[0])]):
+            return
         try:
             await asyncio.get_running_loop().run_in_executor(self._writer, self._store, messages)
         except sqlite3.OperationalError as error:

@@ -12,7 +12,8 @@ from stream.trackers.bundle import Trackers
 
 _SITE = """{
     "id": "made-up", "timezone": "UTC", "area_m2": 50, "stations": {"a": {"position_m": 0}, "b": {"position_m": 500}},
-    "segments": {"whole": {"from": "a", "to": "b"}}, "alerts": {"limits": [{"field": "no_ppb", "above": 1, "minutes": 1}]}
+    "segments": {"whole": {"from": "a", "to": "b"}},
+    "alerts": {"limits": [{"field": "no_ppb", "above": 1, "minutes": 1}]}
 }"""
 _HOURS = 8
 

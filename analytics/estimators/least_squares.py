@@ -68,13 +68,15 @@ class LeastSquares:
 
     def seen(self) -> Bools:
         """The columns of X that have ever been other than zero."""
-        return np.asarray(self._triangle[:, :-1].any(axis=0))
+        return np.asarray(np.logical_or.reduce(self._triangle[:, :-1]))
 
     def independence(self, free: Bools | None = None) -> float:
         """How far the columns of X are from one being a mix of the others: 0 if one is, 1 if they are orthogonal."""
         design = self._triangle[:, :-1] if free is None else self._triangle[:, :-1][:, free]
         lengths = np.hypot.reduce(design)
-        return float(dgesdd(design / lengths, compute_uv=0)[1][-1]) if lengths.all() else 0.0
+        return (
+            float(dgesdd(design / lengths, compute_uv=0)[1][-1]) if np.count_nonzero(lengths) == len(lengths) else 0.0
+        )
 
     def slope(self) -> float:
         """The coefficient alone, where there is one unknown."""
@@ -94,9 +96,9 @@ class LeastSquares:
         coefficients, covariances, carried = _fit(self._triangle, given, free, products)
         textbook = covariances[0] / (freedom if freedom > 0 else np.nan)
         spreads = np.array([textbook * student_95(freedom) ** 2, covariances[1] * robust])
-        if fixed_doubt is not None and fixed_doubt.any():
+        if fixed_doubt is not None and np.count_nonzero(fixed_doubt):
             spreads += carried * fixed_doubt**2 @ carried.T
-        if non_negative is not None and (coefficients[non_negative] < 0).any():
+        if non_negative is not None and np.count_nonzero(coefficients[non_negative] < 0):
             coefficients[free] = self._bounded(given, free, non_negative)
         return Fit(coefficients, textbook, spreads)
 

@@ -12,6 +12,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from ingest.errors import InputError
+from ingest.mqtt.bursts import in_bursts
 from ingest.secrets import secret
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -68,7 +69,7 @@ class Broker:
             tls_context = _tls_context() if self.tls else None  # read each time, since certificates are renewed
         except InputError as error:
             raise aiomqtt.MqttError(str(error)) from error
-        return aiomqtt.Client(
+        client = aiomqtt.Client(
             self.host,
             self.port,
             username=self.username,
@@ -82,6 +83,7 @@ class Broker:
             # The broker sends no more until the acknowledgements arrive, so they must not wait to fill a packet.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        return in_bursts(client)
 
 
 def _lasting(session: str | None) -> Properties:

@@ -31,6 +31,12 @@ UNKNOWN_FEED = "unknown"
 _LONGEST_REASON = 600
 
 
+def is_our_own(topic: str) -> bool:
+    """The monitor's alerts and results come back to it."""
+    root, _, feed = [*topic.split("/", 3), "", ""][:3]
+    return root == TOPIC_ROOT and feed in (ALERT, RESULTS)
+
+
 class Decoder:
     """`former` sites are no longer monitored, but the broker may still have queued messages for them.
 
@@ -71,8 +77,7 @@ class Decoder:
 
     def deliveries(self, topic: str, payload: bytes, now_ms: int) -> list[Delivery]:
         """One for each feed that the topic leads to."""
-        root, _, rest = [*topic.split("/", 2), "", ""][:3]
-        if root == TOPIC_ROOT and rest.partition("/")[0] in (ALERT, RESULTS):
+        if is_our_own(topic):
             return []
         mappings = dict.fromkeys(each for found in self._matcher.iter_match(topic) for each in found)  # type: ignore[no-untyped-call]
         if mappings:

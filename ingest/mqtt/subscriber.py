@@ -5,8 +5,8 @@
 - A topic with QoS 0 is of the moment: its retained message is of some unknown time, and is passed over.
 - Each connection gets a new client: an acknowledgement must never reach a later connection.
 
-aiomqtt has no manual acknowledgement and hides whether the session lasted, so this module alone reaches into
-its paho client.
+aiomqtt has no manual acknowledgement and hides whether the session lasted, so this module reaches into its
+paho client.
 """
 
 import asyncio
@@ -19,12 +19,13 @@ from typing import Any
 import aiomqtt
 
 from ingest.mqtt.broker import Broker
+from ingest.mqtt.bursts import LARGEST_BURST
 
 log = logging.getLogger(__name__)
 
 Commit = Callable[[list[tuple[str, bytes]]], Awaitable[None]]
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.25, 5.0
-_LARGEST_BATCH = 500
+_FEW_MESSAGES, _GATHER_S = 10, 0.03
 _REMIND_S = 60
 
 
@@ -70,7 +71,6 @@ class Subscriber:
         client = self._broker.client(self._session)
         client._client.manual_ack_set(True)
         self._watch_session(client)
-        _read_in_bursts(client)
         async with client:
             if former := [each for each in self._former_topics if each not in self._topics]:
                 await client.unsubscribe(former)
@@ -80,13 +80,17 @@ class Subscriber:
             self._away, self._had_session = None, True
             if not self._refusing:
                 log.info("Subscribed to %s", self._broker)
-            messages = client.messages
+            messages, gather_until_s = client.messages, 0.0
             async for first in messages:
+                # A steady trickle is gathered a little, or each message would wait for the disk by itself.
+                if len(messages) < _FEW_MESSAGES and (wait_s := gather_until_s - time.monotonic()) > 0:
+                    await asyncio.sleep(wait_s)
                 # Taken straight from its queue: `anext` makes a task for each, which costs more than storing it.
-                batch = [first, *[client._queue.get_nowait() for _ in range(min(len(messages), _LARGEST_BATCH))]]
+                batch = [first, *[client._queue.get_nowait() for _ in range(min(len(messages), LARGEST_BURST))]]
                 await self._commit([(each.topic.value, each.payload) for each in batch if not self._is_stale(each)])
                 for message in batch:
                     client._client.ack(message.mid, message.qos)
+                gather_until_s = time.monotonic() + _GATHER_S if len(batch) < _FEW_MESSAGES else 0.0
                 if self._refusing:
                     log.info("The store takes messages again")
                 self._wait_s, self._refusing = _FIRST_WAIT_S, None
@@ -105,17 +109,3 @@ class Subscriber:
             client._on_connect(paho, userdata, flags, code, properties)
 
         client._client.on_connect = on_connect
-
-
-def _read_in_bursts(client: aiomqtt.Client) -> None:
-    """aiomqtt goes round the event loop for each message. This takes all that have come."""
-    read_one = client._client.loop_read
-
-    def read(max_packets: int = 1) -> Any:
-        for _ in range(_LARGEST_BATCH):
-            waiting, code = client._queue.qsize(), read_one()
-            if code or client._queue.qsize() == waiting:
-                break
-        return code
-
-    client._client.loop_read = read  # type: ignore[method-assign]

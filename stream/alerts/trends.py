@@ -3,24 +3,23 @@
 import math
 from collections.abc import Iterator
 
-import pandas as pd
-
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.fields import analyser_of
 from stream.alerts.alert import Alert, Episode, figure
 from stream.labels import METHODS_BEST_FIRST, quantity_label
 from stream.methods.outcome import Key
+from stream.trackers.drift import Change
 
 _DAY_MS = 24 * HOUR_MS
 _ONE_DRIFT_MS = 7 * _DAY_MS
-_SHOWN_BY_OTHERS = ("fuel", "nox_mass_sum")
+SHOWN_BY_OTHERS = ("fuel", "nox_mass_sum")
 _CLASSES = {"hddv": "heavy diesels", "non_hddv": "vehicles other than heavy diesels"}
 
 
 def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
     """Of offsets that one kind of analyser shows at one time, the first speaks for all."""
-    found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in _SHOWN_BY_OTHERS]
+    found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in SHOWN_BY_OTHERS]
     told_until_ms: dict[str, float] = {}
     for key, each in sorted(found, key=lambda pair: (pair[1].start_ms, pair[0])):
         if each.start_ms >= told_until_ms.get(analyser := analyser_of(key.quantity), 0):
@@ -45,17 +44,17 @@ def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Al
             )
 
 
-def drift_alerts(drift: pd.DataFrame, methods: set[str]) -> Iterator[Alert]:
+def drift_alerts(changes: list[Change], methods: set[str]) -> Iterator[Alert]:
     """By the site's best method, and one a week for a class, however many results show it."""
     best = next((each for each in METHODS_BEST_FIRST if each in methods), None)
     last_ms: dict[str, int] = {}
-    for row in drift[(drift["method"] == best) & ~drift["quantity"].isin(_SHOWN_BY_OTHERS)].to_dict("records"):
-        time_ms, name = row["hour"] * HOUR_MS, row["class"]
+    for row in (each for each in changes if each.method == best and each.quantity not in SHOWN_BY_OTHERS):
+        time_ms, name = row.hour * HOUR_MS, row.name
         if time_ms >= last_ms.get(name, 0) + _ONE_DRIFT_MS:
             last_ms[name] = time_ms
             message = (
-                f"{quantity_label(row['quantity'])} of {_CLASSES[name]} in '{row['segment']}' has moved from about "
-                f"{figure(row['before'])} to {figure(row['after'])} {row['unit']}. Check the fleet and the analysers."
+                f"{quantity_label(row.quantity)} of {_CLASSES[name]} in '{row.segment}' has moved from about "
+                f"{figure(row.before)} to {figure(row.after)} {row.unit}. Check the fleet and the analysers."
             )
             # A fit over an hour, or a day, must be complete before it counts.
             known_ms = time_ms + (3 * HOUR_MS if best == "transit" else _DAY_MS + HOUR_MS)
@@ -65,10 +64,10 @@ def drift_alerts(drift: pd.DataFrame, methods: set[str]) -> Iterator[Alert]:
                 f"drift {name}",
                 "info",
                 *times,
-                row["segment"],
-                row["quantity"],
+                row.segment,
+                row.quantity,
                 message,
-                row["after"],
-                row["before"],
-                row["unit"],
+                row.after,
+                row.before,
+                row.unit,
             )

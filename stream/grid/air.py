@@ -1,10 +1,10 @@
 """What the analysers and the flowmeter say: gases in ppb, everything else in µg/m³."""
 
-from functools import reduce
+from math import isnan
 
 import numpy as np
 
-from analytics.arrays import Floats, bridge_gaps, mean_of_present
+from analytics.arrays import Floats, bridge_gaps, mean_of_present, or_else
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from analytics.segment import Levels
@@ -28,6 +28,11 @@ class Air:
         self.litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
         self._ugm3_per_unit: dict[float | None, Floats] = {None: np.ones(minutes.count)}
         self._measured = {name: self._station(name) for name in site.stations}
+        self._pace_ms: dict[tuple[str, str], Floats] = {}  # by feed and analyser
+        for (feed, field), pace_ms in minutes.field_pace_ms.items():
+            if found := concentration(field):
+                key = feed, analyser_of(found[0])
+                self._pace_ms[key] = np.fmax(self._pace_ms[key], pace_ms) if key in self._pace_ms else pace_ms
         self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
         self.not_forward = first_flag(
@@ -101,12 +106,7 @@ class Air:
     def pace_ms(self, station: str, quantity: str) -> Floats:
         """For each minute, the length of the station's readings of the quantity."""
         analyser = analyser_of(_WEIGHED_AS.get(quantity, quantity)) if quantity != "fuel" else "co2"
-        paces = [
-            pace
-            for (feed, field), pace in self._minutes.field_pace_ms.items()
-            if feed == station_feed(station) and (found := concentration(field)) and analyser_of(found[0]) == analyser
-        ]
-        return np.asarray(reduce(np.fmax, paces)) if paces else self._minutes.absent.value
+        return self._pace_ms.get((station_feed(station), analyser), self._minutes.absent.value)
 
     def ugm3_per_unit(self, quantity: str) -> Floats:
         """From the grid's unit to mass, at the tunnel's temperature and pressure."""
@@ -119,7 +119,7 @@ class Air:
     def _weather(self, field: str, assumed: float) -> Floats:
         """One value for the whole tube: a value for each end would turn CO2's background into an increment."""
         readings = np.array([self._minutes.channel(station_feed(name), field).value for name in self._site.stations])
-        return np.nan_to_num(bridge_gaps(mean_of_present(readings, axis=0), _WEATHER_HOLDS_MINUTES), nan=assumed)
+        return or_else(bridge_gaps(mean_of_present(readings, axis=0), _WEATHER_HOLDS_MINUTES), assumed)
 
     def _station(self, name: str) -> dict[str, Channel]:
         levels: dict[str, Channel] = {}
@@ -146,6 +146,6 @@ class Air:
         return UGM3_PER_UNIT[unit] / self.ugm3_per_unit(quantity) if molar_mass else float(UGM3_PER_UNIT[unit])
 
     def _scaled(self, level: Channel, factor: Floats | float) -> Channel:
-        if isinstance(factor, float) and np.isnan(factor):
+        if isinstance(factor, float) and isnan(factor):
             return level.dropping(np.full(self._minutes.count, Flag.NO_MOLAR_MASS, np.uint8))
         return level if isinstance(factor, float) and factor == 1 else level * factor

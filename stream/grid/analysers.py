@@ -83,6 +83,8 @@ def _without_spikes(site: Site, channels: dict[str, Channel], analysers: dict[st
     }
     cleaned = {}
     for field, analyser in analysers.items():
+        if not np.fmax.reduce(abs(jumps[field])) > site.quality.spike_sigmas:
+            continue
         others = [jumps[other] for other, its in analysers.items() if its not in (analyser, "o3")]
         witness = reduce(np.fmax, others) if others else np.full(len(jumps[field]), np.nan)
         sizes = (_ORDINARY_PLUME.get(field.rpartition("_")[0], 0), _LARGEST_PLUME.get(analyser, np.inf))

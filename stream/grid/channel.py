@@ -23,7 +23,7 @@ class Channel:
 
     def dropping(self, flag: Flags) -> "Channel":
         """Without the minutes that `flag` marks; a minute keeps the first reason that it was given."""
-        if not flag.any():
+        if not np.count_nonzero(flag):
             return self
         return Channel(np.where(flag, np.nan, self.value), first_flag(self.flag, flag), self.stated)
 
@@ -33,7 +33,7 @@ class Channel:
     def otherwise(self, other: "Channel") -> "Channel":
         """This channel, with `other` standing in for the minutes at which nothing was received."""
         absent = self.flag == _ABSENT
-        if absent.all() or not absent.any():
+        if np.count_nonzero(absent) in (0, len(absent)):
             return other if absent[0] else self
         stated = np.where(absent, other.stated, self.stated) if self._states(other) else NOT_STATED
         return Channel(np.where(absent, other.value, self.value), np.where(absent, other.flag, self.flag), stated)

@@ -40,21 +40,18 @@ class Minutes:
     def _add(self, feed: str, settings: Feed, fields: dict[str, Series]) -> None:
         channels, not_sampling = {}, dict[str, Bools]()
         self.pace_ms[feed] = self.absent.value
-        paces = {field: pace_ms(each.time_ms, self._first_hour, self.count // 60) for field, each in fields.items()}
-        of_feed = np.min([np.full(self.count // 60, np.inf), *paces.values()], axis=0)
-        for field, series in fields.items():
-            # A lone reading goes by the pace of its feed's other fields.
-            pace = np.where(np.isinf(paces[field]), of_feed, paces[field])
-            pace = np.full(len(pace), settings.interval_s * 1000.0) if settings.interval_s else pace
+        paces = self._paces(settings, fields)
+        for (field, series), pace in zip(fields.items(), paces, strict=True):
             time_ms, value, conflict = _one_a_time(series)
             interval_ms = intervals_ms(time_ms, pace, self._first_hour)
             if is_status(field):
                 good = np.isin(value, np.array([status_code(each) for each in self._site.quality.ok_status], float))
-                sampling = (good & (conflict == Flag.OK)).astype(np.uint8)
+                sampling = (good if conflict is None else good & (conflict == Flag.OK)).astype(np.uint8)
                 off = on_minutes(time_ms - self.start_ms, interval_ms, value, sampling, _NOT_SAMPLING, self.count)[0]
                 not_sampling[field] = ~np.isnan(off)
                 continue
-            fault = first_flag(conflict, faults(self._site, feed, field, time_ms, value))
+            fault = faults(self._site, feed, field, time_ms, value)
+            fault = fault if conflict is None else first_flag(conflict, fault)
             moved_ms, value = corrected(settings, self._site.zone, field, time_ms, value)
             # A count is divided by its interval, so a doubtful one must void it: a minute has to be nearly covered.
             if is_count := feed == TRAFFIC and field.startswith("count"):
@@ -75,11 +72,18 @@ class Minutes:
             channels = {field: without_flow_spikes(self._site, each) for field, each in channels.items()}
         self.channels[feed] = channels
 
+    def _paces(self, settings: Feed, fields: dict[str, Series]) -> Floats:
+        """By field and hour. A lone reading goes by the pace of its feed's other fields."""
+        if settings.interval_s or not fields:
+            return np.full((len(fields), self.count // 60), 1000.0 * (settings.interval_s or 0))
+        own = np.array([pace_ms(each.time_ms, self._first_hour, self.count // 60) for each in fields.values()])
+        return np.where(np.isinf(own), own.min(axis=0), own)
 
-def _one_a_time(series: Series) -> tuple[Ints, Floats, Flags]:
+
+def _one_a_time(series: Series) -> tuple[Ints, Floats, Flags | None]:
     """Of two values for one time, the first stands for both, flagged."""
     again = series.time_ms[1:] == series.time_ms[:-1]
-    if not again.any():
-        return series.time_ms, series.value, np.zeros(len(series.value), np.uint8)
+    if not np.count_nonzero(again):
+        return series.time_ms, series.value, None
     first = np.append(True, ~again)
     return series.time_ms[first], series.value[first], flag_where(np.append(again, False)[first], Flag.CONFLICT)

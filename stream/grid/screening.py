@@ -51,9 +51,9 @@ def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> F
         low, high = low if stated.min is None else stated.min, high if stated.max is None else stated.max
     fault = no_reading(value, np.array(quality.missing_codes, float), float(low), float(high))
     if (found or feed == FLOW) and field not in quality.may_be_steady:
-        sound = fault == Flag.OK if fault.any() else slice(None)
+        sound = fault == Flag.OK if np.count_nonzero(fault) else slice(None)
         steady = _may_be_steady(site, feed, quantity, value[sound] * scale)
-        if (frozen := stuck(time_ms[sound], value[sound], float(quality.stuck_minutes), steady)).any():
+        if np.count_nonzero(frozen := stuck(time_ms[sound], value[sound], float(quality.stuck_minutes), steady)):
             # Ozone that NO has used up rests at zero, and air that does not move forward has a flag of its own.
             frozen &= ~steady if quantity == "o3" else value[sound] >= quality.min_velocity_ms if feed == FLOW else True
             fault[sound] = flag_where(frozen, Flag.STUCK)
@@ -66,8 +66,9 @@ def _may_be_steady(site: Site, feed: str, quantity: str, level: Floats) -> Bools
         return np.asarray(abs(level * 10 - np.round(level * 10)) < 1e-9)
     if quantity == "o3":
         return level <= _CLEAN_AIR
-    in_exhaust = site.area_m2 and feed in {station_feed(segment.end) for segment in site.segments.values()}
-    return (level > 0) & (level <= _CLEAN_AIR) & (not in_exhaust)
+    if site.area_m2 and any(station_feed(segment.end) == feed for segment in site.segments.values()):
+        return np.zeros(len(level), bool)  # it stands in exhaust
+    return (level > 0) & (level <= _CLEAN_AIR)
 
 
 def corrected(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints, value: Floats) -> tuple[Ints, Floats]:

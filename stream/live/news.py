@@ -28,7 +28,8 @@ class Current(NamedTuple):
 
     @classmethod
     def of(cls, result: Result, period: Literal["rolling", "last_hour"], known_until_ms: int) -> "Current":
-        value, low, high = (None if isnan(each) else each for each in (result.value, result.low, result.high))
+        value = None if isnan(result.value) else result.value
+        low, high = (None, None) if isnan(result.high) else (result.low, result.high)
         return cls(value, low, high, result.flag, period, result.final_ms > known_until_ms)
 
 

@@ -5,8 +5,8 @@ import time
 
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from stream.live.packing import packed, unpacked
 from stream.organics.analysis import Organics, analyse, spans_of
+from stream.packing import packed, unpacked
 from stream.store.database import transaction
 from stream.store.samples import SamplesMark, load_contexts, load_samples, mark_of_samples, save_contexts
 

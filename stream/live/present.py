@@ -20,6 +20,8 @@ from stream.store.inputs import FeedLog
 from stream.store.results import load_results
 from stream.store.settings import by_settings
 
+_LAGGING = Flag.LOW_CAPTURE.label
+
 
 class Signs(NamedTuple):
     silent: frozenset[str] = frozenset()
@@ -46,7 +48,7 @@ def present_of(
 ) -> Present:
     current = dict.fromkeys(keys, Current())
     current |= {each.key: Current.of(each, "rolling", clock_ms or 0) for each in rolling.results()}
-    lagging = {key for key, each in current.items() if each.flag == Flag.LOW_CAPTURE.label}
+    lagging = {key for key, each in current.items() if each.flag == _LAGGING}
     if lagging and recorded_ms and recorded_ms // HOUR_MS > (ended := int(rolling.hour[0])):
         for each in load_results(db, site, ended, ended).results():
             if each.key in lagging and each.flag == Flag.OK.label:

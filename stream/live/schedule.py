@@ -11,7 +11,7 @@ from stream.store.inputs import heard_since
 
 T = TypeVar("T")
 _POLL_S = 0.05
-_ROUND_S_A_SITE, _SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.005, 0.5, 5.0  # a silent site's clock moves with no message
+_ROUND_S_A_SITE, _SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.015, 0.5, 15.0  # for what comes with no reading
 _TELL_S_A_SITE = 0.03  # how often a screen hears of new messages that change no figure
 _ROUTINE_SHARE, _ROUTINE_BURST_S = 0.1, 5.0  # of the core, for records that nothing calls for
 _REST_S = 0.5  # between one site's records, in which a backlog can add to its hours
@@ -53,7 +53,7 @@ class Schedule:
             time.sleep(_POLL_S)
 
     def _look_round(self) -> None:
-        """At the sites that have had a message, and at those whose turn it is."""
+        """At the sites that have had a reading, and at those whose turn it is."""
         until_s = time.monotonic() + _LONGEST_WAIT_S
         while time.monotonic() < until_s:
             if not self._heard:

@@ -113,7 +113,7 @@ class LiveSite:
         self._put_away(now_ms)
         pause()
         standing = Standing(
-            self._site, received_fields(self._db, self.id), trackers.totals(), self._organics.found(now_ms)
+            self._site, received_fields(self._db, self.id), trackers.totals(pause), self._organics.found(now_ms)
         )
         if self._courier and (parcels := list(self._courier.standing(standing, self._recorded_ms))):
             with transaction(self._db, write=True):

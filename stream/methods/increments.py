@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analytics.arrays import divide
+from analytics.arrays import divide, or_else
 from analytics.balance import emitted_mg_km
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.increments import Rules, hourly_means
@@ -38,7 +38,7 @@ def increments(site: Site, segment: SegmentAir, windows: Windows) -> Outcomes:
     of_ratios = np.hypot(divide(means.bottom_stated, bottom), of_tracer)
     systematic = np.hypot(means.top_stated, np.where(is_factor, of_factors, of_ratios) * top)
 
-    flow = np.where(np.isnan(means.velocity_ms), 1, means.velocity_ms)  # weighs the campaign's sums of a ratio
+    flow = or_else(means.velocity_ms, 1)  # weighs the campaign's sums of a ratio
     scale = np.where(
         is_factor,
         emitted_mg_km(np.ones(1), means.velocity_ms, site.area_m2 or np.nan, length_m, 3600),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytics.arrays import Bools
+from analytics.arrays import Bools, or_else
 from analytics.flags import Flag, first_flag, flag_where
 from ingest.config.site import Site
 from stream.grid.traffic import Traffic
@@ -21,7 +21,7 @@ def plausible(site: Site, outcomes: Iterable[Outcomes], traffic: Traffic, window
     back = _HOURS_COMPARED
     vehicles = traffic.vehicles(replace(windows, offset=windows.offset - 60 * back, count=windows.count + back))
     count_fell = vehicles[back:] < np.fmax.reduce([vehicles[each : each - back] for each in range(back)]) / 2
-    heavy_share = np.nan_to_num(traffic.shares("weight", windows)[:, 0], nan=_HEAVY_SHARE_IF_UNKNOWN)
+    heavy_share = or_else(traffic.shares("weight", windows)[:, 0], _HEAVY_SHARE_IF_UNKNOWN)
     most_mg_km = 1000 * site.quality.max_fuel_g_km * (1 + (_HEAVY_BURNS - 1) * heavy_share)
     for each in outcomes:
         fuels = {key.method: row for row, key in enumerate(each.keys) if key.quantity == "fuel" and count_fell.any()}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.arrays import Floats, divide
+from analytics.arrays import Floats, divide, or_else
 from analytics.balance import emitted_mg_km
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.resampling import MINUTE_MS
@@ -57,7 +57,7 @@ class Transit:
     def class_rows(self) -> Iterator[tuple[tuple[str, str, str], Floats]]:
         """By (segment, quantity, split): the regression's rows for each window."""
         for segment in self._segments:
-            kept = np.nan_to_num(divide(segment.mass, segment.mass + segment.leaked), nan=1).clip(0.8, 1.2)
+            kept = or_else(divide(segment.mass, segment.mass + segment.leaked), 1).clip(0.8, 1.2)
             for place, (name, split) in enumerate(self._site.all_splits.items()):
                 size = len(split) + 3
                 rows = segment.own.class_rows[:, :, place, :size, :size].swapaxes(0, 1).copy()
@@ -101,7 +101,7 @@ class Transit:
             shared = [each for each in waiting if each in following.columns]
             waiting, here = [each for each in waiting if each not in shared], segment.places(shared)
             leaked = own.dispersion * (following.own.mass[following.places(shared)] - own.mass[here])
-            segment.leaked[here] = np.where(np.isnan(leaked), 0, leaked)
+            segment.leaked[here] = or_else(leaked, 0)
             segment.mass[here] -= segment.leaked[here]
             segment.final_minute[here] = np.fmax(own.final_minute, following.own.final_minute)
 
@@ -135,12 +135,12 @@ class Transit:
         per_ugm3 = emitted_mg_km(
             np.ones(1), windows.mean(air.flow.velocity_ms), site.area_m2 or 0, segment.length_m, 3600
         )
-        stated = np.nan_to_num(windows.mean(air.levels.stated_ugm3) * per_ugm3)
+        stated = or_else(windows.mean(air.levels.stated_ugm3) * per_ugm3, 0)
         mass, divisor = segment.mass[over], np.where(is_factor, own.vehicles, segment.mass[under])
         # To first order, a ratio's error is that of its own column, a difference whose true value is zero.
         quotient = np.where(is_factor, 0, divide(mass, divisor))
 
-        of_flow_and_count = np.nan_to_num(own.flow_noise) + divide(2 * own.guessed, own.vehicles**2)
+        of_flow_and_count = or_else(own.flow_noise, 0) + divide(2 * own.guessed, own.vehicles**2)
         random = _TO_95**2 * (own.noise + segment.sharing)[place]
         random += np.where(is_factor, 1.96**2 * of_flow_and_count * mass**2, 0)
         of_factors = (_UNSEEN_CHANGE * own.dispersion) ** 2 + site.uncertainty.of_factors**2

@@ -2,6 +2,7 @@
 
 import sqlite3
 import zlib
+from collections import defaultdict
 from dataclasses import replace
 
 import msgspec
@@ -16,31 +17,30 @@ from stream.store.results import Packed
 from stream.store.settings import settings_named
 
 _Key = tuple[str, ...]
+_DECODER = msgspec.msgpack.Decoder(Packed)
 
 
 def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints) -> Hours:
-    evidence, current, made_by = {}, fingerprint(site), [("", "")] * len(hour)
+    current, made_by = fingerprint(site), [("", "")] * len(hour)
     query = "SELECT packed, settings, version FROM evidence JOIN hours USING (site, hour) WHERE site = ? AND hour = ?"
+    found: dict[tuple[_Key, tuple[int, ...], str], dict[int, bytes]] = defaultdict(dict)
     for row, each in enumerate(hour.tolist()):
         for packed, settings, version in db.execute(query, (site.id, each)).fetchall():
             made_by[row] = settings, version
-            entries = msgspec.msgpack.decode(zlib.decompress(packed), type=Packed)
-            found = {key: np.frombuffer(numbers, "<f8").reshape(shape) for key, shape, numbers in entries}
-            if settings != current:
-                found = _rekeyed(found, settings_named(db, settings), site)
-            for key, numbers in found.items():
-                if key not in evidence:
-                    evidence[key] = np.full((len(hour), *numbers.shape), np.nan)
-                evidence[key][row] = numbers
+            for key, shape, numbers in _DECODER.decode(zlib.decompress(packed)):
+                found[key, shape, settings][row] = numbers
+    evidence: dict[_Key, Floats] = {}
+    for (key, shape, settings), by_row in found.items():
+        for today in [key] if settings == current else _keys_today(key, settings_named(db, settings), site):
+            if today not in evidence:
+                evidence[today] = np.full((len(hour), *shape), np.nan)
+            evidence[today][list(by_row)] = np.frombuffer(b"".join(by_row.values()), "<f8").reshape(-1, *shape)
     return Hours(hour, evidence, made_by)
 
 
 def carried_over(hours: Hours, earlier: Site, site: Site) -> Hours:
-    return replace(hours, evidence=_rekeyed(hours.evidence, earlier, site))
-
-
-def _rekeyed(evidence: dict[_Key, Floats], earlier: Site, site: Site) -> dict[_Key, Floats]:
-    return {today: rows for key, rows in evidence.items() for today in _keys_today(key, earlier, site)}
+    evidence = {today: rows for key, rows in hours.evidence.items() for today in _keys_today(key, earlier, site)}
+    return replace(hours, evidence=evidence)
 
 
 def _keys_today(key: _Key, earlier: Site, site: Site) -> list[_Key]:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analytics.resampling import MINUTE_MS
 from ingest.fields import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
-from stream.store.database import counted
+from stream.store.database import count, counted, set_meta
+
+_SETTLES_IN_MS = 4 * MINUTE_MS  # steps, of which two are waited
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,17 @@ def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tu
     return db.execute(query, span).fetchall()
 
 
-def late_commits(db: sqlite3.Connection, site: str) -> int:
-    """How many have brought inputs for an hour before the site's newest."""
-    return counted(db, f"late {site}")
+def settled(db: sqlite3.Connection, site: str) -> tuple[int, int]:
+    """The time before which no input is expected any more, and how many commits have brought one all the same."""
+    return counted(db, f"settled {site}"), counted(db, f"late {site}")
+
+
+def settle(db: sqlite3.Connection, site: str, first_ms: int, last_ms: int) -> None:
+    """For a commit with these stamps."""
+    if first_ms < (settled_ms := counted(db, f"settled {site}")):
+        count(db, f"late {site}")
+    if settled_ms < (later_ms := (last_ms // _SETTLES_IN_MS - 2) * _SETTLES_IN_MS):
+        set_meta(db, f"settled {site}", str(later_ms))
 
 
 def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:
@@ -83,9 +94,9 @@ def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
 
 
 def heard_since(db: sqlite3.Connection, since_ms: int) -> tuple[list[tuple[str, int]], int]:
-    """The sites whose feeds have brought something new since then, when, and the time to ask with next."""
-    query = "SELECT site, received_ms FROM feeds WHERE received_ms >= ? ORDER BY 2"
-    heard = db.execute(query, [since_ms]).fetchall()
+    """The sites that have had new readings since then, when, and the time to ask with next."""
+    query = "SELECT site, received_ms FROM feeds WHERE received_ms >= ? AND feed != ? ORDER BY 2"
+    heard = db.execute(query, (since_ms, VEHICLE)).fetchall()
     # Not beyond the present: the machine's clock may have been put back.
     return heard, min(heard[-1][1] if heard else since_ms, int(time.time() * 1000))
 

@@ -12,9 +12,9 @@ from ingest.fields import TRAFFIC
 from ingest.privacy import KEPT_CHARACTERS
 from ingest.records import Delivery, Rejection
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
-from stream.store.database import END_OF_TIME, count, insert_many, transaction
-from stream.store.inputs import counter_since_ms
-from stream.store.results import last_hour_of, outdate
+from stream.store.database import END_OF_TIME, insert_many, transaction
+from stream.store.inputs import counter_since_ms, settle
+from stream.store.results import outdate
 from stream.store.samples import add_samples
 from stream.store.settings import sealed_before
 
@@ -43,6 +43,7 @@ _COUNT_MESSAGES = """
 def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) -> None:
     with transaction(db, write=True):
         touched: set[tuple[str, int]] = set()
+        extremes: dict[str, list[int]] = defaultdict(list)
         sealed_ms = cache(lambda site: sealed_before(db, site) * HOUR_MS)
         series: dict[tuple[str, str, str], int] = {}
         heard: dict[tuple[str, str], list[tuple[Delivery, int | None]]] = defaultdict(list)
@@ -57,11 +58,13 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
             if db.total_changes == before:
                 stamps = []  # a repeat is no sign of life
             touched |= {(delivery.site, time_ms // HOUR_MS) for time_ms in stamps}
+            if stamps:
+                extremes[delivery.site] += min(stamps), max(stamps)
             heard[delivery.site, delivery.feed].append((delivery, max(stamps, default=None)))
             _keep_rejections(db, delivery, now_ms)
         db.executemany(_COUNT_MESSAGES, [(*source, *_tally(each, now_ms)) for source, each in heard.items()])
-        for site in {site for site, hour in touched if hour < last_hour_of(db, site)}:
-            count(db, f"late {site}")
+        for site, stamps in extremes.items():
+            settle(db, site, min(stamps), min(max(stamps), now_ms))
         db.executemany("INSERT OR IGNORE INTO hours (site, hour) VALUES (?, ?)", touched)
         for site, hour in touched:
             outdate(db, site, hour - HOURS_AFTER, hour + HOURS_BEFORE)

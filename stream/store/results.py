@@ -35,10 +35,6 @@ def first_hour_of(db: sqlite3.Connection, site: str) -> int | None:
     return first
 
 
-def last_hour_of(db: sqlite3.Connection, site: str) -> int:
-    return int(db.execute("SELECT max(hour) FROM hours WHERE site = ?", [site]).fetchone()[0] or 0)
-
-
 def all_hours(db: sqlite3.Connection, site: str, first_hour: int = 0) -> Ints:
     rows = db.execute("SELECT hour FROM hours WHERE site = ? AND hour >= ? ORDER BY hour", (site, first_hour))
     return np.array([hour for (hour,) in rows], np.int64)

@@ -1,5 +1,6 @@
 """All of a site's trackers, fed as one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -65,7 +66,7 @@ class Trackers:
         """Whatever the site's clock: see `as_of`."""
         found = [alert for rule in self._rules for alert in rule.alerts()]
         found += offset_alerts(self._site, self._offsets.episodes())
-        found += drift_alerts(self._drift.table(), self._drift.methods())
+        found += drift_alerts(self._drift.changes(), self._drift.methods())
         return sorted(found, key=lambda each: (each.time_ms, each.rule))
 
     def forget_alerts(self, before_ms: int) -> None:
@@ -73,10 +74,13 @@ class Trackers:
         for rule in self._rules:
             rule.forget(before_ms)
 
-    def totals(self) -> Totals:
+    def totals(self, pause: Callable[[], object] = lambda: None) -> Totals:
         offsets = self._offsets.table()
-        detected = {Key(*row) for row in offsets.loc[offsets["detected"].astype(bool), list(Key._fields)].to_numpy()}
+        detected = {Key(*row[:3]) for row in offsets.to_numpy().tolist() if row[-1]}
         doubts = self._campaign.relative_doubts()
-        classes, recent = (each.table(doubts, detected) for each in (self._classes, self._recent))
+        classes = self._classes.table(doubts, detected)
+        pause()
+        recent = self._recent.table(doubts, detected)
+        pause()
         summary, profiles = self._campaign.summary(), self._campaign.profiles()
         return Totals(summary, classes, recent, self._shares.table(), profiles, offsets, self._drift.table())

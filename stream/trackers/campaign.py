@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from river import stats
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Floats, Ints, or_else
 from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import MIN_INDEPENDENCE, LeastSquares
 from analytics.estimators.ratio import RatioOfSums
@@ -40,7 +40,7 @@ class _Figure:
         if (valued := ~np.isnan(value)).any():
             self.hourly.update_many(value[valued])
             weight, doubt = terms[valued, 0], rows[valued, SYSTEMATIC]
-            self._systematic += [weight @ np.where(np.isnan(doubt), 0, doubt), weight.sum()]
+            self._systematic += [weight @ or_else(doubt, 0), weight.sum()]
         self.faults.update(flag[flag > Flag.OK].astype(int).tolist())
         self.hours += int((~np.isnan(terms[:, 0])).sum())
 

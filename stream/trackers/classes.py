@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Ints
+from analytics.arrays import Floats, Ints
 from analytics.classes import ClassFactor, Known, split_fleet
 from analytics.estimators.least_squares import LeastSquares
 from analytics.flags import Flag
@@ -15,6 +15,7 @@ COLUMNS = [
     *("segment", "split", "class", "quantity", "method", "value", "low", "high", "unit", "flag"),
     *("emission_share", "emission_share_low", "emission_share_high", "traffic_share", "hours", "correlation"),
 ]
+_LEFT_OUT = ClassFactor(Flag.LEFT_OUT)
 
 
 class _Regression:
@@ -29,6 +30,9 @@ class _Regression:
             weight, kept = self.fit.weights(day)
             self.vehicles = kept * self.vehicles + weight @ rows.vehicles
             self.fit.update(rows.terms, day)
+
+    def mix(self) -> Floats:
+        return np.asarray(self.vehicles / self.vehicles.sum())
 
 
 class ClassFactors:
@@ -48,9 +52,9 @@ class ClassFactors:
             found = dict(
                 zip(counted, self._split(key, split, relative_doubts.get(key, 0), key in with_offset), strict=True)
             )
-            shares = dict(zip(counted, regression.vehicles / regression.vehicles.sum(), strict=True)) if hours else {}
+            shares = dict(zip(counted, regression.mix().tolist(), strict=True)) if hours else {}
             for name in self._splits[split]:
-                own = found.get(name, ClassFactor(Flag.LEFT_OUT))
+                own = found.get(name, _LEFT_OUT)
                 factor, emitted = (vars(each).values() for each in (own.factor, own.emission_share))
                 names = (key.segment, split, name, key.quantity, key.method)
                 rows.append(

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from statistics import fmean, median
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,17 @@ _SCALE_FROM = 12  # fits
 _SCALE = 100  # ADWIN's bound has a term made for values from 0 to 1, which this makes negligible
 _FURTHEST = 6  # times the usual value: one gross emitter is no drift
 _CHANGE_THAT_MATTERS = 0.15
+
+
+class Change(NamedTuple):
+    hour: int
+    segment: str
+    name: str  # of the class
+    quantity: str
+    method: str
+    before: float
+    after: float
+    unit: str
 
 
 class _Stream:
@@ -52,7 +64,7 @@ class _Stream:
 class Drift:
     def __init__(self) -> None:
         self._streams: dict[tuple[Key, str], _Stream] = {}
-        self._found: list[tuple[object, ...]] = []
+        self._found: list[Change] = []
 
     def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
         if rows.split != _SPLIT or rows.key.method == "tracer":
@@ -68,15 +80,18 @@ class Drift:
         for name, column in zip(BUILT_IN_SPLITS[_SPLIT], factors, strict=True):
             if (rows.key, name) not in self._streams:
                 self._streams[rows.key, name] = _Stream(24 if by_hour else 1)
-            for at, *change in self._streams[rows.key, name].changes(hour[rows.used][used][starts], column):
-                self._found.append((at, rows.key.segment, name, *rows.key[1:], *change, rows.key.unit))
+            for at, before, after in self._streams[rows.key, name].changes(hour[rows.used][used][starts], column):
+                self._found.append(Change(at, rows.key.segment, name, *rows.key[1:], before, after, rows.key.unit))
 
     def methods(self) -> set[str]:
         return {key.method for key, _ in self._streams}
 
+    def changes(self) -> list[Change]:
+        return sorted(self._found)
+
     def table(self) -> pd.DataFrame:
-        columns = ["hour", "segment", "class", "quantity", "method", "before", "after", "unit"]
-        return pd.DataFrame(sorted(self._found), columns=columns).astype({"hour": "int64"})
+        table = pd.DataFrame(self.changes(), columns=["class" if each == "name" else each for each in Change._fields])
+        return table if len(table) else table.assign(hour=np.zeros(0, np.int64))
 
 
 def _solve(moments: Floats) -> tuple[Floats, Floats]:

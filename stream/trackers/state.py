@@ -5,7 +5,6 @@ Only the code that wrote a state may read it, which `code_digest` tells.
 """
 
 import hashlib
-import zlib
 from collections import Counter, defaultdict, deque
 from functools import cache
 from importlib import import_module
@@ -16,6 +15,8 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
+
+from stream.packing import squeezed, unsqueezed
 
 _MODULES = ("analytics.", "ingest.config.", "stream.", "river.stats.", "river.drift.", "river._river_rust.")
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
@@ -32,11 +33,11 @@ def code_digest() -> str:
 
 
 def pack(state: object) -> bytes:
-    return zlib.compress(msgspec.msgpack.encode(_plain(state)), 1)
+    return squeezed(msgspec.msgpack.encode(_plain(state)))
 
 
 def unpack(packed: bytes) -> Any:
-    return _built(msgspec.msgpack.decode(zlib.decompress(packed)))
+    return _built(msgspec.msgpack.decode(unsqueezed(packed)))
 
 
 def _plain(value: Any) -> object:
@@ -62,13 +63,19 @@ def _plain(value: Any) -> object:
             return [kind if kind in _COLLECTIONS else "record", _name(type(value)), [*map(_plain, value)]]
     if not hasattr(value, "__dict__"):  # ADWIN's window, whose state is its numbers packed
         return ["native", _name(type(value)), value.__getnewargs__(), value.__getstate__()]
-    return ["object", _name(type(value)), _plain(vars(value))]
+    return ["object", _name(type(value)), {name: _plain(each) for name, each in vars(value).items()}]
 
 
 def _built(plain: Any) -> Any:
+    if type(plain) is not list:
+        return plain
     match plain:
+        case ["object", name, attributes]:
+            instance = object.__new__(_class(name))
+            vars(instance).update(zip(attributes, map(_built, attributes.values()), strict=True))
+            return instance
         case ["array", dtype, shape, numbers]:
-            return np.frombuffer(numbers, dtype).reshape(shape).copy()
+            return np.ndarray(shape, dtype, numbers).copy()
         case ["zone", key]:
             return ZoneInfo(key)
         case ["settings", name, json]:
@@ -83,12 +90,7 @@ def _built(plain: Any) -> Any:
         case ["native", name, arguments, numbers]:
             (native := _class(name)(*arguments)).__setstate__(numbers)
             return native
-        case ["object", name, attributes]:
-            vars(instance := object.__new__(_class(name))).update(_built(attributes))
-            return instance
-        case [kind, _, members]:
-            return _COLLECTIONS[kind](map(_built, members))
-    return plain
+    return _COLLECTIONS[plain[0]](map(_built, plain[2]))
 
 
 def _name(kind: Any) -> str:

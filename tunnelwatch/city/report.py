@@ -14,7 +14,7 @@ from tunnelwatch.city.build import Inventory, latest_year
 from tunnelwatch.city.outlook import BASELINE, GIVEN
 from tunnelwatch.city.studies import OURS
 from tunnelwatch.report.page import render
-from tunnelwatch.screen.cells import cells, rows
+from tunnelwatch.results.cells import cells, rows
 
 Chart = dict[str, Any]
 _COLOURS = ("#0b69b0", "#a15c00", "#15703f", "#7a3e9d", "#51626f", "#b3261e")

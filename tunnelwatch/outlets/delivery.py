@@ -6,7 +6,6 @@ import sqlite3
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 from stream.store import outbox
@@ -71,9 +70,10 @@ async def deliver(data: Path, channel: Channel) -> None:
 
 async def send_directly(channel: Channel, payload: bytes) -> None:
     """For a replay or a back-fill, which have no queue and can simply be run again. Raises the last NotNowError."""
-    for tries in count():
+    for tries in range(_TRIES_WITHOUT_A_QUEUE):
         try:
-            return await channel.send(payload)
+            await channel.send(payload)
+            break
         except NotNowError as error:
             if error.needs_mending or tries + 1 == _TRIES_WITHOUT_A_QUEUE:
                 raise

@@ -44,8 +44,9 @@ class _Link:
 
     async def publish(self, messages: Mapping[str, bytes], *, retain: bool) -> None:
         try:
-            client = self._client or await self._open.enter_async_context(self._broker.client())
-            self._client = client
+            if not (client := self._client):
+                self._client = client = self._broker.client()
+                await self._open.enter_async_context(client)
             client.pending_calls_threshold = len(messages)
             sending = (client.publish(topic, each, qos=1, retain=retain) for topic, each in messages.items())
             for outcome in await asyncio.gather(*sending, return_exceptions=True):

@@ -19,12 +19,12 @@ from stream.methods.outcome import Key
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
 from tunnelwatch.results.alerts import KIND_LABELS
+from tunnelwatch.results.cells import columns, rows
 from tunnelwatch.results.figures import with_margin
 from tunnelwatch.results.files import significant
 from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Results
 from tunnelwatch.screen import PLOTLY, STATIC
-from tunnelwatch.screen.cells import columns, rows
 from tunnelwatch.screen.history import history
 from tunnelwatch.screen.organics import headlines
 

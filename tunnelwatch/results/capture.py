@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats
+from analytics.arrays import Floats, or_else
 from analytics.flags import Flag
 from ingest.fields import is_status
 from stream.hours import Hours
@@ -19,7 +19,7 @@ def unused_minutes(fields: set[tuple[str, str]], hours: Hours) -> dict[tuple[str
     unused: dict[tuple[str, ...], Floats] = {}
     for (feed, field, flag), rows in hours.of_kind("minutes"):
         if (feed, field) in missing:
-            missing[feed, field] -= np.where(np.isnan(rows[:, 0]), 0, rows[:, 0])
+            missing[feed, field] -= or_else(rows[:, 0], 0)
             unused |= {} if flag == Flag.OK.label else {(feed, field, flag): rows[:, 0]}
     return unused | {(*source, MISSING): np.where(each > 0, each, np.nan) for source, each in missing.items()}
 

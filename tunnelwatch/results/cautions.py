@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ingest.config.site import Site
+from stream.alerts.trends import SHOWN_BY_OTHERS
 from stream.labels import quantity_label
 from stream.trackers.bundle import Totals
+from tunnelwatch.results.cells import rows
 
 _DISAGREEMENT = 0.05  # in f_no2
 _FUEL_G_KM = {"ldv": (20, 150), "hdv": (100, 700)}  # from a thrifty downhill to a laden uphill
@@ -33,7 +35,12 @@ def with_notes(site: Site, totals: Totals) -> pd.DataFrame:
 
 
 def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
-    figures = totals.summary.dropna(subset="value").set_index(["segment", "quantity", "method"]).to_dict("index")
+    figures = {
+        (row["segment"], row["quantity"], row["method"]): row
+        for row in rows(totals.summary)
+        if row["value"] is not None
+    }
+    heavy = _heavy_share(totals.fleet)
     for name in site.segments:
         ratio, slope = (figures.get((name, "f_no2", method)) for method in ("pierson", "oxidant_slope"))
         # In slow tunnel air the two differ by nature: the slope follows the trucks, which vary most.
@@ -42,15 +49,17 @@ def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
             if apart and abs(ratio["value"] - slope["value"]) >= _DISAGREEMENT:
                 yield name, "f_no2", _DISAGREE.format(ratio=ratio["value"], slope=slope["value"])
         if fuel := figures.get((name, "fuel", "transit")) or figures.get((name, "fuel", "pierson")):
-            yield from _on_fuel(name, fuel["value"] / 1000, totals.fleet)
+            yield from _on_fuel(name, fuel["value"] / 1000, heavy)
     yield from _on_offsets(site, totals.offsets)
 
 
-def _on_fuel(segment: str, fuel_g_km: float, fleet: pd.DataFrame) -> Iterator[Caution]:
-    heavy = fleet.loc[
-        (fleet["class"] == "hdv") & (fleet["split"] == "weight") & (fleet["hour_of_day"] == "all"), "share"
-    ]
-    shares = (float(heavy.iloc[0]),) * 2 if len(heavy) else (0.0, 0.5)
+def _heavy_share(fleet: pd.DataFrame) -> float | None:
+    shares = zip(*(fleet[name].tolist() for name in ("split", "class", "hour_of_day", "share")), strict=True)
+    return next((share for *its, share in shares if its == ["weight", "hdv", "all"]), None)
+
+
+def _on_fuel(segment: str, fuel_g_km: float, heavy: float | None) -> Iterator[Caution]:
+    shares = (0.0, 0.5) if heavy is None else (heavy, heavy)
     low, high = (
         share * _FUEL_G_KM["hdv"][end] + (1 - share) * _FUEL_G_KM["ldv"][end] for end, share in enumerate(shares)
     )
@@ -59,9 +68,7 @@ def _on_fuel(segment: str, fuel_g_km: float, fleet: pd.DataFrame) -> Iterator[Ca
 
 
 def _on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
-    for row in offsets[offsets["detected"].astype(bool) & ~offsets["quantity"].isin(["fuel", "nox_mass_sum"])].to_dict(
-        "records"
-    ):
+    for row in (each for each in rows(offsets) if each["detected"] and each["quantity"] not in SHOWN_BY_OTHERS):
         segment, label = site.segments[row["segment"]], quantity_label(row["quantity"])
         yield (
             row["segment"],

@@ -33,7 +33,7 @@ def listed_hours(with_input: Ints, clock_ms: int | None) -> Ints:
 
 
 def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], pd.DataFrame]]:
-    """What makes each piece of `hourly`, `concentrations` or `quality`, from about that hour on. There is at least one."""
+    """What makes each piece of `hourly`, `concentrations` or `quality`, from about that hour on: one at least."""
     site, series = record.site, in_reading_order(record.site, record.totals.summary)
 
     def piece(run: int, listed: Ints) -> pd.DataFrame:

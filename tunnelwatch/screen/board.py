@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ingest.config.site import Site
 from stream.live.news import Present, Standing
-from stream.live.packing import unpacked
 from stream.methods.outcome import Key
+from stream.packing import unpacked
 from tunnelwatch.outlets.delivery import Channel
 
 Campaign = dict[Key, tuple[float | None, float | None, float | None, str, bool]]  # value, low, high, flag, doubted

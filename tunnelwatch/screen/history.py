@@ -10,9 +10,9 @@ from stream.labels import in_reading_order
 from stream.live.news import Standing
 from stream.store.database import transaction
 from stream.store.results import first_hour_of, load_results
+from tunnelwatch.results.cells import columns
 from tunnelwatch.results.hourly import hourly_table
 from tunnelwatch.screen import models
-from tunnelwatch.screen.cells import columns
 
 
 def recent_hours(

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tunnelwatch.results.cells import columns, rows
 from tunnelwatch.screen import models
-from tunnelwatch.screen.cells import columns, rows
 
 _TOTALS: dict[tuple[str, ...], str] = {
     ("voc", "mass"): "VOCs",

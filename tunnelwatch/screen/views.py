@@ -20,10 +20,10 @@ from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cautions import cautions
+from tunnelwatch.results.cells import rows
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.screen import models
 from tunnelwatch.screen.board import Campaign
-from tunnelwatch.screen.cells import rows
 from tunnelwatch.screen.organics import headlines
 
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
