@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ from ingest.errors import InputError, OutageError
 
 T = TypeVar("T")
 A = TypeVar("A")
+_TURN_S = 0.0002
 _CONNECT_S = 10
 
 
@@ -55,7 +57,7 @@ def spread(workers: int, function: Callable[[A], T], arguments: Iterable[A]) -> 
     if workers < 2 or len(first) < 2:
         yield from map(function, chain(first, tasks))
         return
-    with ThreadPool(workers) as pool:  # unlike an executor's, its threads do not hold up Ctrl-C
+    with _quick_turns(), ThreadPool(workers) as pool:  # unlike an executor's, its threads do not hold up Ctrl-C
         waiting: deque[AsyncResult[T]] = deque()
         for each in chain(first, tasks):
             waiting.append(pool.apply_async(function, [each]))
@@ -63,6 +65,17 @@ def spread(workers: int, function: Callable[[A], T], arguments: Iterable[A]) -> 
                 yield waiting.popleft().get()
         while waiting:
             yield waiting.popleft().get()
+
+
+@contextmanager
+def _quick_turns() -> Iterator[None]:
+    """Each array operation gives the GIL up, and would wait the usual 5 ms for a busy thread to hand it back."""
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual_s)
 
 
 @contextmanager

@@ -58,16 +58,11 @@ class Schedule:
         while time.monotonic() < until_s:
             if not self._heard:
                 heard, self._heard_ms = heard_since(self._db, self._heard_ms)
-                self._heard = {name: None for name, at_ms in heard if self._is_news(name, at_ms)}
+                self._heard = dict.fromkeys(each for each in heard if each in self._sites)
             name = next(iter(self._heard or self._looked_s))
             if name not in self._heard and time.monotonic() < self._looked_s[name] + self._round_s:
                 return
             self._look(self._sites[name])
-
-    def _is_news(self, name: str, received_ms: int) -> bool:
-        if name not in self._sites or name == self._recording:
-            return False
-        return all(log.received_ms != received_ms for log in self._sites[name].feeds.values())
 
     def _look(self, site: LiveSite) -> None:
         self._heard.pop(site.id, None)

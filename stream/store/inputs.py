@@ -93,12 +93,12 @@ def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
     return {feed: FeedLog(*rest) for feed, *rest in rows}
 
 
-def heard_since(db: sqlite3.Connection, since_ms: int) -> tuple[list[tuple[str, int]], int]:
-    """The sites that have had new readings since then, when, and the time to ask with next."""
-    query = "SELECT site, received_ms FROM feeds WHERE received_ms >= ? AND feed != ? ORDER BY 2"
-    heard = db.execute(query, (since_ms, VEHICLE)).fetchall()
-    # Not beyond the present: the machine's clock may have been put back.
-    return heard, min(heard[-1][1] if heard else since_ms, int(time.time() * 1000))
+def heard_since(db: sqlite3.Connection, since_ms: int) -> tuple[list[str], int]:
+    """The sites that have had new readings since then, earliest first, and the time to ask with next."""
+    query = "SELECT site, received_ms FROM feeds WHERE received_ms > ? AND received_ms <= ? AND feed != ? ORDER BY 2"
+    now_ms = int(time.time() * 1000)  # the machine's clock may have been put back
+    heard = db.execute(query, (since_ms, now_ms, VEHICLE)).fetchall()
+    return [site for site, _ in heard], heard[-1][1] if heard else min(since_ms, now_ms)
 
 
 def rejections(db: sqlite3.Connection) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import sys
 import pandas as pd
 import pytest
 
+import tunnelwatch
 from tests.support import steady
 from tests.support.servers import ROOT, cli, free_port
 from tunnelwatch.results.files import as_csv
@@ -29,6 +30,17 @@ def test_replay_writes_the_result_files_and_a_summary(tmp_path):
         .splitlines()[1]
         .startswith("2024-03-04T00:00:00Z,steady,whole,nox,")
     )
+
+
+def test_a_used_folder_loses_our_tables_that_the_new_run_lacks_and_nothing_else(tmp_path):
+    out, feeds = tmp_path / "out", steady.tables(1)
+    tunnelwatch.replay(steady.write(tmp_path / "with", feeds)).write(out)
+    (out / "organics.csv").write_text("site,segment,quantity\n")
+    (out / "samples.csv").write_text("station,start,end,benzene_ppb\n")
+    before = {each.name for each in out.iterdir()}
+    del feeds["vehicles"]
+    tunnelwatch.replay(steady.write(tmp_path / "without", feeds)).write(out)
+    assert before - {each.name for each in out.iterdir()} == {"mix.csv", "organics.csv"}
 
 
 @pytest.mark.parametrize("kept", [["inlet"], ["flow"], ["vehicles"], ["inlet", "outlet"]])

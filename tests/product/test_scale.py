@@ -1,5 +1,7 @@
 """Many campaigns on local cores and on a real Dask cluster, and monitors that share a directory of sites."""
 
+import json
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -12,6 +14,7 @@ import tunnelwatch
 from tests.support import steady
 from tests.support.comparing import assert_same_results
 from tests.support.servers import TUNNELWATCH, Process, Service, cli, eventually, free_port
+from tunnelwatch.results import tables
 from tunnelwatch.sites import load_sites, shard_of
 
 
@@ -62,13 +65,33 @@ def test_a_wrong_campaign_is_named_and_the_others_get_their_results(tmp_path):
     assert set(pd.read_csv(tmp_path / "out/summary.csv")["campaign"]) == {"c0"}
 
 
-def test_weeks_on_several_cores_give_the_same_results(tmp_path):
+def over_months(folder):
+    """Twelve hours in each of seven fortnights."""
     feeds = {
-        name: pd.concat(table.assign(time=table["time"] + pd.Timedelta(weeks=week)) for week in range(7))
+        name: pd.concat(table.assign(time=table["time"] + pd.Timedelta(weeks=2 * each)) for each in range(7))
         for name, table in steady.lively(12).items()
     }
-    folder = steady.write(tmp_path, feeds)
-    assert_same_results(tunnelwatch.replay(folder, workers=2), tunnelwatch.replay(folder))
+    return steady.write(folder, feeds)
+
+
+def test_months_written_in_pieces_on_several_cores_are_those_written_whole(tmp_path):
+    folder = over_months(tmp_path / "in")
+    assert cli("replay", folder, "--out", tmp_path / "pieces", "--workers", 2).returncode == 0
+    (results := tunnelwatch.replay(folder)).write(tmp_path / "whole")
+    assert files_in(tmp_path / "pieces") == files_in(tmp_path / "whole")
+    assert results.hourly["time"].nunique() == 12 * 7 * 24 + 12
+    assert_same_results(tunnelwatch.replay(folder, workers=2), results)
+
+
+def test_a_report_too_long_for_a_browser_charts_the_last_hours_and_says_so(tmp_path, monkeypatch):
+    series = len(tunnelwatch.replay(folder := over_months(tmp_path)).summary)
+    monkeypatch.setattr(tables, "_MOST_CHARTED", 10 * series)
+    texts = tunnelwatch.replay(folder).texts()
+    charts = json.loads(re.search(r'id="charts">(.*?)</script>', texts["report.html"])[1])
+    assert len(charts["segments"][0]["history"]["time_ms"]) == 10
+    assert "The charts of hours start at 2024-05-27 04:00" in texts["report.html"]
+    assert "2,028 hours" in texts["report.html"]
+    assert texts["hourly.csv"].count("\n") == 1 + 2028 * series
 
 
 def test_shards_are_even_and_a_further_one_takes_sites_only_for_itself():

@@ -21,6 +21,7 @@ _OPTIONAL: dict[str, bytes | tuple[bytes, ...]] = {  # results that a run may la
     **{f"{name}.csv": (b"site,segment,", b"start,end,site,segment,") for name in TABLES if name != "samples"},
 }
 _SAMPLE_ROWS = 1000
+_POWERS_OF_TEN = 10.0 ** np.arange(16)
 _NEEDS_QUOTES = re.compile('[",\r\n]')
 _FORMULA = re.compile(r"(?!(?:-[\d.]*|-+)\Z)(?:\s*[=+@-]|[\t\r])")
 
@@ -117,5 +118,6 @@ def no_formula(text: str) -> str:
 
 def significant(values: Floats, digits: int = 9) -> Floats:
     """Rounded, so that the last bits of arithmetic done in another order do not show."""
-    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.maximum(abs(values), 1e-300))), 0, 15)
+    places = digits - 1 - np.floor(np.log10(np.fmax(abs(values), 1e-300)))
+    scale = _POWERS_OF_TEN[places.clip(0, 15).astype(np.intp)]
     return np.asarray(np.round(values * scale) / scale + 0.0)
