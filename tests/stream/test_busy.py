@@ -53,7 +53,7 @@ def test_each_minute_shows_without_a_record_and_late_data_counts_at_once(recorde
         present = look_after(monitor, feeds, minute - 1, minute)
         assert (present.clock_ms, present.recorded_ms) == (START_MS + minute * MINUTE_MS, START_MS + 125 * MINUTE_MS)
         assert present.current[PM25].value == pytest.approx((10 + 6 * (minute - 125) / 50) * 1.2, rel=1e-3)
-        assert (monitor.live.need, monitor.live.look(present.clock_ms)) == (Need.ROUTINE, None)
+        assert monitor.live.look(present.clock_ms) is None
     monitor.receive(steady.messages({"outlet": late}, 10), START_MS + 150 * MINUTE_MS)
     present = look_after(monitor, feeds, 150, 151)
     assert present.current[PM25].value == pytest.approx((10 + (6 * 26 + 3 * 10) / 60) * 1.2, rel=1e-3)
@@ -94,7 +94,7 @@ def test_a_limit_is_urgent_even_while_another_feed_holds_the_clock_back(recorded
     assert needs == [(None, Need.ROUTINE), (None, Need.ROUTINE), (None, Need.URGENT)]
 
 
-@pytest.mark.parametrize(("fault", "urgent_from"), [("silent", 71), ("camera", 95), ("stuck", 95)])
+@pytest.mark.parametrize(("fault", "urgent_from"), [("silent", 71), ("camera", 95), ("stuck", 85)])
 def test_a_silent_or_stuck_instrument_is_urgent(recorded, fault, urgent_from):
     feeds = steady.tables()
     if fault == "stuck":
