@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analytics.compiled import compiled
+from analytics.native.compiled import compiled
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from analytics.arrays import Floats
-from analytics.compiled import compiled
-from analytics.loops import median
+from analytics.native.compiled import compiled
+from analytics.native.loops import median
 
 HOUR, TRUCKS, OTHERS, MASS, MEASURED_VARIANCE = range(5)  # the rows of a table of hours
 MEMORY_HOURS, _MIN_HOURS = 14 * 24, 24

@@ -17,7 +17,7 @@ from analytics.arrays import Bools, Floats
 from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import MIN_INDEPENDENCE, Fit, LeastSquares
 from analytics.flags import Flag
-from analytics.loops import clipped
+from analytics.native.loops import clipped
 
 MIN_HOURS_PER_CLASS = 3
 UNIDENTIFIED, CONSTANT = -2, -1

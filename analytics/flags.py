@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.compiled import compiled
+from analytics.native.compiled import compiled
 
 Flags = NDArray[np.uint8]
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.compiled import compiled
 from analytics.flags import Flag, Flags
-from analytics.loops import known_or, mean, ranked
+from analytics.native.compiled import compiled
+from analytics.native.loops import known_or, mean, ranked
 from analytics.resampling import HOUR_MS, MINUTE_MS
 
 ALWAYS_STUCK_MINUTES = 120

@@ -7,9 +7,9 @@ the hours nearby and from nothing else, so a short window of the data gives the 
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.compiled import compiled
 from analytics.flags import Flag, Flags
-from analytics.loops import ranked
+from analytics.native.compiled import compiled
+from analytics.native.loops import ranked
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS

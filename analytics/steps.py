@@ -3,8 +3,8 @@
 import numpy as np
 
 from analytics.arrays import Floats, divide
-from analytics.compiled import compiled
-from analytics.loops import dot, known_or, mean, present
+from analytics.native.compiled import compiled
+from analytics.native.loops import dot, known_or, mean, present
 
 LONGEST_READING_MS = 90_000  # that can show a step
 LAGS_MINUTES = np.arange(-20, 21)

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.arrays import Floats, divide, mean_of_present
 from analytics.flags import Flag, count_flags, first_flag
-from analytics.loops import running_means
+from analytics.native.loops import running_means
 from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.fields import FLOW, TRAFFIC, VEHICLE

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analytics.arrays import Bools, Floats
 from analytics.flags import Flag, Flags, verdicts
-from analytics.loops import window_means
+from analytics.native.loops import window_means
 from analytics.resampling import MINUTE_MS
 from stream.grid.channel import Channel
 

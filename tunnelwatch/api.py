@@ -15,7 +15,7 @@ from stream.store.opening import reading
 from stream.store.settings import stored_sites
 from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Findings, Results
-from tunnelwatch.workers import spread
+from tunnelwatch.workers import threads
 
 Progress = Callable[[str, int, int], object]
 
@@ -39,9 +39,10 @@ def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Re
 
 
 def replayed(campaign: Campaign, progress: Progress, watch: Watch | None, workers: int) -> Findings:
-    site, each_of = campaign.site, partial(spread, workers)
-    spool = campaign.spool(partial(progress, "Reading tables"), each_of)
-    found = record.replay(site, spool, campaign.samples(), partial(progress, "Computing hours"), watch, each_of)
+    site = campaign.site
+    with threads(workers) as each_of:
+        spool = campaign.spool(partial(progress, "Reading tables"), each_of)
+        found = record.replay(site, spool, campaign.samples, partial(progress, "Computing hours"), watch, each_of)
     return Findings([found], [f"{site.id}: {note}" for note in campaign.notes])
 
 

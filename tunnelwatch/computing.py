@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from analytics.compiled import announce_compiling
+from analytics.native.compiled import announce_compiling
 from ingest.config.site import Site
 from stream.live.news import Courier, Present, Standing
 from stream.live.schedule import Schedule

@@ -6,14 +6,14 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import islice
 from multiprocessing import get_context, parent_process
-from multiprocessing.pool import AsyncResult, ThreadPool
 from typing import TypeVar
 
 from ingest.errors import InputError, OutageError
+from ingest.files.quick import Mapper
 
 T = TypeVar("T")
 A = TypeVar("A")
@@ -50,32 +50,32 @@ def local_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def spread(workers: int, function: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
-    """As `map`, on threads, with only a few tasks waiting at a time. The work must mostly let go of the GIL."""
-    tasks = iter(arguments)
-    first = list(islice(tasks, 2))
-    if workers < 2 or len(first) < 2:
-        yield from map(function, chain(first, tasks))
-        return
-    with _quick_turns(), ThreadPool(workers) as pool:  # unlike an executor's, its threads do not hold up Ctrl-C
-        waiting: deque[AsyncResult[T]] = deque()
-        for each in chain(first, tasks):
-            waiting.append(pool.apply_async(function, [each]))
-            if len(waiting) > workers:
-                yield waiting.popleft().get()
-        while waiting:
-            yield waiting.popleft().get()
-
-
 @contextmanager
-def _quick_turns() -> Iterator[None]:
-    """Each array operation gives the GIL up, and would wait the usual 5 ms for a busy thread to hand it back."""
-    usual_s = sys.getswitchinterval()
+def threads(workers: int) -> Iterator[Mapper]:
+    """A `map` that starts at once, and keeps a few tasks ahead. The work must mostly let go of the GIL."""
+    if workers < 2:
+        yield map
+        return
+
+    def each_of(function: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
+        started = (pool.submit(function, each) for each in arguments)
+        return _in_order(deque(islice(started, 2 * workers)), started)
+
+    # Each array operation gives the GIL up, and would wait the usual 5 ms for a busy thread to hand it back.
+    usual_s, pool = sys.getswitchinterval(), ThreadPoolExecutor(workers)
     sys.setswitchinterval(_TURN_S)
     try:
-        yield
+        yield each_of
     finally:
+        pool.shutdown(cancel_futures=True)
         sys.setswitchinterval(usual_s)
+
+
+def _in_order(waiting: deque[Future[T]], others: Iterator[Future[T]]) -> Iterator[T]:
+    while waiting:
+        found = waiting.popleft().result()
+        waiting.extend(islice(others, 1))
+        yield found
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from analytics.arrays import Floats, Ints
-from analytics.loops import add_to
+from analytics.native.loops import add_to
 
 DAYS_FOR_DAILY_BLOCKS = 7
 

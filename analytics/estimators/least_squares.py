@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg.lapack import dgesdd
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.compiled import compiled
 from analytics.estimators.intervals import BlockScatter, Estimate, add_block, student_95
-from analytics.loops import add_to, dot, known_or, scale, total
-from analytics.matrices import triangles
+from analytics.native.compiled import compiled
+from analytics.native.loops import add_to, dot, known_or, scale, total
+from analytics.native.matrices import triangles
 
 MIN_INDEPENDENCE = 0.01  # for two classes: a share that varies by under about 1.5 % of itself
 

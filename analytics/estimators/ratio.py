@@ -3,8 +3,8 @@
 import numpy as np
 
 from analytics.arrays import Floats, Ints, divide
-from analytics.compiled import compiled
 from analytics.estimators.intervals import DAYS_FOR_DAILY_BLOCKS, Estimate, student_95
+from analytics.native.compiled import compiled
 
 # For blocks of hours and of days: how many, and the sums of d, n, d², d·n and n².
 _BLOCKS, _SUMS = 0, 6

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats, Ints, bridge_gaps, mean_of_present
-from analytics.compiled import compiled
 from analytics.flags import Flag, Flags, verdict
-from analytics.loops import known_or, total
+from analytics.hourly.scatter import flow_noise
+from analytics.hourly.segment import Columns, Flow, Levels
+from analytics.native.compiled import compiled
+from analytics.native.loops import known_or, total
 from analytics.resampling import MINUTE_MS
-from analytics.scatter import flow_noise
-from analytics.segment import Columns, Flow, Levels
 from analytics.transit.classes import fill_class_rows
 from analytics.transit.excess import fill_excess
 from analytics.transit.fleet import Fleet, fleet_of

@@ -3,8 +3,8 @@
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.loops import total
-from analytics.matrices import triangles
+from analytics.native.loops import total
+from analytics.native.matrices import triangles
 from analytics.transit.fleet import TRUCK_SCATTER, Fleet
 from analytics.transit.parcels import Parcels, gained, pool
 from analytics.transit.transport import EVEN

@@ -4,7 +4,7 @@ import numpy as np
 
 from analytics.arrays import Floats
 from analytics.flags import Flag, Flags, verdict
-from analytics.segment import Flow, Levels
+from analytics.hourly.segment import Flow, Levels
 from analytics.transit.transport import INLET, Transport, applied, on_path, traced
 
 _SPOILT_SHARE = 0.25  # of a minute's air

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.loops import add_to, clipped, known_or, total
+from analytics.native.loops import add_to, clipped, known_or, total
 from analytics.transit.passing import Passing
 
 TRUCK_SCATTER, _OTHER_LARGE_SCATTER = 30.0, 5.0  # between vehicles of a kind, in multiples of that between cars

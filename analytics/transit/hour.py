@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.loops import dot, median
-from analytics.matrices import tridiagonalise, whiten
+from analytics.native.loops import dot, median
+from analytics.native.matrices import tridiagonalise, whiten
 from analytics.transit.fleet import Fleet
 from analytics.transit.parcels import Parcels, add_covariance, gained, pool
 from analytics.transit.transport import EVEN, INLET, SHAPES

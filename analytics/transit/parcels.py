@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.loops import add_to, dot
+from analytics.native.loops import add_to, dot
 from analytics.transit.transport import SHAPES, Transport
 
 

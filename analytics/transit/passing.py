@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Bools, Floats, Ints
-from analytics.loops import clipped, known_or, mean
-from analytics.segment import Flow
+from analytics.hourly.segment import Flow
+from analytics.native.loops import clipped, known_or, mean
 
 SPEED_ERROR = 0.12  # of a single vehicle's speed over the way from the camera
 ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr
 
 from analytics.arrays import Floats, Ints
 from analytics.flags import Flags
-from analytics.loops import clipped, dot, total
+from analytics.native.loops import clipped, dot, total
 
 INLET, EVEN, SHAPES = 0, 1, 4
 _STEPS, _STEPS_A_LENGTH = 1200, 200

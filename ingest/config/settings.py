@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 import msgspec
 
 from ingest.errors import InputError, suggest
-from ingest.files.text import as_utf8, read_bytes
+from ingest.files.tables.text import as_utf8, read_bytes
 
 _MAX_BYTES = 2**20
 Text = Annotated[str, msgspec.Meta(min_length=1, description="text in quotes")]

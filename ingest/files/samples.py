@@ -16,6 +16,7 @@ from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.files.columns import Column, Timed, timed
 from ingest.files.remarks import Remarks, SettingNeededError
+from ingest.files.tables.header import Heading
 from ingest.files.tables.table import NOT_DATA, Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.values.times import Times
@@ -32,6 +33,7 @@ from ingest.samples import (
     station_named,
 )
 from ingest.words.headings import name_and_unit, role_of
+from ingest.words.species import Catalogue
 from ingest.words.spelling import squeezed
 from ingest.words.units import Unit, into, unit_of
 
@@ -43,6 +45,32 @@ def read_samples(site: Site, layout: SampleFiles, paths: list[Path], remarks: Re
 
 def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataFrame]:
     roles = [role_of(each.text) for each in table.headings]
+    station = _rows_of_stations(table, site, layout, roles)
+    found, catalogue = timed(table, site.zone), site.catalogue
+    length_ms, numbers = _lengths_ms(table, site, layout, roles, found.time_columns), Numbers(table)
+    unread, count = [], 0
+    for column in _by_unit(found, roles):
+        heading, lines = column.heading, column.text.index
+        if not column.text.str.match(rf"{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d").any() or role_of(heading.text):
+            continue
+        if not (species := _species(table, heading, site, catalogue, layout)):
+            unread.append(heading.text)
+            continue
+        name, unit = species
+        rows = _values(column, numbers).assign(station=station[lines].to_numpy(), start_ms=column.time_ms, limit=np.nan)
+        rows = rows.assign(value=rows["value"] * unit.scale, end_ms=rows["start_ms"] + length_ms[lines].to_numpy())
+        if not found.is_wide:
+            rows = _qualified(rows, table, lines, roles, numbers, unit)
+        count += 1
+        yield _with_own_limits(rows).assign(name=name, unit=unit.ours)
+    if unread:
+        table.remark(f"these columns are no organics with a unit, and were not read: {', '.join(unread)}")
+    if not count:
+        raise InputError(table.about_header("no column holds a species with a unit. Name them like 'Benzene (ppb)'."))
+
+
+def _rows_of_stations(table: Table, site: Site, layout: SampleFiles, roles: list[str | None]) -> "pd.Series[str]":
+    """Each row's station, once the empty rows are gone."""
     table.skip(table.cells.isin(["", "-"]).all(axis=1).to_numpy(), NOT_DATA)
     station = _stations(table, site, layout, roles)
     special = station.str.startswith("(")
@@ -51,43 +79,27 @@ def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataF
     if special.any():  # blanks and limits often have no time, and take that of the sheet's first sample
         timing = [place for place, role in enumerate(roles) if role in ("time", "start", "end")]
         table.cells.loc[special, timing] = table.cells.loc[~special, timing].iloc[0].to_numpy()
-    found, catalogue, own_units = timed(table, site.zone), site.catalogue, _units(layout)
-    length_ms, numbers = _lengths_ms(table, site, layout, roles, found.time_columns), Numbers(table)
+    return station
+
+
+def _species(
+    table: Table, heading: Heading, site: Site, catalogue: Catalogue, layout: SampleFiles
+) -> tuple[str, Unit] | None:
     ours = {squeezed(theirs): name for name, theirs in layout.fields.items()}
-    unread, count = [], 0
-    for column in _by_unit(found, roles):
-        heading, lines = column.heading, column.text.index
-        if not column.text.str.match(rf"{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d").any() or role_of(heading.text):
-            continue
-        stated, text = (
-            own_units.get(squeezed(heading.text)) or heading.unit,
-            ours.get(squeezed(heading.text), heading.text),
+    stated = _units(layout).get(squeezed(heading.text)) or heading.unit
+    try:
+        named = species_and_unit(ours.get(squeezed(heading.text), heading.text), stated, site, catalogue)
+    except InputError as error:
+        raise InputError(table.about_header(str(error))) from None
+    unit = named[1] if named and (stated or not heading.odd_unit) else None
+    if named and not unit and catalogue.find(named[0]):
+        problem = (
+            f"is in {heading.odd_unit}, which we do not know. Give it in"
+            if heading.odd_unit
+            else "has no unit. Under [samples], set unit to"
         )
-        try:
-            named = species_and_unit(text, stated, site, catalogue)
-        except InputError as error:
-            raise InputError(table.about_header(str(error))) from None
-        unit = named[1] if named and (stated or not heading.odd_unit) else None
-        if named and not unit and catalogue.find(named[0]):
-            problem = (
-                f"is in {heading.odd_unit}, which we do not know. Give it in"
-                if heading.odd_unit
-                else "has no unit. Under [samples], set unit to"
-            )
-            raise InputError(table.about_header(f'\'{heading.text}\' {problem} "ppb", "ppbC" or "ug/m3".'))
-        if not named or not unit:
-            unread.append(heading.text)
-            continue
-        rows = _values(column, numbers).assign(station=station[lines].to_numpy(), start_ms=column.time_ms, limit=np.nan)
-        rows = rows.assign(value=rows["value"] * unit.scale, end_ms=rows["start_ms"] + length_ms[lines].to_numpy())
-        if not found.is_wide:
-            rows = _qualified(rows, table, lines, roles, numbers, unit)
-        count += 1
-        yield _with_own_limits(rows).assign(name=named[0], unit=unit.ours)
-    if unread:
-        table.remark(f"these columns are no organics with a unit, and were not read: {', '.join(unread)}")
-    if not count:
-        raise InputError(table.about_header("no column holds a species with a unit. Name them like 'Benzene (ppb)'."))
+        raise InputError(table.about_header(f'\'{heading.text}\' {problem} "ppb", "ppbC" or "ug/m3".'))
+    return (named[0], unit) if named and unit else None
 
 
 def _by_unit(found: Timed, roles: list[str | None]) -> Iterator[Column]:

@@ -6,7 +6,7 @@ from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.mqtt.rows import Fields, number, text
 from ingest.records import Sample
-from ingest.samples import BELOW, LONGEST_MS, NOT_DETECTED, species_and_unit, station_named
+from ingest.samples import BELOW, LONGEST_MS, NOT_DETECTED, QUALIFIER, species_and_unit, station_named
 from ingest.stamps import parse_stamp
 from ingest.words.species import Catalogue
 from ingest.words.units import unit_of
@@ -34,6 +34,7 @@ def samples_of(fields: Fields, site: Site, catalogue: Catalogue, now_ms: int, pr
         name, unit = found
         undetected = bool(re.fullmatch(NOT_DETECTED, str(given)))
         bare, below = re.subn(BELOW, "", given) if isinstance(given, str) else (given, 0)
+        bare = re.sub(QUALIFIER, "", bare) if isinstance(bare, str) else bare
         try:
             if (value := 0.0 if undetected else number(bare)) is not None and unit is None:
                 raise InputError('has no unit. Add "unit": "ppb", "ppbC" or "ug/m3".')

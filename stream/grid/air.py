@@ -7,7 +7,7 @@ import numpy as np
 from analytics.arrays import Floats, bridge_gaps, mean_of_present, or_else
 from analytics.flags import Flag, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
-from analytics.segment import Levels
+from analytics.hourly.segment import Levels
 from ingest.config.site import Site
 from ingest.feeds import station_feed
 from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration

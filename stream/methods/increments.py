@@ -5,7 +5,7 @@ import numpy as np
 from analytics.arrays import divide, or_else
 from analytics.balance import emitted_mg_km
 from analytics.flags import Flag, first_flag, flag_where
-from analytics.increments import Rules, hourly_means
+from analytics.hourly.increments import Rules, hourly_means
 from analytics.transit.transport import dispersion_number
 from ingest.config.site import Site
 from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics.arrays import divide
 from analytics.flags import Flag, first_flag, flag_where
-from analytics.oxidant import slopes
+from analytics.hourly.oxidant import slopes
 from ingest.config.site import Site
 from stream.grid.air import Air
 from stream.methods.outcome import Key, Outcomes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytics.arrays import Bools
-from analytics.segment import Columns, Flow, Levels
+from analytics.hourly.segment import Columns, Flow, Levels
 from ingest.config.site import Site
 from stream.grid.air import Air
 from stream.grid.traffic import Traffic

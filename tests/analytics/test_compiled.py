@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from analytics.arrays import bridge_gaps
-from analytics.loops import median, ranked
-from analytics.matrices import triangles, tridiagonalise, whiten
+from analytics.native.loops import median, ranked
+from analytics.native.matrices import triangles, tridiagonalise, whiten
 from tests.support.servers import ROOT
 
 
@@ -53,7 +53,7 @@ def test_triangles_give_the_least_squares_of_all_rows_even_with_an_empty_column(
 
 def test_machine_code_is_kept_until_anything_that_went_into_it_changes(tmp_path):
     (tmp_path / "whole.py").write_text(
-        "from analytics.compiled import announce_compiling, compiled\nfrom part import scaled\n\n"
+        "from analytics.native.compiled import announce_compiling, compiled\nfrom part import scaled\n\n"
         "@compiled\ndef outer(number):\n    return scaled(number)\n\n"
         "announce_compiling(lambda _: print('compiling'))\nprint(outer(2.0))\n"
     )

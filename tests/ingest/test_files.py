@@ -5,7 +5,7 @@ import pytest
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
-from ingest.files.text import read_bytes
+from ingest.files.tables.text import read_bytes
 from ingest.kinds import Kind
 from tests.support import steady
 

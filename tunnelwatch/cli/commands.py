@@ -230,7 +230,7 @@ def check(sites: SiteFiles, broker: Annotated[str | None, BROKER] = None, influx
 @app.command()
 def prepare() -> None:
     """Compile the numerical routines now. Otherwise the first command that needs them takes a minute longer."""
-    from analytics.compiled import announce_compiling
+    from analytics.native.compiled import announce_compiling
     from tunnelwatch import preparing
 
     announce_compiling(print)

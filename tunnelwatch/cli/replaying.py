@@ -5,7 +5,6 @@ import sys
 from collections import Counter
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +19,7 @@ from tunnelwatch.outlets.archive import Archive
 from tunnelwatch.outlets.notifications import by_apprise, send_now
 from tunnelwatch.results.files import write_results, write_tables
 from tunnelwatch.results.tables import Findings, Results
-from tunnelwatch.workers import cluster, cores, local_pool, spread
+from tunnelwatch.workers import cluster, cores, local_pool, threads
 
 if TYPE_CHECKING:
     from tunnelwatch.outlets.influx import Influx
@@ -115,8 +114,10 @@ def export_store(data: Path, out: Path) -> None:
 
 
 def _write_and_show(findings: Findings, out: Path, workers: int) -> Results:
-    results, contents = findings.contents(partial(spread, workers))
-    show_results(results, write_results(out, contents))
+    with threads(workers) as each_of:
+        results, contents = findings.contents(each_of)
+        files = write_results(out, contents)
+    show_results(results, files)
     return results
 
 

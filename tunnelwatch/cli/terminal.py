@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
-from analytics.compiled import announce_compiling
+from analytics.native.compiled import announce_compiling
 from stream.labels import METHODS_BEST_FIRST, quantity_label
 from tunnelwatch.results.figures import with_margin
 

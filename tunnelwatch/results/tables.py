@@ -1,7 +1,7 @@
 """The result tables and their files."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -77,7 +77,7 @@ class Results:
         """What `write` writes, by file name."""
         return {name: b"".join(content).decode() for name, content in self.contents({}).items()}
 
-    def contents(self, ready: Mapping[str, Iterable[bytes]]) -> dict[str, Iterable[bytes]]:
+    def contents(self, ready: Mapping[str, Iterable[bytes]], each_of: Mapper = map) -> dict[str, Iterable[bytes]]:
         """The same in pieces. Those that are `ready` are not made again."""
         from tunnelwatch.report.page import report_html  # which is built on these tables
 
@@ -86,7 +86,7 @@ class Results:
         contents["notes.txt"] = ["".join(f"{note}\n" for note in self.notes).encode()]
         for site in self.sites:
             name = "report.html" if len(self.sites) == 1 else f"report-{site.id}.html"
-            contents[name] = [report_html(site, self).encode()]
+            contents[name] = each_of(lambda each: report_html(each, self).encode(), [site])
         return contents
 
     def __repr__(self) -> str:
@@ -114,13 +114,13 @@ class Findings:
 
     def contents(self, each_of: Mapper = map) -> tuple[Results, dict[str, Iterable[bytes]]]:
         """What `Results.write` would write, with the long tables in pieces. Its results have only the charted hours."""
-        results = self._results(whole=False)
         long = {f"{name}.csv": self._in_pieces(name, each_of) for name in BY_HOUR}
-        return results, results.contents(long)
+        results = self._results(whole=False)
+        return results, results.contents(long, each_of)
 
-    def _in_pieces(self, name: str, each_of: Mapper) -> Iterator[bytes]:
+    def _in_pieces(self, name: str, each_of: Mapper) -> Iterable[bytes]:
         makers = [each for record in self.records for each in pieces(record, name)]
-        yield from each_of(lambda place: csv_bytes(makers[place](), header=not place), range(len(makers)))
+        return each_of(lambda place: csv_bytes(makers[place](), header=not place), range(len(makers)))
 
     def _results(self, *, whole: bool) -> Results:
         records = self.records

@@ -17,7 +17,7 @@ from ingest.errors import InputError, suggest
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.delimited import Grid
 from ingest.files.tables.header import header_of
-from ingest.files.text import within_limit
+from ingest.files.tables.text import within_limit
 
 WORKBOOK_MARKS, PARQUET_MARK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), b"PAR1"
 ALL_SHEETS = "*"

@@ -18,8 +18,8 @@ from ingest.files.tables.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parque
 from ingest.files.tables.delimited import SPACES, Grid, read_delimited
 from ingest.files.tables.formats import AMES, PLAIN, Format, format_of
 from ingest.files.tables.header import Heading, distinct_headings, header_of, is_data
+from ingest.files.tables.text import as_utf8, read_bytes
 from ingest.files.tables.upright import upright
-from ingest.files.text import as_utf8, read_bytes
 from ingest.words.headings import is_about_plates, name_and_unit, odd_unit, role_of
 from ingest.words.species import built_in
 from ingest.words.spelling import plain, same_word, squeezed

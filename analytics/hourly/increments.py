@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.compiled import compiled
 from analytics.flags import Flags, verdict
-from analytics.loops import known_or, mean, quotient
-from analytics.scatter import (
+from analytics.hourly.scatter import (
     MIN_READINGS,
     flow_noise,
     half_width_95,
@@ -18,7 +16,9 @@ from analytics.scatter import (
     readings,
     variance_of,
 )
-from analytics.segment import Columns, Flow, Levels
+from analytics.hourly.segment import Columns, Flow, Levels
+from analytics.native.compiled import compiled
+from analytics.native.loops import known_or, mean, quotient
 
 _EDGE_MINUTES = 2
 _UNSEEN_SHARE = 0.55  # of the increment's swing: how far the air between the stations may differ from theirs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.loops import dot
+from analytics.native.loops import dot
 
 
 def whiten(signal: Floats, noise: Floats, vectors: Floats) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ingest.errors import InputError
-from ingest.files.encodings import STRAY_BYTES, likeliest_encoding, marked_encoding
 from ingest.files.remarks import SettingNeededError
+from ingest.files.tables.encodings import STRAY_BYTES, likeliest_encoding, marked_encoding
 
 MAX_BYTES = 2 * 2**30
 _CHUNK_BYTES = 2**24

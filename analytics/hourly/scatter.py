@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.loops import clipped, known_or, mean, present, quotient
+from analytics.native.loops import clipped, known_or, mean, present, quotient
 
 MIN_READINGS = 10
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from analytics.arrays import Bools, Floats
-from analytics.compiled import compiled
-from analytics.loops import mean
-from analytics.scatter import MIN_READINGS, independent_minutes, mean_product, readings, variance_of
+from analytics.hourly.scatter import MIN_READINGS, independent_minutes, mean_product, readings, variance_of
+from analytics.native.compiled import compiled
+from analytics.native.loops import mean
 
 MIN_NOX_SPREAD_PPB = 5.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analytics.arrays import Floats
-from analytics.compiled import compiled
+from analytics.native.compiled import compiled
 
 
 def dot(one: Floats, other: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Loops as machine code, through numba. Its rules:
+"""Compiling, through numba. Its rules:
 
 - A compiled function takes and gives numbers, arrays and tuples of them, and does not hold the interpreter's lock.
 - The plain functions that it calls are compiled with it. They loop over single values: array expressions take

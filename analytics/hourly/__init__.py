@@ -1,0 +1,1 @@
+"""What compares two stations, or two gases, over the minutes of an hour."""
