@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from analytics.arrays import Floats
 from ingest.shelf import Place, Shelf
 from stream.hours import FLAG, MADE_BY, Hours, no_hours
 
@@ -27,7 +28,9 @@ class KeptHours:
 
     def __getitem__(self, run: int) -> Hours:
         hour, arrays, made_by = msgspec.msgpack.decode(self._shelf.get(self._places[run]))
-        evidence = {tuple(key): np.frombuffer(numbers).reshape(shape) for key, shape, numbers in arrays}
+        evidence: dict[tuple[str, ...], Floats] = {
+            tuple(key): np.frombuffer(numbers).reshape(shape) for key, shape, numbers in arrays
+        }
         return Hours(np.array(hour), evidence, [*map(tuple, made_by)])
 
     def overview(self) -> pd.DataFrame:

@@ -30,7 +30,8 @@ class Windows:
 
     @property
     def end_ms(self) -> Floats:
-        return self.grid_start_ms + (self.offset + self.length * np.arange(1.0, self.count + 1)) * MINUTE_MS
+        ends: Floats = self.offset + self.length * np.arange(1, self.count + 1, dtype=float)
+        return self.grid_start_ms + ends * MINUTE_MS
 
     def cut(self, by_minute: NDArray[T]) -> NDArray[T]:
         """The minutes as one row for each window."""

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from enum import Enum
 from functools import wraps
 from threading import Lock
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -80,12 +80,11 @@ def _dispatcher(function: Callable[..., R]) -> Callable[..., R]:
     made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(config)["BOUNDSCHECK"]]
     made_of += [_meaning(function), *((name, _meaning(each)) for name, each in _used_by(function, {}).items())]
     function.__qualname__ += "_" + hashlib.sha256(repr(made_of).encode()).hexdigest()[:12]
-    dispatcher: Callable[..., R]
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # there is no folder that it may write to
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    return dispatcher
+    return cast("Callable[..., R]", dispatcher)
 
 
 def _parts_of(function: Callable[..., Any]) -> set[Callable[..., Any]]:

@@ -68,7 +68,7 @@ class Spool:
     def hours(self) -> Ints:
         """The hours, counted from 1970, in which anything was stamped."""
         stamped = [piece.hours for pieces in self._pieces.values() for piece in pieces]
-        hours = np.unique(np.concatenate([np.zeros(0, np.int64), *stamped]))
+        hours: Ints = np.unique(np.concatenate([np.zeros(0, np.int64), *stamped]))
         return hours[hours * HOUR_MS < self._end_ms]
 
     def between(self, start_ms: int = -_ALL_TIME_MS, end_ms: int = _ALL_TIME_MS) -> Inputs:

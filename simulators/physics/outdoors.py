@@ -21,7 +21,7 @@ class Wander:
         shocks = np.concatenate([[self._last], self._shock_sd * self._rng.standard_normal(60)])
         path = np.convolve(shocks, self._response)[:61]
         self._last = float(path[-1])
-        return np.interp(minutes, np.arange(61), path)
+        return np.asarray(np.interp(minutes, np.arange(61), path))
 
 
 class Outdoors:

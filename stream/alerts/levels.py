@@ -18,7 +18,7 @@ class Limits(EpisodeRule[tuple[int, str]]):
         super().__init__()
 
     def learn(self, hours: Hours) -> None:
-        end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1.0, 61)).ravel()
+        end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1, 61)).ravel().astype(float)
         for (place, station), rows in hours.of_kind("limit"):
             limit, level = self._limits[int(place)], rows.ravel()
             self._episodes[int(place), station].learn(end_ms, level, level > limit.above, level < limit.clears_below)

@@ -110,7 +110,8 @@ class Laboratory:
             if reference_c is None
             else molar_volume_l(np.array(reference_c), np.array(STANDARD_PRESSURE_HPA)) / litres
         )
-        return np.select([unit == "ppb", unit == "ppbc"], [molar_mass / litres, molar_mass / litres / carbons], by_mass)
+        per_ppb = molar_mass / litres
+        return np.asarray(np.select([unit == "ppb", unit == "ppbc"], [per_ppb, per_ppb / carbons], by_mass))
 
     def _by_species(self, rows: pd.DataFrame, how: "str | Callable[[pd.Series[float]], float]") -> Floats:
         return np.asarray(rows.groupby("place")["ugm3"].agg(how).reindex(range(len(self.species))).fillna(0), float)

@@ -159,7 +159,7 @@ def _studies(studies: pd.DataFrame, trends: pd.DataFrame) -> Iterator[Chart]:
         own = studies[studies["quantity"] == trend["quantity"]].dropna(subset="year")
         others, ours = own[own["study"] != OURS], own[own["study"] == OURS]
         years = np.array([others["year"].min(), others["year"].max()], float)
-        traces = [
+        traces: list[dict[str, Any]] = [
             {"x": cells(others["year"]), "y": cells(others["value"]), "mode": "markers", "name": "published"}
             | {"text": cells(others["place"] + " " + others["tunnel"] + ": " + others["study"])},
             {
