@@ -1,19 +1,25 @@
 """A replay against a plain pandas script on the same files: python -m benchmarks.archive [FOLDER]
 
 The folder is filled with a simulated year of the Tianjin tunnel if it has no campaign, which takes minutes.
+Ten years are that year's feeds ten times over, in the temporary folder. A year's times are the best of three.
 """
 
+import shutil
 import subprocess
 import sys
 import time
 import timeit
+from datetime import date, timedelta
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.measuring import memory_mb
 from simulators.campaign import write_campaign
 from simulators.loading import load_scenario
+
+_FEEDS = ("inlet.csv", "middle.csv", "outlet.csv", "flow.csv", "vehicles.csv")
 
 
 def measured(*arguments: object) -> tuple[float, float]:
@@ -28,6 +34,18 @@ def measured(*arguments: object) -> tuple[float, float]:
     return time.monotonic() - began_s, peak_mb
 
 
+def _repeat(year: Path, folder: Path, times: int) -> None:
+    shutil.copytree(year, folder, ignore=shutil.ignore_patterns("truth"))
+    for name in _FEEDS:
+        _, *lines = (year / name).read_text().splitlines(keepends=True)
+        days = {day: [line[10:] for line in its] for day, its in groupby(lines, lambda line: line[:10])}
+        with (folder / name).open("a") as file:
+            for later in range(1, times):
+                for day, rows in days.items():
+                    stamp = str(date.fromisoformat(day) + timedelta(days=365 * later))
+                    file.write(stamp + stamp.join(rows))
+
+
 def _help(module: str) -> None:
     subprocess.run([sys.executable, "-m", module, "--help"], stdout=subprocess.DEVNULL, check=True)
 
@@ -37,12 +55,14 @@ def main() -> None:
         folder = Path(sys.argv[1] if sys.argv[1:] else f"{scratch}/year")
         if not (folder / "site.toml").exists():
             write_campaign(load_scenario("tianjin"), folder, days=365, seed=1)
-        plain_s, plain_mb = measured("benchmarks.plain_pandas", folder)
-        ours_s, ours_mb = measured("tunnelwatch", "replay", folder, "--out", f"{scratch}/out")
-    print(
-        f"pandas {plain_s:.1f} s, {plain_mb:,.0f} MB; replay {ours_s:.1f} s, {ours_mb:,.0f} MB: "
-        f"{ours_s / plain_s:.1f} times"
-    )
+        replay = partial(measured, "tunnelwatch", "replay", "--out", f"{scratch}/out")
+        rounds = [(measured("benchmarks.plain_pandas", folder), replay(folder)) for _ in range(3)]
+        (plain_s, plain_mb), (year_s, year_mb) = map(min, zip(*rounds, strict=True))
+        print(f"pandas {plain_s:.1f} s, {plain_mb:,.0f} MB")
+        print(f"A year {year_s:.1f} s, {year_mb:,.0f} MB: {year_s / plain_s:.1f} times pandas", flush=True)
+        _repeat(folder, Path(scratch, "decade"), 10)
+        decade_s, decade_mb = replay(f"{scratch}/decade")
+        print(f"Ten years {decade_s:.0f} s, {decade_mb:,.0f} MB: {decade_s / year_s:.1f} times a year")
     bare_s, help_s = (
         min(timeit.repeat(partial(_help, each), number=1, repeat=5)) for each in ("json.tool", "tunnelwatch")
     )

@@ -56,6 +56,13 @@ def sample(station, **species):
     return "tunnelwatch/steady/samples", json.dumps(row).encode()
 
 
+def test_a_laboratorys_mark_for_an_estimate_is_read_from_a_message_as_from_a_file(tmp_path):
+    with desk(tmp_path / "data", steady.write(tmp_path / "site", {}) / "site.toml") as monitor:
+        monitor.receive([sample("inlet", benzene_ugm3="1 J"), sample("outlet", benzene_ugm3="6J")])
+        monitor.receive(steady.messages(steady.tables(hours=12), rows_each=2000))
+        assert pick(monitor.refresh().organics.samples, "benzene")["value"].item() == pytest.approx(6)
+
+
 def test_samples_that_come_before_their_air_flow_are_revised_and_outlive_the_raw_rows(tmp_path):
     site = steady.write(tmp_path / "site", {}, settings="keep_raw_days = 3") / "site.toml"
     with desk(tmp_path / "data", site) as monitor:

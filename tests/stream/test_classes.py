@@ -93,7 +93,7 @@ def test_a_lasting_change_is_drift_and_the_recent_fit_follows_it(replayed, later
 
 def test_profiles_go_by_local_time(replayed):
     local = steady.stamps(24 * 14, 3600).tz_convert("Europe/Zurich")
-    others = np.where(local.hour == 3, 50, 10) * np.where(local.weekday == 6, 2, 1)
+    others = np.where(local.hour == 3, 50, 10) * np.where(local.day_of_week == 6, 2, 1)
     profile = pick(replayed(counted(14, {"others": others}, {}), tables=FUELS).profiles, "pm25").set_index("bin")
     assert profile["value"][["03", "04"]].tolist() == pytest.approx([50 * 8 / 7, 10 * 8 / 7], rel=0.01)
     assert profile["value"]["sunday"] / profile["value"]["friday"] == pytest.approx(2, rel=0.01)
