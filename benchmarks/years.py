@@ -21,7 +21,7 @@ from simulators.publisher import publish_tables
 from simulators.tunnel import Simulation
 from stream.store.database import connect
 from stream.store.opening import back_up
-from stream.store.results import has_outdated
+from stream.store.results import first_outdated
 from tests.support.servers import Mosquitto, Service, drain, eventually
 from tunnelwatch.demo import next_hours
 
@@ -50,7 +50,7 @@ def main(days: int = 364) -> None:
         for day in range(_DAYS_AT_ONCE, days + 1, _DAYS_AT_ONCE):
             asyncio.run(publish())
             drain(broker, monitor, site.id)
-            eventually(lambda: not has_outdated(db, site.id), 600)
+            eventually(lambda: first_outdated(db, site.id) is None, 600)
             if day % _MARK_EVERY_DAYS == 0:
                 time.sleep(15)  # for the trackers and their checkpoint
                 memory = memory_mb(monitor.process.pid)

@@ -32,14 +32,7 @@ class LiveAlerts:
     def record(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
         """Returns whether anything changed. `clock_ms` must be no later than the data that gave the alerts."""
         self._started_ms = self._started_ms or now_ms
-        still_open = {each.rule for each in self._stored if each.cleared_ms is None}
-        # While a backlog drains, a feed is behind rather than silent.
-        catching_up = {
-            f"{SILENT} {feed}"
-            for feed, log in feeds.items()
-            if now_ms - max(self._started_ms, log.received_ms or 0) < _BACKLOG_PAUSE_MS
-        } - still_open
-        due = [each for each in as_of(self._found, clock_ms) if each.cleared_ms or each.rule not in catching_up]
+        due = self._due_by(clock_ms, feeds, now_ms)
         if due == self._due or clock_ms is None:
             return False
         suspects = {(each.time_ms, each.value): each.suspects for each in self._stored if each.suspects}
@@ -49,3 +42,23 @@ class LiveAlerts:
         changed = alerts.record(self._db, self._site.id, named, clock_ms, self.since_ms)
         self._due, self._stored = due, named
         return changed
+
+    def lags(self, clock_ms: int | None, silent: frozenset[str], feeds: dict[str, FeedLog], now_ms: int) -> bool:
+        """Whether the time has come for a change that was found, but was still ahead or held back."""
+        # Every feed's last reading begins a silence, which later ones will have ended.
+        ended = {f"{SILENT} {feed}" for feed in feeds.keys() - silent}
+        due, recorded = (
+            [each for each in listed if each.rule not in ended]
+            for listed in (self._due_by(clock_ms, feeds, now_ms), self._due or [])
+        )
+        return due != recorded
+
+    def _due_by(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> list[Alert]:
+        still_open = {each.rule for each in self._stored if each.cleared_ms is None}
+        # While a backlog drains, a feed is behind rather than silent.
+        catching_up = {
+            f"{SILENT} {feed}"
+            for feed, log in feeds.items()
+            if now_ms - max(self._started_ms, log.received_ms or 0) < _BACKLOG_PAUSE_MS
+        } - still_open
+        return [each for each in as_of(self._found, clock_ms) if each.cleared_ms or each.rule not in catching_up]

@@ -16,7 +16,7 @@ _TELL_S_A_SITE = 0.03  # how often a screen hears of new messages that change no
 _ROUTINE_SHARE, _ROUTINE_BURST_S = 0.1, 5.0  # of the core, for records that nothing calls for
 _REST_S = 0.5  # between one site's records, in which a backlog can add to its hours
 _REST_AFTER_FAILURE_S = 2.0
-_LONGEST_WAIT_S = 2.0  # of a record, when there are more minutes than the core can show
+_LONGEST_WAIT_S, _URGENT_WAIT_S = 2.0, 0.1  # of a record's step, when there are more minutes than the core can show
 
 
 class Audience(Protocol):
@@ -53,16 +53,24 @@ class Schedule:
             time.sleep(_POLL_S)
 
     def _look_round(self) -> None:
-        """At the sites that have had a reading, and at those whose turn it is."""
-        until_s = time.monotonic() + _LONGEST_WAIT_S
-        while time.monotonic() < until_s:
+        """At the sites whose turn it is and those that have had a reading, by turns: a silent one must not starve."""
+        began_s = time.monotonic()
+        while not self._record_has_waited(time.monotonic() - began_s):
             if not self._heard:
                 heard, self._heard_ms = heard_since(self._db, self._heard_ms)
                 self._heard = dict.fromkeys(each for each in heard if each in self._sites)
-            name = next(iter(self._heard or self._looked_s))
-            if name not in self._heard and time.monotonic() < self._looked_s[name] + self._round_s:
+            oldest, looked_s = next(iter(self._looked_s.items()))
+            if time.monotonic() >= looked_s + self._round_s:
+                self._look(self._sites[oldest])
+            elif not self._heard:
                 return
-            self._look(self._sites[name])
+            if self._heard:
+                self._look(self._sites[next(iter(self._heard))])
+
+    def _record_has_waited(self, seconds: float) -> bool:
+        if seconds < _URGENT_WAIT_S:
+            return False
+        return seconds >= _LONGEST_WAIT_S or any(each.need == Need.URGENT for each in self._sites.values())
 
     def _look(self, site: LiveSite) -> None:
         self._heard.pop(site.id, None)

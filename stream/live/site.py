@@ -36,12 +36,13 @@ from stream.store.settings import by_settings, stored_site
 
 _REAL_TIME_MS = 3 * HOUR_MS  # a stamp this near its arrival is of the present, not of an archive
 _LONGEST_STEP_MS = 10 * MINUTE_MS  # a clock that leaps further waits for the record
+_LONG_PAST_MS = 12 * HOUR_MS  # new readings do not reach back so far: it takes an upload, or `recompute`
 
 
 class Need(IntEnum):
     NONE = 0
     ROUTINE = 1  # there is new data
-    DUE = 2  # an hour has ended, or become final
+    DUE = 2  # an hour has ended or become final, or one long past has changed
     URGENT = 3  # there may be an alert, or nothing can be shown without it
 
 
@@ -76,7 +77,7 @@ class LiveSite:
         self.feeds = feeds = feed_logs(self._db, self.id)  # first: whatever comes after it is seen as outdated
         if self._keys is None:
             return None
-        behind = results.has_outdated(self._db, self.id)
+        behind = (outdated_hour := results.first_outdated(self._db, self.id)) is not None
         reach = reach_by_stamps(self._site, self._reach, _latest_ms(feeds)) if behind else self._reach
         wall_ms = now_ms if _reports_in_real_time(feeds) else None
         clock_ms, alerted = clock_of(reach, wall_ms, _latest_ms(feeds)), False
@@ -97,7 +98,7 @@ class LiveSite:
             self._limits_reach, self._signs = reach, self._signs._replace(limits=self._limit_signs(reach, wall_ms))
         if not behind:
             self._recorded_signs = self._signs
-        self.need = Need.URGENT if leaps else self._need(behind, clock_ms, now_ms)
+        self.need = Need.URGENT if leaps else self._need(outdated_hour, clock_ms, now_ms)
         return present
 
     def record(self, now_ms: int, pause: Callable[[], object] = lambda: None) -> Standing:
@@ -150,12 +151,17 @@ class LiveSite:
             return clock_ms == last_ms
         return 0 <= clock_ms - last_ms <= _LONGEST_STEP_MS
 
-    def _need(self, behind: bool, clock_ms: int | None, now_ms: int) -> Need:
-        if self._signs != self._recorded_signs or (behind and _latest_ms(self.feeds).keys() - self._recorded_feeds):
+    def _need(self, outdated_hour: int | None, clock_ms: int | None, now_ms: int) -> Need:
+        if outdated_hour is None:
+            return Need.DUE if self._organics.has_news(now_ms) else Need.NONE
+        if (
+            self._signs != self._recorded_signs
+            or _latest_ms(self.feeds).keys() - self._recorded_feeds
+            or self._alerts.lags(clock_ms, self._signs.silent, self.feeds, now_ms)
+        ):
             return Need.URGENT
-        if (behind and (clock_ms or 0) >= self._due_ms) or self._organics.has_news(now_ms):
-            return Need.DUE
-        return Need.ROUTINE if behind else Need.NONE
+        due_ms = min(self._due_ms, outdated_hour * HOUR_MS + _LONG_PAST_MS)
+        return Need.DUE if (clock_ms or 0) >= due_ms or self._organics.has_news(now_ms) else Need.ROUTINE
 
     def _show(self, clock_ms: int | None, wall_ms: int | None, reach: Reach) -> Present:
         rolling = rolling_of(self._db, self.id, self._inputs, clock_ms)

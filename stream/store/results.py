@@ -47,9 +47,10 @@ def outdated_hours(db: sqlite3.Connection, site: str) -> dict[int, int]:
     )
 
 
-def has_outdated(db: sqlite3.Connection, site: str) -> bool:
-    query = "SELECT 1 FROM hours INDEXED BY outdated_hours WHERE site = ? AND computed < revision LIMIT 1"
-    return bool(db.execute(query, [site]).fetchall())
+def first_outdated(db: sqlite3.Connection, site: str) -> int | None:
+    query = "SELECT min(hour) FROM hours INDEXED BY outdated_hours WHERE site = ? AND computed < revision"
+    hour: int | None = db.execute(query, [site]).fetchall()[0][0]
+    return hour
 
 
 def next_close_ms(db: sqlite3.Connection, site: str, clock_ms: int) -> int:

@@ -94,6 +94,12 @@ def test_a_report_too_long_for_a_browser_charts_the_last_hours_and_says_so(tmp_p
     assert texts["hourly.csv"].count("\n") == 1 + 2028 * series
 
 
+def test_results_put_together_from_their_tables_are_written_the_same(tmp_path):
+    results = tunnelwatch.replay(steady.write(tmp_path, steady.tables()))
+    again = tunnelwatch.Results(**{name: each for name, each in vars(results).items() if name != "spans"})
+    assert again.texts() == results.texts()
+
+
 def test_shards_are_even_and_a_further_one_takes_sites_only_for_itself():
     eight, nine = ([shard_of(f"tunnel{each}", count) for each in range(1000)] for count in (8, 9))
     assert sorted(Counter(eight)) == list(range(1, 9))

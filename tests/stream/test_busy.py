@@ -1,6 +1,7 @@
 """A monitor too busy to keep the record up to the minute: what it shows meanwhile, and what makes it hurry."""
 
 from collections import defaultdict
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ingest.mqtt.messages import Decoder
 from stream.live.schedule import Schedule
 from stream.live.site import LiveSite, Need
 from stream.store import intake, settings
+from stream.store.alerts import entries
 from tests.support import steady
 from tests.support.servers import eventually
 from tests.support.store import desk
@@ -112,6 +114,38 @@ def test_a_silent_or_stuck_instrument_is_urgent(recorded, fault, urgent_from):
     assert monitor.db.execute("SELECT count(*) FROM alerts WHERE time_ms < ?", [now_ms]).fetchone() == (1,)
 
 
+def test_a_limit_that_cleared_ahead_of_the_clock_is_urgent_again_when_the_clock_gets_there(recorded):
+    monitor = recorded(feeds := steady.with_co_episode(), 89)
+    look_after(monitor, {"outlet": feeds["outlet"]}, 89, 92)
+    monitor.refresh(START_MS + 92 * MINUTE_MS)
+    assert [each.alert.cleared_ms for each in entries(monitor.db, "steady", 0)] == [None]
+    look_after(monitor, feeds, 89, 92)
+    assert monitor.live.need == Need.URGENT
+
+
+def test_a_feed_that_died_while_the_monitor_was_away_is_urgent_once_no_backlog_can_explain_it(recorded):
+    feeds = steady.tables(hours=3)
+    feeds["flow"] = feeds["flow"][:100]
+    monitor = recorded(feeds, 135)
+    assert not entries(monitor.db, "steady", 0)
+    look_after(monitor, feeds, 135, 136)
+    assert monitor.live.need == Need.URGENT
+    monitor.refresh(START_MS + 136 * MINUTE_MS)
+    look_after(monitor, feeds, 136, 137)
+    assert (monitor.live.need, len(entries(monitor.db, "steady", 0))) == (Need.ROUTINE, 1)
+
+
+def test_sound_feeds_are_never_urgent_and_an_upload_of_yesterday_is_due(recorded):
+    monitor = recorded(feeds := steady.tables(hours=26), first := 25 * 60 + 10)
+    for minute in range(first, first + 40):
+        look_after(monitor, feeds, minute, minute + 1)
+        assert monitor.live.need < Need.URGENT
+    monitor.refresh(now_ms := START_MS + (minute + 1) * MINUTE_MS)
+    monitor.receive(steady.messages({"flow": feeds["flow"][:5].assign(velocity_ms=3)}), now_ms)
+    monitor.live.look(now_ms)
+    assert monitor.live.need == Need.DUE
+
+
 def test_a_clock_that_leaps_waits_for_the_record(recorded):
     monitor = recorded(feeds := steady.tables(), 60)
     assert (look_after(monitor, feeds, 60, 150), monitor.live.need) == (None, Need.URGENT)
@@ -144,7 +178,7 @@ def test_the_schedule_brings_every_site_up_to_date_though_one_keeps_failing(tmp_
         for site, _ in sites:
             settings.register(monitor.db, site)
         live = {site.id: LiveSite(monitor.db, site) for site, _ in sites}
-        monkeypatch.setattr(live["broken"], "record", lambda *_: np.zeros(1)[2])
+        monkeypatch.setattr(live["broken"], "record", lambda now_ms, pause: np.zeros(1)[2])
         schedule = Schedule(monitor.db, list(live.values()), audience)
         for first, end in ((0, 119), (119, 121)):
             messages = [each for name in names for each in steady.messages(minutes_of(feeds, first, end), 600, name)]
@@ -160,3 +194,14 @@ def test_the_schedule_brings_every_site_up_to_date_though_one_keeps_failing(tmp_
         {"steady": 12, "other": 12}
     )
     assert {name: type(each) for name, each in audience.failures.items()} == {"broken": IndexError}
+
+
+def test_a_silent_site_is_looked_at_though_others_always_have_news(monkeypatch):
+    looks = []
+
+    def site(name):
+        return SimpleNamespace(id=name, need=Need.NONE, feeds={}, look=lambda now_ms: looks.append(name))
+
+    monkeypatch.setattr("stream.live.schedule.heard_since", lambda db, since_ms: (["busy", "busier"], 0))
+    Schedule(None, [site("busy"), site("busier"), site("silent")], Audience()).step()
+    assert set(looks) == {"busy", "busier", "silent"}

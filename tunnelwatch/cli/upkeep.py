@@ -97,7 +97,8 @@ def _await_monitor(db: sqlite3.Connection, site: Site, on_left: Callable[[int], 
             wanted, deadline_s = left, time.monotonic() + _PATIENCE_S
         elif time.monotonic() > deadline_s:
             raise OutageError(
-                f"{site.id}: the running monitor has not taken up {len(left):,} hours. Check its log, and that it has "
-                "this site. They stay marked, and `export` already gives their new results."
+                f"{site.id}: the running monitor has not taken up {len(left):,} hours. It may be busy with other "
+                "sites; else check its log, and that it has this one. They stay marked, and `export` already gives "
+                "their new results."
             )
         on_left(len(left))

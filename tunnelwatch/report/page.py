@@ -60,7 +60,7 @@ def report_html(site: Site, results: Results) -> str:
             **{str(name): significant(table[name].to_numpy(), 5) for name in table.select_dtypes(float)}
         )
 
-    span = results.spans[site.id]
+    span = results.span(site.id)
     since, times = pd.Timestamp(span.charted_from, unit="h", tz="UTC"), utc(span.listed * HOUR_MS)
     summary, classes, profiles = map(own, (results.summary, results.classes, results.profiles))
     hourly = charted(results.hourly, *Key._fields, "value", "low", "high", "vehicles", "hddv_share")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
@@ -88,6 +89,13 @@ class Results:
             name = "report.html" if len(self.sites) == 1 else f"report-{site.id}.html"
             contents[name] = each_of(lambda each: report_html(each, self).encode(), [site])
         return contents
+
+    def span(self, site: str) -> Span:
+        if site in self.spans:
+            return self.spans[site]
+        hours = self.hourly[self.hourly["site"] == site].drop_duplicates("time")  # these were put together by hand
+        times = hours["time"] if len(hours) else self.concentrations.loc[self.concentrations["site"] == site, "time"]
+        return Span(np.unique(times.to_numpy("datetime64[h]").astype(np.int64)), hours["vehicles"].sum(), 0)
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()
