@@ -30,7 +30,7 @@ from simulators.campaign import write_site
 from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
 from stream.store import settings
-from stream.store.database import connect, transaction
+from stream.store.database import connect, meta, set_meta, transaction
 from tests.support import steady
 from tests.support.servers import Mosquitto, Service
 from tests.support.store import desk
@@ -77,6 +77,7 @@ def _copy_history(folder: Path, sites: list[str], start_ms: int) -> None:
                     others = ", ".join(row[1] for row in db.execute(f"PRAGMA table_info({table})").fetchall()[1:])
                     query = f"INSERT INTO {table} SELECT :site, {others} FROM {table} WHERE site = :first AND {wanted}"
                     db.execute(query, names)
+                set_meta(db, f"settled {name}", meta(db, f"settled {sites[0]}"))
                 db.execute("UPDATE hours SET settings = :settings WHERE site = :site", names)
                 db.execute("INSERT INTO series SELECT NULL, :site, feed, field FROM series WHERE site = :first", names)
                 db.execute(
