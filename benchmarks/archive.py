@@ -37,12 +37,13 @@ def measured(*arguments: object) -> tuple[float, float]:
 def _repeat(year: Path, folder: Path, times: int) -> None:
     shutil.copytree(year, folder, ignore=shutil.ignore_patterns("truth"))
     for name in _FEEDS:
-        _, *lines = (year / name).read_text().splitlines(keepends=True)
+        header, *lines = (year / name).read_text().splitlines(keepends=True)
         days = {day: [line[10:] for line in its] for day, its in groupby(lines, lambda line: line[:10])}
-        with (folder / name).open("a") as file:
-            for later in range(1, times):
+        with (folder / name).open("w") as file:
+            file.write(header)
+            for earlier in reversed(range(times)):  # later years would be in the future, and dropped
                 for day, rows in days.items():
-                    stamp = str(date.fromisoformat(day) + timedelta(days=365 * later))
+                    stamp = str(date.fromisoformat(day) - timedelta(days=365 * earlier))
                     file.write(stamp + stamp.join(rows))
 
 

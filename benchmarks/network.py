@@ -1,7 +1,7 @@
-"""One monitor with many Tianjin-sized tunnels, fed in real time: python -m benchmarks.network [SITES [MINUTES]]
+"""A monitor of many Tianjin-sized tunnels, in real time: python -m benchmarks.network [SITES [MINUTES [SPREAD_S]]]
 
 Each has three simulated days behind it, copied from the first. Every vehicle and reading is then a message of its own.
-The sites' minutes close evenly over each minute, and in the third of them every site's hour ends, which is the
+The sites' minutes close evenly over SPREAD_S seconds, and in the third of them every site's hour ends, which is the
 monitor's busiest time. One client follows the event stream and keeps all cards of the overview current, as a screen
 does. The delay is from a minute's last message to the event that shows it.
 
@@ -118,9 +118,13 @@ def _client(broker: Mosquitto) -> paho.mqtt.client.Client:
     return client
 
 
-def _play(broker: Mosquitto, sites: list[str], messages: list[Message], start_ms: int) -> dict[tuple[str, int], float]:
+def _play(
+    broker: Mosquitto, sites: list[str], messages: list[Message], start_ms: int, spread_s: int
+) -> dict[tuple[str, int], float]:
     """Gives the moment at which each site's minutes were complete."""
-    due = [(each[0] + 60 * place / len(sites), site, each) for place, site in enumerate(sites) for each in messages]
+    due = [
+        (each[0] + spread_s * place / len(sites), site, each) for place, site in enumerate(sites) for each in messages
+    ]
     client, sent, began_s = _client(broker), {}, time.monotonic()
     client.loop_start()
     for at_s, site, (own_s, feed, payload) in sorted(due):
@@ -152,7 +156,7 @@ def _peak_memory(monitor: Service, peak_mb: list[float]) -> None:
         time.sleep(1)
 
 
-def main(count: int = 1000, minutes: int = 10) -> None:
+def main(count: int = 1000, minutes: int = 10, spread_s: int = 60) -> None:
     sites, shown, versions = [f"t{each}" for each in range(count)], dict[tuple[str, int], float](), dict[str, int]()
     bare_s, peak_mb = [0.0], [0.0]
     with TemporaryDirectory() as scratch, ExitStack() as stack:
@@ -174,7 +178,7 @@ def main(count: int = 1000, minutes: int = 10) -> None:
             time.sleep(1)
         print(f"{count:,} sites had results {time.monotonic() - began_s:.0f} s after the start", flush=True)
         before_s = _cpu_s(monitor)
-        sent = _play(broker, sites, messages, start_ms)
+        sent = _play(broker, sites, messages, start_ms, spread_s)
         own_ms, computing_ms = 1000 * (_cpu_s(monitor) - before_s) / len(sent)
         with closing(connect(folder / "data", read_only=True)) as db:
             query = "SELECT count(*) FROM hours WHERE hour = ? AND computed"
