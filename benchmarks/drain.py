@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import closing
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import aiomqtt
@@ -16,7 +17,7 @@ from stream.store.database import FILE_NAME
 from tests.support import steady
 from tests.support.servers import Mosquitto, Service
 
-_HOURS = 72
+_HOURS, _ROUNDS = 72, 5
 _AS_SHIPPED = "max_queued_messages 5000000\nmax_inflight_messages 500\n"
 
 
@@ -35,9 +36,7 @@ def _stored(data: Path) -> int:
         return int(db.execute("SELECT total(messages) FROM feeds").fetchone()[0])
 
 
-def main() -> None:
-    simulation = Simulation(load_scenario("tianjin"), 1)
-    messages = steady.messages(simulation.advance(_HOURS).tables, site="wujinglu")
+def _ratio(simulation: Simulation, messages: list[tuple[str, bytes]]) -> float:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_site(simulation, folder)
@@ -57,6 +56,13 @@ def main() -> None:
             monitor.kill()
             broker.kill()
     print(f"{len(messages):,} messages of one row: bare {bare:,.0f} a second, monitor {ours:,.0f}: {ours / bare:.0%}")
+    return ours / bare
+
+
+def main() -> None:
+    simulation = Simulation(load_scenario("tianjin"), 1)
+    messages = steady.messages(simulation.advance(_HOURS).tables, site="wujinglu")
+    print(f"Median: {median(_ratio(simulation, messages) for _ in range(_ROUNDS)):.0%}")
 
 
 if __name__ == "__main__":
