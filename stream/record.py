@@ -63,7 +63,7 @@ def assemble(
 def replay(
     site: Site,
     spool: Spool,
-    read_samples: Callable[[], pd.DataFrame],
+    samples: pd.DataFrame,
     on_hours: Callable[[int, int], object],
     watch: Watch | None,
     each_of: Mapper = map,
@@ -78,7 +78,8 @@ def replay(
         return (inputs := around(run)), clock_hours(site, inputs, run)
 
     def runs() -> Iterable[Hours]:
-        for inputs, found in computing:
+        on_hours(0, len(hours))
+        for inputs, found in each_of(computed, in_whole_days(hours, site.zone)):
             kinds.update(inputs.between(found.hour[0] * HOUR_MS, (found.hour[-1] + 1) * HOUR_MS).passages.count_kinds())
             if watch:
                 watch(site, inputs, found)
@@ -88,8 +89,5 @@ def replay(
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_suspects(alerts, lambda hour: (site, around(np.array([hour]))))
 
-    on_hours(0, len(hours))
-    computing = each_of(computed, in_whole_days(hours, site.zone))
-    samples = read_samples()  # meanwhile
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), spool.between)))
     return replace(assemble(site, spool.fields(), runs(), name_suspects), organics=organics, kinds=kinds)

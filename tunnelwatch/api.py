@@ -42,7 +42,7 @@ def replayed(campaign: Campaign, progress: Progress, watch: Watch | None, worker
     site = campaign.site
     with threads(workers) as each_of:
         spool = campaign.spool(partial(progress, "Reading tables"), each_of)
-        found = record.replay(site, spool, campaign.samples, partial(progress, "Computing hours"), watch, each_of)
+        found = record.replay(site, spool, campaign.samples(), partial(progress, "Computing hours"), watch, each_of)
     return Findings([found], [f"{site.id}: {note}" for note in campaign.notes])
 
 

@@ -10,10 +10,12 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from contextlib import contextmanager
 from itertools import islice
 from multiprocessing import get_context, parent_process
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ingest.errors import InputError, OutageError
-from ingest.files.quick import Mapper
+
+if TYPE_CHECKING:  # a new worker must reach `follow_parent` without waiting for pandas
+    from ingest.files.quick import Mapper
 
 T = TypeVar("T")
 A = TypeVar("A")
@@ -51,7 +53,7 @@ def local_pool(workers: int) -> Iterator[Executor]:
 
 
 @contextmanager
-def threads(workers: int) -> Iterator[Mapper]:
+def threads(workers: int) -> Iterator["Mapper"]:
     """A `map` that starts at once, and keeps a few tasks ahead. The work must mostly let go of the GIL."""
     if workers < 2:
         yield map

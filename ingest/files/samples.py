@@ -46,14 +46,17 @@ def read_samples(site: Site, layout: SampleFiles, paths: list[Path], remarks: Re
 def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataFrame]:
     roles = [role_of(each.text) for each in table.headings]
     station = _rows_of_stations(table, site, layout, roles)
-    found, catalogue = timed(table, site.zone), site.catalogue
+    found, catalogue, own_units = timed(table, site.zone), site.catalogue, _units(layout)
     length_ms, numbers = _lengths_ms(table, site, layout, roles, found.time_columns), Numbers(table)
+    ours = {squeezed(theirs): name for name, theirs in layout.fields.items()}
     unread, count = [], 0
     for column in _by_unit(found, roles):
         heading, lines = column.heading, column.text.index
         if not column.text.str.match(rf"{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d").any() or role_of(heading.text):
             continue
-        if not (species := _species(table, heading, site, catalogue, layout)):
+        theirs = squeezed(heading.text)
+        text, stated = ours.get(theirs, heading.text), own_units.get(theirs) or heading.unit
+        if not (species := _species(table, heading, text, stated, site, catalogue)):
             unread.append(heading.text)
             continue
         name, unit = species
@@ -83,12 +86,10 @@ def _rows_of_stations(table: Table, site: Site, layout: SampleFiles, roles: list
 
 
 def _species(
-    table: Table, heading: Heading, site: Site, catalogue: Catalogue, layout: SampleFiles
+    table: Table, heading: Heading, text: str, stated: Unit | None, site: Site, catalogue: Catalogue
 ) -> tuple[str, Unit] | None:
-    ours = {squeezed(theirs): name for name, theirs in layout.fields.items()}
-    stated = _units(layout).get(squeezed(heading.text)) or heading.unit
     try:
-        named = species_and_unit(ours.get(squeezed(heading.text), heading.text), stated, site, catalogue)
+        named = species_and_unit(text, stated, site, catalogue)
     except InputError as error:
         raise InputError(table.about_header(str(error))) from None
     unit = named[1] if named and (stated or not heading.odd_unit) else None

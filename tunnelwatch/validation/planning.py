@@ -32,7 +32,7 @@ def intervals(
     )
     for length in lengths:
         part = spool.until(start_ms + 24 * length * HOUR_MS)
-        totals = record.replay(campaign.site, part, lambda: samples, lambda done, total: None, None).totals
+        totals = record.replay(campaign.site, part, samples, lambda done, total: None, None).totals
         if quantity not in (known := totals.summary["quantity"].unique()):
             raise InputError(f"--quantity: there is no '{quantity}'. {suggest(quantity, known)}")
         for segment in scenario.segments:
