@@ -75,15 +75,6 @@ class Hours:
         mix = self.evidence.get(("mix", "hddv"))
         return np.full((len(self.hour), 2), np.nan) if mix is None else mix[:, :2]
 
-    def for_tables(self) -> "Hours":
-        """Without what only the trackers need."""
-        kept = {
-            key: rows[:, : TERMS.start]
-            for key, rows in self.evidence.items()
-            if key[0] in ("value", "level", "minutes")
-        }
-        return Hours(self.hour, kept | {("mix", "hddv"): self.traffic()}, self.made_by)
-
 
 def no_hours(hour: Ints) -> Hours:
     return Hours(hour, {}, [("", "")] * len(hour))

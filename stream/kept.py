@@ -4,9 +4,11 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats
 from ingest.shelf import Place, Shelf
-from stream.hours import FLAG, MADE_BY, Hours, no_hours
+from stream.hours import FLAG, MADE_BY, TERMS, Hours, no_hours
+
+_KINDS = ("value", "level", "minutes")  # of evidence: only the trackers need the rest
+_Packed = tuple[list[int], list[tuple[tuple[str, ...], list[int], memoryview]], list[tuple[str, str]]]
 
 
 class KeptHours:
@@ -14,28 +16,30 @@ class KeptHours:
 
     def __init__(self) -> None:
         self._shelf = Shelf()
-        self._places: list[Place] = []
+        self._places: list[dict[str, Place]] = []
         self._hours = [_overview(no_hours(np.zeros(0, np.int64)))]
 
     def add(self, hours: Hours) -> None:
-        hours = hours.for_tables()
-        arrays = [(key, rows.shape, rows.tobytes()) for key, rows in hours.evidence.items()]
-        self._places.append(self._shelf.put(msgspec.msgpack.encode((hours.hour.tolist(), arrays, hours.made_by))))
+        self._places.append({kind: self._shelf.put(_packed(hours, kind)) for kind in _KINDS})
         self._hours.append(_overview(hours))
 
     def __len__(self) -> int:
         return len(self._places)
 
-    def __getitem__(self, run: int) -> Hours:
-        hour, arrays, made_by = msgspec.msgpack.decode(self._shelf.get(self._places[run]))
-        evidence: dict[tuple[str, ...], Floats] = {
-            tuple(key): np.frombuffer(numbers).reshape(shape) for key, shape, numbers in arrays
-        }
-        return Hours(np.array(hour), evidence, [*map(tuple, made_by)])
+    def get(self, run: int, kind: str) -> Hours:
+        """With its traffic, and this kind of evidence."""
+        hour, arrays, made_by = msgspec.msgpack.decode(self._shelf.get(self._places[run][kind]), type=_Packed)
+        return Hours(np.array(hour), {key: np.frombuffer(rows).reshape(shape) for key, shape, rows in arrays}, made_by)
 
     def overview(self) -> pd.DataFrame:
         """For each hour with any input: its run, its vehicles, and what made its results if it has any."""
         return pd.concat([each.assign(run=run) for run, each in enumerate(self._hours, -1)], ignore_index=True)
+
+
+def _packed(hours: Hours, kind: str) -> bytes:
+    kept = {(kind, *key): rows[:, : TERMS.start] for key, rows in hours.of_kind(kind)}
+    arrays = [(key, rows.shape, rows.tobytes()) for key, rows in (kept | {("mix", "hddv"): hours.traffic()}).items()]
+    return msgspec.msgpack.encode((hours.hour.tolist(), arrays, hours.made_by))
 
 
 def _overview(hours: Hours) -> pd.DataFrame:

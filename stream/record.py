@@ -77,9 +77,9 @@ def replay(
     def computed(run: Ints) -> tuple[Inputs, Hours]:
         return (inputs := around(run)), clock_hours(site, inputs, run)
 
-    def runs() -> Iterable[Hours]:
+    def runs(computing: Iterable[tuple[Inputs, Hours]]) -> Iterable[Hours]:
         on_hours(0, len(hours))
-        for inputs, found in each_of(computed, in_whole_days(hours, site.zone)):
+        for inputs, found in computing:
             kinds.update(inputs.between(found.hour[0] * HOUR_MS, (found.hour[-1] + 1) * HOUR_MS).passages.count_kinds())
             if watch:
                 watch(site, inputs, found)
@@ -89,5 +89,6 @@ def replay(
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_suspects(alerts, lambda hour: (site, around(np.array([hour]))))
 
+    computing = each_of(computed, in_whole_days(hours, site.zone))
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), spool.between)))
-    return replace(assemble(site, spool.fields(), runs(), name_suspects), organics=organics, kinds=kinds)
+    return replace(assemble(site, spool.fields(), runs(computing), name_suspects), organics=organics, kinds=kinds)

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+
+import pandas as pd
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
@@ -41,9 +44,18 @@ def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Re
 def replayed(campaign: Campaign, progress: Progress, watch: Watch | None, workers: int) -> Findings:
     site = campaign.site
     with threads(workers) as each_of:
-        spool = campaign.spool(partial(progress, "Reading tables"), each_of)
-        found = record.replay(site, spool, campaign.samples(), partial(progress, "Computing hours"), watch, each_of)
+        meanwhile = each_of(_samples_and_imports, [campaign])
+        spool, (samples,) = campaign.spool(partial(progress, "Reading tables"), each_of), meanwhile
+        found = record.replay(site, spool, samples, partial(progress, "Computing hours"), watch, each_of)
     return Findings([found], [f"{site.id}: {note}" for note in campaign.notes])
+
+
+def _samples_and_imports(campaign: Campaign) -> pd.DataFrame:
+    """Both hold the GIL, so they are best done beside the reading of the feeds, which does not."""
+    samples = campaign.samples()
+    for name in ("numba", "river.drift"):
+        import_module(name)
+    return samples
 
 
 def stored(data: Path, progress: Progress, watch: Watch | None) -> Findings:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from analytics.arrays import Bools, Floats, Ints
 from analytics.estimators.lines import correlation
@@ -55,6 +54,8 @@ def bootstrap(
     values: Floats, sigma: Floats, base: Solution, *, runs: int, block: int, seed: int, robust: bool
 ) -> Resamples:
     """Refit to runs of consecutive samples drawn with replacement, and pair the factors by their contributions."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     count = len(values)
     starts = np.random.default_rng(seed).integers(count, size=(runs, -(-count // block)))
     rows = ((starts[:, :, None] + np.arange(block)) % count).reshape(runs, -1)[:, :count]

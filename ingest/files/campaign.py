@@ -63,7 +63,8 @@ class Campaign:
                 f"or draft one: tunnelwatch init {folder}"
             )
         self.site: Site = load_site(self._site_file)
-        self._folder, self._remarks = self._site_file.parent, Remarks()
+        self._folder = self._site_file.parent
+        self._remarks, self._sample_remarks = Remarks(), Remarks()  # the two may be read at the same time
         self.sources = {feed: found for feed in self.site.feeds if (found := self._sources_of(feed))}
         self._sample_sources = [
             (layout, paths)
@@ -86,7 +87,7 @@ class Campaign:
 
     @property
     def notes(self) -> list[str]:
-        return [*self._unread, *self._remarks]
+        return [*self._unread, *self._remarks, *self._sample_remarks]
 
     def _sources_of(self, feed: str) -> list[tuple[Files, list[Path]]]:
         settings, sources = self.site.feeds[feed], []
@@ -130,7 +131,7 @@ class Campaign:
 
     def samples(self) -> pd.DataFrame:
         with asking_under(f"[[samples.files]] in {self._site_file}"):
-            parts = [read_samples(self.site, *each, self._remarks) for each in self._sample_sources]
+            parts = [read_samples(self.site, *each, self._sample_remarks) for each in self._sample_sources]
         return samples_frame(pd.concat(parts) if parts else [])
 
     def spool(self, on_tables: Callable[[int, int], object] = lambda done, total: None, each_of: Mapper = map) -> Spool:
@@ -173,14 +174,20 @@ def _as_spooled(feed: str, registry: Registry, reads: Any) -> Any:
     columns = {name: reads[name].combine_chunks() for name in reads.column_names}
     ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
     plates = columns["plate"].dictionary_encode() if "plate" in columns else None
-    if plates is not None:
-        worded = pc.invert(pc.utf8_is_decimal(pc.binary_join_element_wise(ids, lanes, pa.scalar("", ids.type))))
-        if (worded := pc.or_(worded, pc.equal(ids, plates))).true_count:
-            own = (each.filter(worded).to_pylist() for each in (ids, lanes, plates, columns["time_ms"]))
-            kept_ids, kept_lanes = zip(*map(anonymous_event, *own), strict=True)
-            ids = pc.replace_with_mask(ids, worded, pa.array(kept_ids, ids.type))
-            lanes = pc.replace_with_mask(lanes, worded, pa.array(kept_lanes, lanes.type))
+    if plates is not None and (telling := _may_hold_plate(ids, lanes, plates)).true_count:
+        own = (each.filter(telling).to_pylist() for each in (ids, lanes, plates, columns["time_ms"]))
+        kept_ids, kept_lanes = zip(*map(anonymous_event, *own), strict=True)
+        ids = pc.replace_with_mask(ids, telling, pa.array(kept_ids, ids.type))
+        lanes = pc.replace_with_mask(lanes, telling, pa.array(kept_lanes, lanes.type))
     reported = reads.select([each for each in Kind._fields if each in columns]).to_pandas(use_threads=False)
     kinds = registry.identify_all(plates, reported.reindex(range(len(reads))))
     speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
     return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh], Passage._fields)
+
+
+def _may_hold_plate(ids: Any, lanes: Any, plates: Any) -> Any:
+    """Mere numbers do only if they are the plate."""
+    numbers = pc.and_(pc.ascii_is_decimal(ids), pc.or_(pc.equal(lanes, ""), pc.ascii_is_decimal(lanes)))
+    if pc.ascii_is_decimal(plates.dictionary).true_count:
+        numbers = pc.and_not(numbers, pc.equal(ids, plates))
+    return pc.invert(numbers)

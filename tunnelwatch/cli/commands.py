@@ -1,5 +1,6 @@
 """The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import signal
 import sys
 from importlib.metadata import version
@@ -9,6 +10,8 @@ from typing import Annotated
 import typer
 
 from ingest.errors import InputError, OutageError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the usual 700, a replay spends half a second on finding no garbage
 
 # Plain help, since Rich takes as long to import as all the rest.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -99,6 +102,7 @@ def replay(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
     """Turn campaign folders into result files and reports, with no broker."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from tunnelwatch.cli.replaying import replay_campaigns
 
     replay_campaigns(campaigns, out, notify or [], influx, workers, scheduler)

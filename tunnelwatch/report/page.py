@@ -15,7 +15,6 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from stream.labels import UNIT_LABELS, feed_label, field_order, quantity_label
-from stream.methods.outcome import Key
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
 from tunnelwatch.results.alerts import KIND_LABELS
@@ -29,6 +28,7 @@ from tunnelwatch.screen.history import history
 from tunnelwatch.screen.organics import headlines
 
 _HERE = Path(__file__).parent
+_TRACED = ("quantity", "method", "value", "low", "high", "vehicles", "hddv_share")
 _CHARTED = re.compile(r"(?!nox_mass_sum$|fuel$|f_no2|.*_per_fuel$)")
 
 
@@ -54,22 +54,24 @@ def report_html(site: Site, results: Results) -> str:
     def own(table: pd.DataFrame) -> pd.DataFrame:
         return table[table["site"] == site.id]
 
-    def charted(table: pd.DataFrame, *names: str) -> pd.DataFrame:
-        table = table.loc[(table["site"] == site.id) & (table["time"] >= since), ["time", *names]]
+    def charted(table: pd.DataFrame, wanted: "pd.Series[bool] | bool", *names: str) -> pd.DataFrame:
+        table = table.loc[(table["site"] == site.id) & (table["time"] >= since) & wanted, ["time", *names]]
         return table.assign(
             **{str(name): significant(table[name].to_numpy(), 5) for name in table.select_dtypes(float)}
         )
 
+    def segment(name: str) -> dict[str, Any]:
+        totals, hourly = [each[each["segment"] == name] for each in (summary, classes, profiles)], results.hourly
+        valued = totals[0].dropna(subset="value")["quantity"]
+        wanted = (hourly["segment"] == name) & hourly["quantity"].isin(valued[~valued.str.endswith("_per_fuel")])
+        return _segment(name, charted(hourly, wanted, *_TRACED), *totals)
+
     span = results.span(site.id)
     since, times = pd.Timestamp(span.charted_from, unit="h", tz="UTC"), utc(span.listed * HOUR_MS)
     summary, classes, profiles = map(own, (results.summary, results.classes, results.profiles))
-    hourly = charted(results.hourly, *Key._fields, "value", "low", "high", "vehicles", "hddv_share")
-    segments = [
-        _segment(str(name), *(table[table["segment"] == name] for table in (hourly, summary, classes, profiles)))
-        for name in summary["segment"].unique()
-    ]
+    segments = [*map(segment, summary["segment"].unique())]
     organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
-    levels = _concentrations(charted(results.concentrations, "station", "field", "value"))
+    levels = _concentrations(charted(results.concentrations, True, "station", "field", "value"))
     return render(
         "report.html",
         site=site,
@@ -105,9 +107,6 @@ def _segment(
     slope_first = (valued["note"] != "") & (valued["method"] == "oxidant_slope")  # where the ratio disagrees with it
     best = pd.concat([valued[slope_first], valued]).drop_duplicates("quantity").sort_index()
     classes = classes.merge(best[["quantity", "method"]])
-    past = history(
-        hourly[hourly["quantity"].isin(best["quantity"]) & ~hourly["quantity"].str.endswith("_per_fuel")], profiles
-    )
     results = [row | {"label": quantity_label(row["quantity"])} for row in rows(best)]
     factors = [each for each in results if _CHARTED.match(each["quantity"])]
     charted = classes[classes["quantity"].isin([each["quantity"] for each in factors])]
@@ -119,7 +118,7 @@ def _segment(
         "fractions": any(each["quantity"].startswith("f_no2") and each["mean"] is not None for each in results),
         "charts": {
             "results": results,
-            "history": past.model_dump(),
+            "history": msgspec.Raw(history(hourly, profiles).model_dump_json()),  # text takes less memory
             "classes": rows(charted[charted["split"] == "hddv"]),
         },
     }

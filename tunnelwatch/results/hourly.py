@@ -17,6 +17,7 @@ from stream.record import Record
 from tunnelwatch.results.capture import unused_minutes
 
 BY_HOUR = ("hourly", "concentrations")
+_MADE_FROM = {"hourly": "value", "concentrations": "level", "quality": "minutes"}
 _LONGEST_LISTED_GAP_HOURS = 31 * 24  # so that one stray stamp does not add years of empty rows
 
 
@@ -37,7 +38,7 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
     site, series = record.site, in_reading_order(record.site, record.totals.summary)
 
     def piece(run: int, listed: Ints) -> pd.DataFrame:
-        hours = record.runs[run] if record.runs else no_hours(listed)
+        hours = record.runs.get(run, _MADE_FROM[name]) if record.runs else no_hours(listed)
         hours = join([hours, no_hours(np.setdiff1d(listed, hours.hour))])
         if name == "hourly":
             return hourly_table(site, series, hours, record.clock_ms)
