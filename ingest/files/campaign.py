@@ -1,30 +1,26 @@
 """A campaign folder: `site.toml`, and each feed's files, by their usual names or as the site file names them."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ingest.config.samples import SampleFiles
 from ingest.config.site import Site, load_site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import file_stems
-from ingest.fields import SAMPLES, VEHICLE, is_status, settings_key, status_code
+from ingest.fields import SAMPLES, settings_key
 from ingest.files.feed import read_feed
 from ingest.files.plain import matching
-from ingest.files.quick import Mapper, UnusualError, read_quickly
+from ingest.files.quick import Mapper
 from ingest.files.remarks import Remarks, asking_under
 from ingest.files.samples import read_samples
 from ingest.files.spool import Spool
-from ingest.kinds import Kind
-from ingest.privacy import anonymous_event
-from ingest.records import Inputs, Passage
+from ingest.files.spooling import Spooling
+from ingest.records import Inputs
 from ingest.registry import Registry
 from ingest.samples import samples_frame
 
@@ -126,8 +122,11 @@ class Campaign:
 
     def read(self, feed: str) -> pd.DataFrame:
         """`time_ms` and the fields that we read."""
-        with asking_under(f"[[{settings_key(feed)}.files]] in {self._site_file}"):
+        with self._asking_for(feed):
             return read_feed(self.site, feed, self.sources[feed], self._remarks)
+
+    def _asking_for(self, feed: str) -> AbstractContextManager[None]:
+        return asking_under(f"[[{settings_key(feed)}.files]] in {self._site_file}")
 
     def samples(self) -> pd.DataFrame:
         with asking_under(f"[[samples.files]] in {self._site_file}"):
@@ -139,13 +138,8 @@ class Campaign:
         registry, spool = Registry.of(self.site, self._site_file, self._remarks), Spool()
         for done, (feed, sources) in enumerate(self.sources.items()):
             on_tables(done, len(self.sources))
-            finish = partial(_as_spooled, feed, registry)
-            try:
-                for rows in read_quickly(self.site, feed, sources, finish, each_of):
-                    spool.add(feed, rows)
-            except UnusualError:
-                spool.drop(feed)
-                spool.add(feed, finish(_in_arrow(self.read(feed))))
+            with self._asking_for(feed):
+                Spooling(spool, self.site, feed, sources, registry).read(self._remarks, each_of)
         on_tables(len(self.sources), len(self.sources))
         return spool
 
@@ -159,35 +153,3 @@ def is_table(path: Path) -> bool:
 
 def _is_scratch(path: Path) -> bool:
     return path.name.startswith(("~$", "."))  # an open workbook's lock, and the like
-
-
-def _in_arrow(rows: pd.DataFrame) -> Any:
-    for field in filter(is_status, rows.columns):
-        rows[field] = rows[field].map({word: status_code(word) for word in rows[field].unique()}).astype(float)
-    return pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
-
-
-def _as_spooled(feed: str, registry: Registry, reads: Any) -> Any:
-    """A camera's columns become those of `Passage`."""
-    if feed != VEHICLE:
-        return reads
-    columns = {name: reads[name].combine_chunks() for name in reads.column_names}
-    ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
-    plates = columns["plate"].dictionary_encode() if "plate" in columns else None
-    if plates is not None and (telling := _may_hold_plate(ids, lanes, plates)).true_count:
-        own = (each.filter(telling).to_pylist() for each in (ids, lanes, plates, columns["time_ms"]))
-        kept_ids, kept_lanes = zip(*map(anonymous_event, *own), strict=True)
-        ids = pc.replace_with_mask(ids, telling, pa.array(kept_ids, ids.type))
-        lanes = pc.replace_with_mask(lanes, telling, pa.array(kept_lanes, lanes.type))
-    reported = reads.select([each for each in Kind._fields if each in columns]).to_pandas(use_threads=False)
-    kinds = registry.identify_all(plates, reported.reindex(range(len(reads))))
-    speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
-    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh], Passage._fields)
-
-
-def _may_hold_plate(ids: Any, lanes: Any, plates: Any) -> Any:
-    """Mere numbers do only if they are the plate."""
-    numbers = pc.and_(pc.ascii_is_decimal(ids), pc.or_(pc.equal(lanes, ""), pc.ascii_is_decimal(lanes)))
-    if pc.ascii_is_decimal(plates.dictionary).true_count:
-        numbers = pc.and_not(numbers, pc.equal(ids, plates))
-    return pc.invert(numbers)

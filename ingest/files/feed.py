@@ -36,51 +36,62 @@ def read_feed(site: Site, feed: str, sources: Sources, remarks: Remarks) -> pd.D
         each for layout, paths in sources for each in read_alike(paths, layout, site.zone, remarks, feed == VEHICLE)
     ]
     if feed == VEHICLE:
-        return _numbered(
-            _without_gaps(pd.concat([_passages(each, site) for each in tables], keys=range(len(tables)))), tables
+        return numbered(passages_in(site, tables), tables)
+    if len((rows := readings_in(site, feed, tables, len(sources) == 1)).columns) < 2:
+        raise InputError(f"{tables[0].table.place}: no row is left to read. Check 'where' in the site file.")
+    if len(rows) > 1 and not is_paced(site, feed, rows):
+        raise InputError(
+            f"{tables[0].table.place}: its rows are {np.diff(rows['time_ms']).min() / HOUR_MS:g} hours apart, and a "
+            "reading may last one at most. If each does, set the feed's interval_s in the site file."
         )
+    return rows
+
+
+def readings_in(site: Site, feed: str, tables: list[Timed], alone: bool) -> pd.DataFrame:
+    """`alone` is for a feed with one kind of file."""
     by_field: dict[str, list[tuple[Timed, Column, pd.DataFrame]]] = {}
     for each in tables:
-        for field, column, readings in _readings(each, feed, site, len(sources) == 1):
+        for field, column, readings in _readings(each, feed, site, alone):
             by_field.setdefault(field, []).append((each, column, readings))
-    if not by_field:
-        raise InputError(f"{tables[0].table.place}: no row is left to read. Check 'where' in the site file.")
-    rows = pd.concat({field: one_value_a_time(parts) for field, parts in by_field.items()}, axis=1, sort=True)
-    gaps, settings = np.diff(rows.index), site.feeds[feed]
-    if (
-        len(gaps)
-        and not getattr(settings, "interval_s", None)
-        and gaps.min() > (1.5 if feed == TRAFFIC else 23) * HOUR_MS
-    ):
-        raise InputError(
-            f"{tables[0].table.place}: its rows are {gaps.min() / HOUR_MS:g} hours apart, and a reading may last one "
-            "at most. If each does, set the feed's interval_s in the site file."
-        )
-    return rows.rename_axis("time_ms").reset_index()
+    fields = {field: one_value_a_time(parts) for field, parts in by_field.items()}
+    return (pd.concat(fields, axis=1, sort=True) if fields else pd.DataFrame()).rename_axis("time_ms").reset_index()
+
+
+def is_paced(site: Site, feed: str, rows: pd.DataFrame) -> bool:
+    """Whether the rows or the settings show that a reading lasts an hour at most."""
+    if len(rows) and getattr(site.feeds[feed], "interval_s", None):
+        return True
+    return bool((np.diff(rows["time_ms"]) <= (1.5 if feed == TRAFFIC else 23) * HOUR_MS).any())
 
 
 def read_alike(paths: list[Path], layout: Files, zone: ZoneInfo | None, remarks: Remarks, private: bool) -> list[Timed]:
-    """A file whose dates could have the day or the month first goes by the others of its pattern."""
-    done: dict[Path, list[Timed]] = {}
-    undecided: dict[Path, SettingNeededError] = {}
+    by_path = dict(each_alike(paths, layout, zone, remarks, private))
+    return [each for path in paths for each in by_path[path]]
 
-    def read(path: Path, layout: Files) -> None:
-        done[path] = [timed(table, zone) for table in read_tables(path, layout, remarks, private=private)]
+
+def each_alike(
+    paths: list[Path], layout: Files, zone: ZoneInfo | None, remarks: Remarks, private: bool
+) -> Iterator[tuple[Path, list[Timed]]]:
+    """A file whose dates could have the day or the month first goes by the others of its pattern, and comes last."""
+    undecided, orders = [], set[str]()
+
+    def read(path: Path, layout: Files) -> tuple[Path, list[Timed]]:
+        tables = [timed(table, zone) for table in read_tables(path, layout, remarks, private=private)]
+        orders.update(each.date_order for each in tables if each.date_order)
+        return path, tables
 
     for path in paths:
         try:
-            read(path, layout)
+            yield read(path, layout)
         except SettingNeededError as error:
             if error.key != "date_order":
                 raise
-            undecided[path] = error
-    orders = {each.date_order for tables in done.values() for each in tables} - {None}
-    for path, question in undecided.items():
-        if len(orders) != 1:
-            raise question
-        remarks.add(path.name, f'dates were read by date_order = "{min(map(str, orders))}", which the other files show')
-        read(path, msgspec.structs.replace(layout, date_order=next(iter(orders))))
-    return [each for path in paths for each in done[path]]
+            undecided.append(path)  # not the error, which would keep the file in memory
+    order = min(orders) if len(orders) == 1 else None
+    for path in undecided:
+        if order:  # or else reading it asks again
+            remarks.add(path.name, f'dates were read by date_order = "{order}", which the other files show')
+        yield read(path, msgspec.structs.replace(layout, date_order=order))
 
 
 def one_value_a_time(parts: Sequence[tuple[Timed, Column, pd.DataFrame]]) -> pd.Series:
@@ -196,20 +207,25 @@ def _passages(found: Timed, site: Site) -> pd.DataFrame:
     return rows[_plausible(found, found.time_ms, rows.index)]
 
 
-def _without_gaps(passages: pd.DataFrame) -> pd.DataFrame:
-    """Files may differ in their columns."""
+def passages_in(site: Site, tables: list[Timed]) -> pd.DataFrame:
+    """By table and line. The tables may differ in their columns."""
+    passages = pd.concat([_passages(each, site) for each in tables], keys=range(len(tables)))
     gappy = [name for name in passages if name != "speed_kmh" and passages[name].isna().any()]
     passages = passages.assign(**{str(name): passages[name].astype("str").fillna("") for name in gappy})
     return passages if "speed_kmh" in passages else passages.assign(speed_kmh=np.nan)
 
 
-def _numbered(passages: pd.DataFrame, tables: list[Timed]) -> pd.DataFrame:
+def lack_ids(passages: pd.DataFrame) -> "pd.Series[bool]":
+    return passages["id"] == "" if "id" in passages else pd.Series(True, passages.index)
+
+
+def numbered(passages: pd.DataFrame, tables: list[Timed]) -> pd.DataFrame:
     """A vehicle with no id gets its place among those of its stamp: the same when the file has grown.
 
     Where files overlap, a row that another file has too is the same vehicle.
     """
     file, passages = passages.index.get_level_values(0), passages.reset_index(drop=True)
-    if not (unnumbered := passages["id"] == "" if "id" in passages else pd.Series(True, passages.index)).any():
+    if not (unnumbered := lack_ids(passages)).any():
         return passages
     if len(tables) > 1:
         alike = passages.reindex(columns=["time_ms", "lane", "plate"], fill_value="")

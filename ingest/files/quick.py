@@ -27,7 +27,6 @@ from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed
 from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_status, status_code
-from ingest.files.feed import Sources
 from ingest.files.tables.formats import PLAIN, format_of
 from ingest.files.values.numbers import NINES
 from ingest.kinds import Kind
@@ -42,32 +41,26 @@ Mapper = Callable[..., Iterable[Any]]  # as `map`
 
 
 class UnusualError(Exception):
-    """The files need `read_feed`."""
+    """The file needs `read_feed`."""
 
 
 def read_quickly(
-    site: Site, feed: str, sources: Sources, finish: Callable[[Any], Any], each_of: Mapper
+    site: Site, feed: str, layout: Files, path: Path, finish: Callable[[Any], Any], each_of: Mapper
 ) -> Iterator[Any]:
     """What `finish` makes of each block's Arrow table, which has `time_ms` first. It may give up at any point."""
-    (layout, paths), *others = sources
-    _require(not others and msgspec.structs.replace(layout, path=(), interval_s=None) == Files())
-    spans, columns = [], set()
-    for path in paths:
-        blocks = _blocks(path)
-        header, _, first = next(blocks, b"").removeprefix(codecs.BOM_UTF8).partition(b"\n")
-        names, stamp = header.decode(errors="replace").rstrip("\r").split(","), _STAMP.match(first)
-        _require(stamp and format_of((header + first[:_HEAD_BYTES]).decode(errors="ignore"), None) is PLAIN)
-        _require(names[0] == "time" and _are_ours(feed, names[1:]))
-        columns.add(tuple(names))
-        _require(len(columns) == 1)
-        parse = partial(_parsed, site, feed, names, bool(stamp and stamp[1]), finish)
-        for span, rows in each_of(parse, chain([first], blocks)):
-            spans.append(span)
-            yield rows
-    spans.sort()
+    _require(msgspec.structs.replace(layout, path=(), interval_s=None) == Files())
+    blocks, spans = _blocks(path), []
+    header, _, first = next(blocks, b"").removeprefix(codecs.BOM_UTF8).partition(b"\n")
+    names, stamp = header.decode(errors="replace").rstrip("\r").split(","), _STAMP.match(first)
+    _require(stamp and format_of((header + first[:_HEAD_BYTES]).decode(errors="ignore"), None) is PLAIN)
+    _require(names[0] == "time" and _are_ours(feed, names[1:]))
+    parse = partial(_parsed, site, feed, names, bool(stamp and stamp[1]), finish)
+    for span, rows in each_of(parse, chain([first], blocks)):
+        spans.append(span)
+        yield rows
     if feed != VEHICLE:
         _require(any(first < last for first, last in spans))
-        _require(all(one[1] < other[0] for one, other in pairwise(spans)))
+        _require(all(one[1] < other[0] for one, other in pairwise(sorted(spans))))
 
 
 def _require(usual: object) -> None:

@@ -51,6 +51,12 @@ class Remarks:
         remark.files[file] = None
         remark.count += count
 
+    def take(self, others: "Remarks") -> None:
+        for text, other in others._made.items():
+            remark = self._made.setdefault(text, _Remark(other.line))
+            remark.files |= other.files
+            remark.count += other.count
+
     def __iter__(self) -> Iterator[str]:
         for text, remark in self._made.items():
             first, *others = remark.files

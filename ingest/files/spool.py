@@ -1,5 +1,6 @@
 """A campaign's inputs once they are read, from which any span of time can be had."""
 
+from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import reduce
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analytics.arrays import Ints
+from analytics.arrays import Floats, Ints
 from analytics.resampling import HOUR_MS
 from ingest.fields import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Series, tidy_passages
@@ -17,12 +18,14 @@ from ingest.shelf import Place, Shelf
 
 _ROWS_A_PIECE = 2**14
 _ALL_TIME_MS = 2**62
+_COMPARED_AT_ONCE_MS = 14 * 24 * HOUR_MS
 
 
 class _Piece(NamedTuple):
     first_ms: int
     last_ms: int
     hours: Ints
+    since_ms: dict[str, int]  # each field's first value
     place: Place
 
 
@@ -32,29 +35,32 @@ class Spool:
     def __init__(self) -> None:
         self._shelf = Shelf()
         self._pieces: dict[str, list[_Piece]] = {}
-        self._since_ms: dict[tuple[str, str], int] = {}
         self._end_ms = _ALL_TIME_MS
 
-    def add(self, feed: str, rows: Any) -> None:
-        """Readings must be in order of time, and share no span with the feed's others. Vehicles may be in any."""
+    def add(self, feed: str, tables: Iterable[Any]) -> tuple[int, int] | None:
+        """All of them, or none if they raise. Gives their first and last stamp. A table's readings must be in order."""
+        if not (pieces := [piece for rows in tables for piece in self._shelved(feed, rows)]):
+            return None
+        self._pieces.setdefault(feed, []).extend(pieces)
+        return min(each.first_ms for each in pieces), max(each.last_ms for each in pieces)
+
+    def _shelved(self, feed: str, rows: Any) -> Iterator[_Piece]:
         if all(each.null_count for each in rows.columns[1:]):
             rows = rows.filter(reduce(pc.or_, map(pc.is_valid, rows.columns[1:])))
-        for batch in rows.to_batches(_ROWS_A_PIECE):
-            if len(time_ms := batch["time_ms"].to_numpy()):
-                hours = time_ms // HOUR_MS
-                hours = np.unique(hours[np.append(True, hours[1:] != hours[:-1])])
-                with pa.ipc.new_stream(packed := pa.BufferOutputStream(), batch.schema) as writer:
-                    writer.write(batch)
-                piece = _Piece(time_ms.min(), time_ms.max(), hours, self._shelf.put(memoryview(packed.getvalue())))
-                self._pieces.setdefault(feed, []).append(piece)
-                for field in ["id"] if feed == VEHICLE else batch.schema.names[1:]:
-                    if batch[field].null_count < len(batch):
-                        first_ms = int(time_ms[batch[field].is_valid().index(True).as_py()])
-                        self._since_ms[feed, field] = min(first_ms, self._since_ms.get((feed, field), first_ms))
+        for batch in filter(len, rows.to_batches(_ROWS_A_PIECE)):
+            hours = (time_ms := batch["time_ms"].to_numpy()) // HOUR_MS
+            hours = np.unique(hours[np.append(True, hours[1:] != hours[:-1])])
+            with pa.ipc.new_stream(packed := pa.BufferOutputStream(), batch.schema) as writer:
+                writer.write(batch)
+            since_ms = {
+                field: int(time_ms[batch[field].is_valid().index(True).as_py() if nulls else 0])
+                for field in (["id"] if feed == VEHICLE else batch.schema.names[1:])
+                if (nulls := batch[field].null_count) < len(batch)
+            }
+            yield _Piece(time_ms.min(), time_ms.max(), hours, since_ms, self._shelf.put(memoryview(packed.getvalue())))
 
     def drop(self, feed: str) -> None:
         self._pieces.pop(feed, None)
-        self._since_ms = {key: each for key, each in self._since_ms.items() if key[0] != feed}
 
     def until(self, end_ms: int) -> "Spool":
         """As if the campaign had ended on this hour."""
@@ -63,7 +69,7 @@ class Spool:
         return shorter
 
     def fields(self) -> set[tuple[str, str]]:
-        return set(self._since_ms)
+        return {(feed, field) for feed, pieces in self._pieces.items() for each in pieces for field in each.since_ms}
 
     def hours(self) -> Ints:
         """The hours, counted from 1970, in which anything was stamped."""
@@ -71,23 +77,46 @@ class Spool:
         hours: Ints = np.unique(np.concatenate([np.zeros(0, np.int64), *stamped]))
         return hours[hours * HOUR_MS < self._end_ms]
 
+    def has_conflict(self, feed: str) -> bool:
+        """Whether any of its fields has two values for one time."""
+        starts_ms = np.unique(self.hours() * HOUR_MS // _COMPARED_AT_ONCE_MS) * _COMPARED_AT_ONCE_MS
+        return any(
+            (np.diff(each.time_ms) == 0).any()
+            for start_ms in starts_ms.tolist()
+            for _, each in self._series(feed, start_ms, start_ms + _COMPARED_AT_ONCE_MS)
+        )
+
     def between(self, start_ms: int = -_ALL_TIME_MS, end_ms: int = _ALL_TIME_MS) -> Inputs:
         end_ms = min(end_ms, self._end_ms)
-        series, vehicles = {}, pd.DataFrame(columns=list(Passage._fields))
-        for feed, pieces in self._pieces.items():
-            if not (wanted := [each for each in pieces if each.first_ms < end_ms and each.last_ms >= start_ms]):
-                continue
-            if feed != VEHICLE:  # vehicles of one stamp keep the order in which they were read
-                wanted.sort(key=lambda each: each.first_ms)
-            parts = [pa.ipc.open_stream(self._shelf.get(each.place)).read_all() for each in wanted]
-            rows = pa.concat_tables(parts, promote_options="default")
-            if feed == VEHICLE:
-                vehicles = rows.to_pandas(use_threads=False)
-                continue
-            time_ms = np.array(rows["time_ms"])
-            for field in rows.column_names[1:]:
-                value = np.array(rows[field])
-                given = ~np.isnan(value) if rows[field].null_count else slice(None)
-                series[feed, field] = Series(time_ms[given], value[given])
-        found = Inputs(series, tidy_passages(vehicles), self._since_ms.get((TRAFFIC, "count")))
-        return found.between(start_ms, end_ms)
+        feeds = [each for each in self._pieces if each != VEHICLE]
+        series = {(feed, field): each for feed in feeds for field, each in self._series(feed, start_ms, end_ms)}
+        seen = self._rows(self._reaching(VEHICLE, start_ms, end_ms))
+        vehicles = seen.to_pandas(use_threads=False) if seen else pd.DataFrame(columns=list(Passage._fields))
+        counted_ms = [each.since_ms["count"] for each in self._pieces.get(TRAFFIC, []) if "count" in each.since_ms]
+        return Inputs(series, tidy_passages(vehicles), min(counted_ms, default=None)).between(start_ms, end_ms)
+
+    def _reaching(self, feed: str, start_ms: int, end_ms: int) -> list[_Piece]:
+        return [each for each in self._pieces.get(feed, []) if each.first_ms < end_ms and each.last_ms >= start_ms]
+
+    def _rows(self, pieces: list[_Piece]) -> Any:
+        parts = [pa.ipc.open_stream(self._shelf.get(each.place)).read_all() for each in pieces]
+        return pa.concat_tables(parts, promote_options="default") if parts else None
+
+    def _series(self, feed: str, start_ms: int, end_ms: int) -> Iterator[tuple[str, Series]]:
+        """They may reach beyond the span."""
+        if not (rows := self._rows(sorted(self._reaching(feed, start_ms, end_ms), key=lambda each: each.first_ms))):
+            return
+        time_ms = np.array(rows["time_ms"])
+        as_series = Series if (time_ms[1:] > time_ms[:-1]).all() else _merged
+        for field in rows.column_names[1:]:
+            value = np.array(rows[field])
+            given = ~np.isnan(value) if rows[field].null_count else slice(None)
+            yield field, as_series(time_ms[given], value[given])
+
+
+def _merged(time_ms: Ints, value: Floats) -> Series:
+    """Of files that overlap. What they both have counts once."""
+    order = time_ms.argsort(kind="stable")
+    time_ms, value, new = time_ms[order], value[order], np.ones(len(order), bool)
+    new[1:] = (time_ms[1:] != time_ms[:-1]) | (value[1:] != value[:-1])
+    return Series(time_ms[new], value[new])

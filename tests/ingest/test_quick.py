@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ingest.errors import InputError
-from ingest.files import campaign, quick
+from ingest.files import feed, quick, spooling
 from ingest.files.campaign import Campaign
 from tests.support import steady
 
@@ -46,7 +46,10 @@ def outcome(folder):
 
 
 def carefully(folder):
-    with patch.object(campaign, "read_quickly", side_effect=quick.UnusualError):
+    with (
+        patch.object(spooling, "read_quickly", side_effect=quick.UnusualError),
+        patch.object(spooling.Spooling, "_belong_together", return_value=True),
+    ):
         return outcome(folder)
 
 
@@ -76,7 +79,7 @@ def test_our_own_layout_is_read_in_blocks_without_the_careful_reader(tmp_path, m
     (folder / "flow.csv").unlink()
     wanted = carefully(folder)
     monkeypatch.setattr(quick, "_BLOCK_BYTES", 5000)
-    monkeypatch.setattr(campaign, "read_feed", lambda *_: pytest.fail("it was read whole"))
+    monkeypatch.setattr(feed, "read_tables", lambda *_: pytest.fail("it was read whole"))
     assert outcome(folder) == wanted
 
 
