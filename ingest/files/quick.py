@@ -27,14 +27,13 @@ from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed
 from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_status, status_code
-from ingest.files.tables.formats import PLAIN, format_of
 from ingest.files.values.numbers import NINES
 from ingest.kinds import Kind
 from ingest.stamps import LOCAL, OFFSET, is_plausible, wall_to_utc
 from ingest.words.headings import meaning_of
 from ingest.words.spelling import plain
 
-_BLOCK_BYTES, _HEAD_BYTES = 2**23, 2**14
+_BLOCK_BYTES = 2**23
 _STAMP = re.compile(rf"(?!.* \d\d:\d\d-){LOCAL}({OFFSET})?,".encode())  # not a range, such as 13:00-14:00
 _WORDS = pa.dictionary(pa.int32(), pa.string())
 Mapper = Callable[..., Iterable[Any]]  # as `map`
@@ -52,8 +51,7 @@ def read_quickly(
     blocks, spans = _blocks(path), []
     header, _, first = next(blocks, b"").removeprefix(codecs.BOM_UTF8).partition(b"\n")
     names, stamp = header.decode(errors="replace").rstrip("\r").split(","), _STAMP.match(first)
-    _require(stamp and format_of((header + first[:_HEAD_BYTES]).decode(errors="ignore"), None) is PLAIN)
-    _require(names[0] == "time" and _are_ours(feed, names[1:]))
+    _require(stamp and names[0] == "time" and _are_ours(feed, names[1:]))
     parse = partial(_parsed, site, feed, names, bool(stamp and stamp[1]), finish)
     for span, rows in each_of(parse, chain([first], blocks)):
         spans.append(span)

@@ -260,6 +260,19 @@ def test_a_mangled_file_raises_nothing_but_an_input_error(tmp_path_factory, cont
         assert all(abs(value) < float("inf") for each in found.values() for value in each.values())
 
 
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["%d/%m/%Y %H:%M:%S.%f", "%d %b %y %I:%M:%S.%f %p", "%d.%m.%Y %Hh%M:%S.%f", "%Y%m%d %H%M:%S.%f"]),
+    st.lists(st.integers(0, 86_399_999), min_size=2, max_size=8, unique=True).map(sorted),
+)
+def test_spelt_stamps_keep_their_minutes_and_seconds(tmp_path_factory, pattern, past_midnight_ms):
+    stamps = pd.to_datetime(past_midnight_ms, unit="ms", origin="2024-03-14")
+    content = text(stamps=stamps.strftime(pattern), values=["1"] * len(stamps))
+    read(folder := tmp_path_factory.mktemp("spelt"), content, 'timezone = "UTC"\ninterval_s = 1')
+    found = Campaign(folder).inputs().series["station/inlet", "no2_ppb"].time_ms
+    assert pd.to_datetime(found, unit="ms").tolist() == stamps.tolist()
+
+
 def test_each_instruments_status_speaks_for_its_own_analysers_even_with_fields(tmp_path):
     files = {
         "a.csv": text("time,Ch1,status", values=["1,span"] * 3),

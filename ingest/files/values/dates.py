@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute
+import pyarrow.compute as pc
 
-from analytics.arrays import Bools, Floats
+from analytics.arrays import Bools, Floats, Ints
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.sources import EPOCHS_MS
 from ingest.files.values.numbers import floats
@@ -29,6 +29,7 @@ _STAMP = (
     rf"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<a>\d{{1,4}}|{_WORD}){_BETWEEN % 'mark'}(?P<b>\d\d?|{_WORD})"
     rf"{_BETWEEN % 'second_mark'}(?P<c>\d{{4}}|\d\d?)(?:日|(?:日 ?|[t_]|[ ,-]+){CLOCK})?$"
 )
+_PAST_THE_HOUR = r"^(?P<head>[^:]*):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?(?P<half> ?[AaPp][Mm])?$"
 _COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"
 _SERIAL_ZEROS = {"excel": -25_569, "excel_1904": -24_107}  # days from 1970
 _SERIALS = (20_000, 80_000)
@@ -120,6 +121,44 @@ def _rounded(time_ms: Floats, precision_ms: float) -> Floats:
 
 
 def _spelt(text: "pd.Series[str]", order: str | None) -> Stamps:
+    distinct, row, past_ms = _by_hour(text)
+    parts = _parts(distinct)
+    hour_ms, east_ms = _clock_ms(parts)
+    clock_ms = np.where(hour_ms[row] + past_ms <= DAY_MS, hour_ms[row] + past_ms, np.nan)
+    readings: dict[str, Floats] = {
+        each: (_days_ms(parts, each, bool(order)) - np.nan_to_num(east_ms))[row] + clock_ms
+        for each in ([order] if order else _PLACES)
+    }
+    chosen, remark, shown = _likeliest(readings, dotted=bool((parts["mark"] == ".").any()))
+    if (clock_ms == DAY_MS).any():
+        remark = (
+            remark or '24:00 was read as the next midnight. If stamps mark the end of each reading, set stamps = "end"'
+        )
+    return Stamps(readings[chosen], ~np.isnan(east_ms)[row], remark, chosen if shown else None)
+
+
+def _by_hour(text: "pd.Series[str]") -> tuple["pd.Series[str]", Ints, Floats]:
+    """The distinct stamps once plain minutes and seconds are taken off; and by row, which it is and what was taken.
+
+    Spelling a stamp out takes ten times as long as this.
+    """
+    cells = pa.array(text, pa.large_string())
+    head, minute, second, half = pc.extract_regex(cells, _PAST_THE_HOUR).flatten()
+    plain = pc.match_substring_regex(head, r"[ T_]\d\d?$").fill_null(False)
+    on_the_hour = pc.binary_join_element_wise(head, half, pa.scalar(":00", head.type))
+    row, distinct = pd.Series(pd.array(pc.if_else(plain, on_the_hour, cells), "str")).factorize(use_na_sentinel=False)
+    minutes, seconds = (
+        pc.if_else(pc.and_kleene(plain, pc.not_equal(each, "")), each, "0").cast(pa.float64())
+        for each in (minute, second)
+    )
+    return pd.Series(distinct), row, _in_ms(np.array(minutes), np.array(seconds))
+
+
+def _in_ms(minutes: Floats, seconds: Floats) -> Floats:
+    return np.asarray(minutes * MINUTE_MS + np.floor(seconds * 1000 + 1e-6))
+
+
+def _parts(text: "pd.Series[str]") -> dict[str, "pd.Series[str]"]:
     text = text.str.normalize("NFKC").str.lower().str.replace(r"\s+", " ", regex=True)
     text = text.str.replace(_COMPACT + r"[t _]?(\d\d)(\d\d)", r"\1-\2-\3 \4:\5", regex=True)
     text = text.str.replace(_COMPACT + r"(\d\d$|$|[t _])", r"\1-\2-\3 \4", regex=True).str.replace(
@@ -134,22 +173,8 @@ def _spelt(text: "pd.Series[str]", order: str | None) -> Stamps:
     )
     if len(ends) and len(set(ends @ [-60, -1, 60, 1] % 1440)) < len(set(ends @ [0, 0, 60, 1])):
         text = text.str.replace(r"( \d\d?:\d\d) ?[-~–] ?\d\d?:\d\d$", r"\1", regex=True)
-    found = pyarrow.compute.extract_regex(pa.array(text), _STAMP)
-    parts = {
-        each.name: pd.Series(pyarrow.compute.struct_field(found, each.name).fill_null("").to_pandas())
-        for each in found.type
-    }
-    clock_ms, east_ms = _clock_ms(parts)
-    readings: dict[str, Floats] = {
-        each: _days_ms(parts, each, bool(order)) + clock_ms - np.nan_to_num(east_ms)
-        for each in ([order] if order else _PLACES)
-    }
-    chosen, remark, shown = _likeliest(readings, dotted=bool((parts["mark"] == ".").any()))
-    if (clock_ms == DAY_MS).any():
-        remark = (
-            remark or '24:00 was read as the next midnight. If stamps mark the end of each reading, set stamps = "end"'
-        )
-    return Stamps(readings[chosen], ~np.isnan(east_ms), remark, chosen if shown else None)
+    found = pc.extract_regex(pa.array(text), _STAMP)
+    return {each.name: pd.Series(pc.struct_field(found, each.name).fill_null("").to_pandas()) for each in found.type}
 
 
 def _clock_ms(parts: dict[str, "pd.Series[str]"]) -> tuple[Floats, Floats]:
@@ -162,11 +187,9 @@ def _clock_ms(parts: dict[str, "pd.Series[str]"]) -> tuple[Floats, Floats]:
     twelve = (half != "").to_numpy()
     valid = (minute < 60) & (second < 61) & ~(twelve & (hour > 12))
     hour = np.where(twelve, hour % 12 + 12 * half.isin(["p", "下午"]), hour)
-    clock_ms = hour * HOUR_MS + minute * MINUTE_MS + np.floor(second * 1000 + 1e-6)
+    clock_ms = hour * HOUR_MS + _in_ms(minute, second)
     east_ms = np.where(parts["sign"] == "-", -1, 1) * (east * HOUR_MS + east_minutes * MINUTE_MS)
-    return np.where(valid & (clock_ms <= DAY_MS), clock_ms, np.nan), np.where(
-        parts["zone"] + parts["sign"] == "", np.nan, east_ms
-    )
+    return np.where(valid, clock_ms, np.nan), np.where(parts["zone"] + parts["sign"] == "", np.nan, east_ms)
 
 
 def _days_ms(parts: dict[str, "pd.Series[str]"], order: str, told: bool) -> Floats:
