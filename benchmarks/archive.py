@@ -19,7 +19,10 @@ from benchmarks.measuring import memory_mb
 from simulators.campaign import write_campaign
 from simulators.loading import load_scenario
 
-_FEEDS = ("inlet.csv", "middle.csv", "outlet.csv", "flow.csv", "vehicles.csv")
+_FEEDS = {
+    f"{key.removeprefix('stations.')}.csv": key
+    for key in ("stations.inlet", "stations.middle", "stations.outlet", "flow", "vehicles")
+}
 
 
 def measured(*arguments: object) -> tuple[float, float]:
@@ -47,6 +50,20 @@ def _repeat(year: Path, folder: Path, times: int) -> None:
                     file.write(stamp + stamp.join(rows))
 
 
+def _by_month_in_another_layout(folder: Path) -> None:
+    """With the day first, semicolons and decimal commas, which the quick reader leaves to the general one."""
+    for name, key in _FEEDS.items():
+        (folder / key).mkdir()
+        with (folder / name).open() as file:
+            header = next(file)
+            for month, lines in groupby(file, lambda line: line[:7]):
+                rows = "".join(f"{line[8:10]}/{line[5:7]}/{line[:4]} {line[11:19]}{line[20:]}" for line in lines)
+                (folder / key / f"{month}.csv").write_text((header + rows).replace(",", ";").replace(".", ","))
+        (folder / name).unlink()
+        with (folder / "site.toml").open("a") as file:
+            file.write(f'[[{key}.files]]\npath = "{key}/*.csv"\ntimezone = "UTC"\n')
+
+
 def _help(module: str) -> None:
     subprocess.run([sys.executable, "-m", module, "--help"], stdout=subprocess.DEVNULL, check=True)
 
@@ -63,7 +80,10 @@ def main() -> None:
         print(f"A year {year_s:.1f} s, {year_mb:,.0f} MB: {year_s / plain_s:.1f} times pandas", flush=True)
         _repeat(folder, Path(scratch, "decade"), 10)
         decade_s, decade_mb = replay(f"{scratch}/decade")
-        print(f"Ten years {decade_s:.0f} s, {decade_mb:,.0f} MB: {decade_s / year_s:.1f} times a year")
+        print(f"Ten years {decade_s:.0f} s, {decade_mb:,.0f} MB: {decade_s / year_s:.1f} times a year", flush=True)
+        _by_month_in_another_layout(Path(scratch, "decade"))
+        other_s, other_mb = replay(f"{scratch}/decade")
+        print(f"By month in another layout {other_s:.0f} s, {other_mb:,.0f} MB: {other_s / decade_s:.1f} times that")
     bare_s, help_s = (
         min(timeit.repeat(partial(_help, each), number=1, repeat=5)) for each in ("json.tool", "tunnelwatch")
     )
