@@ -1,5 +1,6 @@
 """Other cores, and other machines."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -71,6 +72,16 @@ def threads(workers: int) -> Iterator["Mapper"]:
     finally:
         pool.shutdown(cancel_futures=True)
         sys.setswitchinterval(usual_s)
+        _give_memory_back()
+
+
+def _give_memory_back() -> None:
+    """What threads have freed stays theirs, and the next stage's memory would come on top."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _in_order(waiting: deque[Future[T]], others: Iterator[Future[T]]) -> Iterator[T]:
