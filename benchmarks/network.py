@@ -1,4 +1,6 @@
-"""A monitor of many Tianjin-sized tunnels, in real time: python -m benchmarks.network [SITES [MINUTES [SPREAD_S]]]
+"""A monitor of many Tianjin-sized tunnels, in real time.
+
+python -m benchmarks.network [SITES [MINUTES [SPREAD_S]]] [--influx]
 
 Each has three simulated days behind it, copied from the first. Every vehicle and reading is then a message of its own.
 The sites' minutes close evenly over SPREAD_S seconds, and in the third of them every site's hour ends, which is the
@@ -29,10 +31,10 @@ from ingest.config.site import load_site
 from simulators.campaign import write_site
 from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
-from stream.store import settings
+from stream.store import outbox, settings
 from stream.store.database import connect, meta, set_meta, transaction
 from tests.support import steady
-from tests.support.servers import Mosquitto, Service
+from tests.support.servers import Influxd, Mosquitto, Process, Service
 from tests.support.store import desk
 
 _HISTORY_HOURS, _RAW_HOURS, _MINUTES_BEFORE_THE_HOUR = 3 * 24 + 9, 16, 2
@@ -144,9 +146,9 @@ def _receive_barely(broker: Mosquitto, cpu_s: list[float]) -> None:
         cpu_s[:] = [time.thread_time()]
 
 
-def _cpu_s(monitor: Service) -> np.ndarray:
-    """Of the monitor itself, and of its computing."""
-    parent = psutil.Process(monitor.process.pid)
+def _cpu_s(server: Process) -> np.ndarray:
+    """Its own, and its children's: a monitor's computing."""
+    parent = psutil.Process(server.process.pid)
     return np.array([sum(parent.cpu_times()[:2]), sum(sum(each.cpu_times()[:2]) for each in parent.children())])
 
 
@@ -156,15 +158,22 @@ def _peak_memory(monitor: Service, peak_mb: list[float]) -> None:
         time.sleep(1)
 
 
-def main(count: int = 1000, minutes: int = 10, spread_s: int = 60) -> None:
+def main(count: int = 1000, minutes: int = 10, spread_s: int = 60, *, influx: bool = False) -> None:
     sites, shown, versions = [f"t{each}" for each in range(count)], dict[tuple[str, int], float](), dict[str, int]()
     bare_s, peak_mb = [0.0], [0.0]
     with TemporaryDirectory() as scratch, ExitStack() as stack:
         start_ms, messages = _prepare(folder := Path(scratch), sites, minutes)
         broker = Mosquitto(folder, "max_queued_messages 5000000\nmax_inflight_messages 500\n")
-        monitor = Service(folder, "run", folder / "sites", "--broker", broker.url, "--data", folder / "data")
-        began_s = time.monotonic()
-        for process in (broker, monitor):
+        databases = [Influxd(folder)] if influx else []
+        options = [
+            "--broker",
+            broker.url,
+            "--data",
+            folder / "data",
+            *(f"--influx={each.address}" for each in databases),
+        ]
+        monitor, began_s = Service(folder, "run", folder / "sites", *options), time.monotonic()
+        for process in (broker, *databases, monitor):
             stack.callback(process.kill)
             process.start()
         for task, *arguments in (
@@ -177,12 +186,16 @@ def main(count: int = 1000, minutes: int = 10, spread_s: int = 60) -> None:
         while not all((each, start_ms) in shown for each in sites):
             time.sleep(1)
         print(f"{count:,} sites had results {time.monotonic() - began_s:.0f} s after the start", flush=True)
-        before_s = _cpu_s(monitor)
+        before_s, influx_before_s = _cpu_s(monitor), [_cpu_s(each).sum() for each in databases]
         sent = _play(broker, sites, messages, start_ms, spread_s)
         own_ms, computing_ms = 1000 * (_cpu_s(monitor) - before_s) / len(sent)
         with closing(connect(folder / "data", read_only=True)) as db:
             query = "SELECT count(*) FROM hours WHERE hour = ? AND computed"
             (recorded,) = db.execute(query, [start_ms // HOUR_MS + 1]).fetchone()
+            waiting = outbox.waiting(db)
+        for each, since_s in zip(databases, influx_before_s, strict=True):
+            cpu_ms = 1000 * (_cpu_s(each).sum() - since_s) / len(sent)
+            print(f"InfluxDB: {cpu_ms:.0f} ms a site and minute, {memory_mb(each.process.pid):,.0f} MB")
     delays = np.array([shown.get(key, np.inf) - at_s for key, at_s in sent.items()])
     median_s, slowest_s = np.percentile(delays, [50, 99], method="higher")
     bare_ms = 1000 * bare_s[0] / len(sent)
@@ -191,8 +204,8 @@ def main(count: int = 1000, minutes: int = 10, spread_s: int = 60) -> None:
         f"a bare client {bare_ms:.1f} ms: {(own_ms + computing_ms) / bare_ms:.0f} times. At most {peak_mb[0]:,.0f} MB"
     )
     print(f"Delay: median {median_s:.2f} s, 99th percentile {slowest_s:.2f} s; {(delays <= 1).mean():.2%} within 1 s")
-    print(f"{recorded:,} sites had recorded the hour by the end")
+    print(f"{recorded:,} sites had recorded the hour by the end. Still to be sent: {waiting or 'nothing'}")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*(int(each) for each in sys.argv[1:] if each != "--influx"), influx="--influx" in sys.argv)
