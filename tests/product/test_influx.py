@@ -1,5 +1,7 @@
 """Against real InfluxDB 1.6. Versions 2 and 3 cannot run here: a stand-in checks our requests against their docs."""
 
+from unittest.mock import patch
+
 import pandas as pd
 import pytest
 
@@ -76,6 +78,41 @@ def test_a_second_replay_replaces_the_first(tmp_path, influxd):
     assert [row["value"] for row in influxd.rows(PM25)] == [pytest.approx(12), None, pytest.approx(12)]
 
 
+def test_only_a_measurement_with_values_left_over_is_deleted(influxd):
+    def send(*lines):
+        with patch.object(database := Influx(influxd.address), "_query", wraps=database._query) as query:
+            database.send(Batch("a", 0, 10, list(lines), ("m", "n", "never")).packed())
+        return [each.args[0].split('"')[1] for each in query.call_args_list if each.args[0].startswith("DELETE")]
+
+    others = ["m,site=b v=1 5", "m,site=a v=1 10", 'n,site=a,t=x note="a=b, c" 5']
+    assert send("m,site=a v=1,w=2 5", *others[1:]) == []
+    influxd.write(others[0])
+    assert send("m,site=a v=3,w=4 5", *others[1:]) == []
+    assert send("m,site=a v=5,x=6 5", *others[1:]) == ["m"]
+    assert [(row["site"], row["time"], row["v"], row.get("w")) for row in influxd.rows("SELECT * FROM m")] == [
+        ("a", 5, 5, None),
+        ("b", 5, 1, None),
+        ("a", 10, 1, None),
+    ]
+
+
+def test_a_login_that_may_not_read_still_withdraws_a_value(tmp_path, started, monkeypatch):
+    influxd = started(Influxd(tmp_path, "auth-enabled = true"))
+    influxd.rows("CREATE USER admin WITH PASSWORD 'secret' WITH ALL PRIVILEGES")
+    influxd.auth = ("admin", "secret")
+    for each in (
+        "CREATE DATABASE tunnel",
+        "CREATE USER writer WITH PASSWORD 'secret'",
+        "GRANT WRITE ON tunnel TO writer",
+    ):
+        influxd.rows(each)
+    monkeypatch.setenv("INFLUX_USERNAME", "writer")
+    monkeypatch.setenv("INFLUX_PASSWORD", "secret")
+    for fields in ("v=1,w=2", "v=3"):
+        Influx(influxd.address).send(Batch("a", 0, 10, [f"m,site=a {fields} 5"], ("m",)).packed())
+    assert [(row["v"], row.get("w")) for row in influxd.rows("SELECT * FROM m")] == [(3, None)]
+
+
 def test_refused_points_are_reported_and_hold_up_no_others(tmp_path, influxd):
     influxd.rows("CREATE DATABASE tunnel")
     influxd.write(f'capture,site=other minutes="text" {START_MS}')
@@ -128,10 +165,18 @@ def test_text_round_trips_and_names_that_could_not_are_refused(tmp_path, influxd
 def test_requests_to_a_later_version_that_is_busy_and_cannot_delete(fake_http, monkeypatch, caplog):
     monkeypatch.setenv("INFLUX_TOKEN", "token-secret")
     monkeypatch.setenv("INFLUX_ORG", "lab")
-    answers = iter([(400, {"error": "DELETE is not implemented"}), (429, {"message": "slow down"}), (204, None)])
+    one_too_many = {"results": [{"series": [{"values": [[0, 2]]}]}]}
+    answers = iter(
+        [
+            (429, {"message": "slow down"}),
+            (204, None),
+            (200, one_too_many),
+            (400, {"error": "DELETE is not implemented"}),
+        ]
+    )
     fake_http.answer = lambda _: next(answers)
-    Influx(f"{fake_http.url}/bucket").send_all([Batch("a", 0, 1, ["m,site=a v=1 5"], ("m",)).packed()], lambda _: None)
-    written = fake_http.requests[-1]
-    assert (written.path, written.body) == ("/api/v2/write?org=lab&bucket=bucket&precision=ms", "m,site=a v=1 5")
+    Influx(f"{fake_http.url}/bucket").send_all([Batch("a", 0, 1, ["m,site=a v=1 0"], ("m",)).packed()], lambda _: None)
+    written = fake_http.requests[1]
+    assert (written.path, written.body) == ("/api/v2/write?org=lab&bucket=bucket&precision=ms", "m,site=a v=1 0")
     assert written.headers["Authorization"] == "Token token-secret"
     assert "ok = false" in caplog.text

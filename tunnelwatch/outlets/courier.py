@@ -1,6 +1,5 @@
 """Turning a live site's news into parcels for the outbox."""
 
-import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -23,7 +22,6 @@ from tunnelwatch.results.alerts import stamp
 
 INFLUX_IN_USE = "influx"  # in the store's notes on its last monitor
 _REMEMBERED = {"hour": HOURS_BEFORE + HOURS_AFTER + 1}  # of the other kinds, the last
-_FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 
 
 class Courier:
@@ -85,7 +83,7 @@ class Courier:
         sent, digest = self._sent.setdefault(kind, {}), hash(frozenset(batch.lines))
         if (before := sent.get(number)) and before[0] == digest:
             return
-        shapes = [*map(_shape, batch.lines)]
+        shapes = [*map(points.shape, batch.lines)]
         sent.pop(number, None)
         sent[number] = digest, zlib.compress(msgspec.msgpack.encode(shapes), 1)
         if len(sent) > _REMEMBERED.get(kind, 1):
@@ -94,13 +92,6 @@ class Courier:
             batch.replaces = ()
         key = f"{batch.site} {kind} {number}{REPLACES if batch.replaces else ''}"
         yield Parcel(points.CHANNEL, key, batch.packed())
-
-
-def _shape(line: str) -> tuple[str, str]:
-    """The point's series and time, and the names of its fields. No tag of ours holds a space."""
-    series, _, rest = line.partition(" ")
-    fields, _, time_ms = rest.rpartition(" ")
-    return f"{series} {time_ms}", _FIELD_VALUE.sub("", fields)
 
 
 def _only_adds(before: Iterable[tuple[str, str]], after: Iterable[tuple[str, str]]) -> bool:

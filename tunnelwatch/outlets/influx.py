@@ -8,6 +8,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterable
 from itertools import groupby
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import msgspec
@@ -68,13 +69,13 @@ class Influx:
     def send(self, payload: bytes) -> None:
         """Raises NotNowError for what may mend itself or be mended, wrong credentials included."""
         batch = msgspec.msgpack.decode(zlib.decompress(payload), type=Batch)
-        if batch.replaces:
-            self._delete(batch)
-        # A measurement at a time, so that one whose field has another type in the database costs only itself.
-        for _, group in groupby(batch.lines, lambda line: line.partition(",")[0]):
-            lines = list(group)
-            for start in range(0, len(lines), _LINES_AT_ONCE):
-                self._write(lines[start : start + _LINES_AT_ONCE])
+        refused = self.refused
+        self._write_all(batch.lines)
+        # Deleting takes InfluxDB a hundred times as long as writing, and is seldom needed.
+        for measurement in batch.replaces:
+            suspect = self._can_delete and (self.refused > refused or not self._holds_only(batch, measurement))
+            if suspect and self._delete(batch, measurement):
+                self._write_all(batch.of(measurement))
 
     def send_all(self, payloads: Iterable[bytes], on_batches: Callable[[int], object]) -> None:
         for done, payload in enumerate(payloads):
@@ -103,6 +104,13 @@ class Influx:
                 raise
         return "it answers, and accepts the login"
 
+    def _write_all(self, lines: list[str]) -> None:
+        """A measurement at a time, so that one whose field has another type in the database costs only itself."""
+        for _, group in groupby(lines, lambda line: line.partition(",")[0]):
+            own = list(group)
+            for start in range(0, len(own), _LINES_AT_ONCE):
+                self._write(own[start : start + _LINES_AT_ONCE])
+
     def _write(self, lines: list[str], *, created: bool = False) -> None:
         try:
             self._post_lines("\n".join(lines))
@@ -121,22 +129,30 @@ class Influx:
             else:
                 raise
 
-    def _delete(self, batch: Batch) -> None:
-        """A point written again keeps the fields that it no longer has, so the old ones must go first."""
-        period = f"time >= {batch.start_ms}ms AND time < {batch.end_ms}ms"
-        for measurement in batch.replaces if self._can_delete else ():
-            try:
-                complaint = self._query(f"""DELETE FROM "{measurement}" WHERE "site" = '{batch.site}' AND {period}""")
-            except RefusedError as error:
-                if error.status in (401, 429) or (error.status > 501):
-                    raise
-                complaint = error.reason
-            if complaint and "not found" not in complaint:
-                self._can_delete = False
-                log.warning(
-                    "InfluxDB will not delete (%s). A value that is withdrawn stays there, with ok = false.", complaint
-                )
-                return
+    def _holds_only(self, batch: Batch, measurement: str) -> bool:
+        """Whether its period has no value besides those just written. A point written again keeps its old fields."""
+        try:
+            result = self._query(f"SELECT count(*) {_period_of(batch, measurement)}")
+        except RefusedError as error:
+            if _may_pass(error):
+                raise
+            return False
+        counts = [each for series in result.get("series", []) for each in series["values"][0][1:]]
+        return "error" not in result and sum(filter(None, counts)) == batch.count_values(measurement)
+
+    def _delete(self, batch: Batch, measurement: str) -> bool:
+        try:
+            complaint = self._query(f"DELETE {_period_of(batch, measurement)}").get("error")
+        except RefusedError as error:
+            if _may_pass(error):
+                raise
+            complaint = error.reason
+        if complaint and "not found" not in complaint:
+            self._can_delete = False
+            log.warning(
+                "InfluxDB will not delete (%s). A value that is withdrawn stays there, with ok = false.", complaint
+            )
+        return not complaint
 
     def _post_lines(self, text: str) -> None:
         if self._org:
@@ -144,15 +160,12 @@ class Influx:
         else:
             self._post("/write", {"db": self.database, "precision": "ms"}, text)
 
-    def _query(self, statement: str) -> str | None:
-        """The statement's error, if it has one."""
+    def _query(self, statement: str) -> dict[str, Any]:
+        """The statement's result; empty if the answer has none."""
         try:
-            error: str | None = json.loads(self._post("/query", {"db": self.database, "q": statement}, ""))["results"][
-                0
-            ].get("error")
+            return dict(json.loads(self._post("/query", {"db": self.database, "q": statement}, ""))["results"][0])
         except (ValueError, LookupError, TypeError):
-            return None
-        return error
+            return {}
 
     def _post(self, path: str, query: dict[str, str], text: str) -> bytes:
         headers = {"Content-Type": "text/plain; charset=utf-8", **self._login}
@@ -182,3 +195,12 @@ class Influx:
 
 def _lacks_database(error: RefusedError) -> bool:
     return error.status == 404 and "database not found" in error.reason
+
+
+def _may_pass(error: RefusedError) -> bool:
+    return error.status in (401, 429) or error.status > 501
+
+
+def _period_of(batch: Batch, measurement: str) -> str:
+    period = f"time >= {batch.start_ms}ms AND time < {batch.end_ms}ms"
+    return f"""FROM "{measurement}" WHERE "site" = '{batch.site}' AND {period}"""

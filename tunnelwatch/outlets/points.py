@@ -4,6 +4,7 @@ Every number is a float, so that no field ever changes its type. Tags are names 
 """
 
 import math
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -36,6 +37,7 @@ _OF_ORGANICS = {  # each measurement's tags
     "organic_sources": ("source", "quantity", "measure"),
 }
 _TAG_ESCAPES = {ord(each): f"\\{each}" for each in " ,="}
+_FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
 _TRUTHS = (bool, np.bool_)
 
 
@@ -51,6 +53,21 @@ class Batch(msgspec.Struct):
     def packed(self) -> bytes:
         self.lines.sort(key=lambda line: line.partition(",")[0])
         return zlib.compress(msgspec.msgpack.encode(self), 1)
+
+    def of(self, measurement: str) -> list[str]:
+        return [line for line in self.lines if line.startswith(f"{measurement},")]
+
+    def count_values(self, measurement: str) -> int:
+        """The fields of its points within the period."""
+        within = (line for line in self.of(measurement) if self.start_ms <= int(line.rpartition(" ")[2]) < self.end_ms)
+        return sum(names.count(",") + 1 for names in dict(map(shape, within)).values())
+
+
+def shape(line: str) -> tuple[str, str]:
+    """The point's series and time, and the names of its fields. No tag of ours holds a space."""
+    series, _, rest = line.partition(" ")
+    fields, _, time_ms = rest.rpartition(" ")
+    return f"{series} {time_ms}", _FIELD_VALUE.sub("", fields)
 
 
 def line(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Any], time_ms: int) -> Iterator[str]:
