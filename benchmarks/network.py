@@ -190,12 +190,14 @@ def main(count: int = 1000, minutes: int = 10, spread_s: int = 60, *, influx: bo
         sent = _play(broker, sites, messages, start_ms, spread_s)
         own_ms, computing_ms = 1000 * (_cpu_s(monitor) - before_s) / len(sent)
         with closing(connect(folder / "data", read_only=True)) as db:
-            query = "SELECT count(*) FROM hours WHERE hour = ? AND computed"
-            (recorded,) = db.execute(query, [start_ms // HOUR_MS + 1]).fetchone()
+            query = "SELECT count(DISTINCT site) FROM results WHERE hour = ? AND minutes = 60"
+            (recorded,) = db.execute(query, [start_ms // HOUR_MS]).fetchone()
             waiting = outbox.waiting(db)
         for each, since_s in zip(databases, influx_before_s, strict=True):
             cpu_ms = 1000 * (_cpu_s(each).sum() - since_s) / len(sent)
-            print(f"InfluxDB: {cpu_ms:.0f} ms a site and minute, {memory_mb(each.process.pid):,.0f} MB")
+            print(f"InfluxDB: {cpu_ms:.0f} ms a site and minute, {memory_mb(each.process.pid):,.0f} MB, ", end="")
+            series = each.rows(f"SHOW SERIES WHERE site = '{sites[0]}'")
+            print(f"{len(series):,} series a site")
     delays = np.array([shown.get(key, np.inf) - at_s for key, at_s in sent.items()])
     median_s, slowest_s = np.percentile(delays, [50, 99], method="higher")
     bare_ms = 1000 * bare_s[0] / len(sent)
