@@ -69,7 +69,7 @@ class Registry:
     def _read(self, tables: list[Table]) -> None:
         vehicles = pd.concat([self._columns_of(each) for each in tables])
         places, self._kinds = _kinds_in(vehicles)
-        rows = pd.DataFrame({"plate": _plain(vehicles["plate"]), "place": places})
+        rows = pd.DataFrame({"plate": plain_plates(vehicles["plate"]), "place": places})
         rows = rows[rows["plate"] != ""]
         if rows["plate"].duplicated().any():
             table, overlap = tables[0], self._site.registry_file.overlap
@@ -103,7 +103,7 @@ class Registry:
         """`identify` for every row of a camera's table. The plates, if any, and the result are Arrow dictionaries."""
         registered, known = [*self._kinds, Kind()], np.full(len(reported), len(self._kinds))
         if plates is not None:
-            distinct = pd.Index(_plain(pd.Series(pd.array(plates.dictionary, "str"))))
+            distinct = pd.Index(plain_plates(pd.Series(pd.array(plates.dictionary, "str"))))
             with self._looking_up:
                 rows = self._plates.get_indexer(distinct)
             known = np.append(self._places, len(self._kinds))[rows][plates.indices.to_numpy()]
@@ -124,7 +124,7 @@ def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
     return places, kinds or [Kind()]
 
 
-def _plain(plates: "pd.Series[str]") -> "pd.Series[str]":
+def plain_plates(plates: "pd.Series[str]") -> "pd.Series[str]":
     """As `plain_plate`. Through pandas, text that is not ASCII would take Python's slow path."""
     texts = pa.array(plates, pa.large_string())
     if not pc.all(pc.or_(pc.ascii_is_alnum(texts), pc.equal(texts, ""))).as_py():

@@ -23,7 +23,7 @@ from ingest.files.spool import Spool
 from ingest.kinds import Kind
 from ingest.privacy import anonymous_event
 from ingest.records import Passage
-from ingest.registry import Registry
+from ingest.registry import Registry, plain_plates
 
 
 class Spooling:
@@ -106,6 +106,8 @@ def _as_passages(registry: Registry, reads: Any) -> Any:
 def _may_hold_plate(ids: Any, lanes: Any, plates: Any) -> Any:
     """Mere numbers do only if they are the plate."""
     numbers = pc.and_(pc.ascii_is_decimal(ids), pc.or_(pc.equal(lanes, ""), pc.ascii_is_decimal(lanes)))
-    if pc.ascii_is_decimal(plates.dictionary).true_count:
-        numbers = pc.and_not(numbers, pc.equal(ids, plates))
+    plain = pa.array(plain_plates(pd.Series(pd.array(plates.dictionary, "str"))), pa.large_string())
+    if pc.ascii_is_decimal(plain).true_count:
+        own = pc.if_else(pc.equal(plain, ""), None, plain).take(plates.indices)
+        numbers = pc.and_not(numbers, pc.or_(pc.equal(ids, own), pc.equal(lanes, own)).fill_null(False))
     return pc.invert(numbers)

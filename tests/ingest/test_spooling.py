@@ -111,3 +111,10 @@ def test_files_that_disagree_are_still_refused_with_both_lines(tmp_path):
     files["part11.csv"] = files["part11.csv"].replace("00:00;11", "00:00;99")
     with pytest.raises(InputError, match=r"part11.csv, line 2, .* differs from line 4 of .*part10.csv"):
         Campaign(campaign_of(tmp_path, "stations.inlet", files)).inputs()
+
+
+@pytest.mark.parametrize("row", ["123456,1,123456", "123456,1,123-456", "123456,,１２３４５６", "7,123456,123 456"])
+def test_a_plate_of_digits_is_kept_neither_as_an_id_nor_as_a_lane(tmp_path, row):
+    files = {"part.csv": f"time,id,lane,plate\n2024-03-04T00:00:00Z,{row}\n2024-03-04T00:00:05Z,8,,\n"}
+    masked, other = Campaign(campaign_of(tmp_path, "vehicles", files)).inputs().passages
+    assert ("123456" in masked.id + masked.lane, other.id, other.lane) == (False, "8", "")
