@@ -84,7 +84,7 @@ def test_only_a_measurement_with_values_left_over_is_deleted(influxd):
             database.send(Batch("a", 0, 10, list(lines), ("m", "n", "never")).packed())
         return [each.args[0].split('"')[1] for each in query.call_args_list if each.args[0].startswith("DELETE")]
 
-    others = ["m,site=b v=1 5", "m,site=a v=1 10", 'n,site=a,t=x note="a=b, c" 5']
+    others = ["m,site=b v=1 5", "m,site=a v=1 10", 'n,site=a,t=ethyl\\ acetate,u=x note="a=b, c" 5']
     assert send("m,site=a v=1,w=2 5", *others[1:]) == []
     influxd.write(others[0])
     assert send("m,site=a v=3,w=4 5", *others[1:]) == []

@@ -38,6 +38,7 @@ _OF_ORGANICS = {  # each measurement's tags
 }
 _TAG_ESCAPES = {ord(each): f"\\{each}" for each in " ,="}
 _FIELD_VALUE = re.compile(r'=(?:"(?:[^"\\]|\\.)*"|[^,]*)')
+_UNESCAPED_SPACE = re.compile(r"(?<!\\) ")
 _TRUTHS = (bool, np.bool_)
 
 
@@ -64,8 +65,8 @@ class Batch(msgspec.Struct):
 
 
 def shape(line: str) -> tuple[str, str]:
-    """The point's series and time, and the names of its fields. No tag of ours holds a space."""
-    series, _, rest = line.partition(" ")
+    """The point's series and time, and the names of its fields."""
+    series, rest = _UNESCAPED_SPACE.split(line, 1)
     fields, _, time_ms = rest.rpartition(" ")
     return f"{series} {time_ms}", _FIELD_VALUE.sub("", fields)
 
