@@ -122,6 +122,15 @@ def test_refused_points_are_reported_and_hold_up_no_others(tmp_path, influxd):
     assert (done.returncode, "field type conflict" in done.stderr, len(influxd.rows(PM25))) == (1, True, 3)
 
 
+def test_a_refused_revision_is_reported_once(influxd, caplog):
+    influxd.rows("CREATE DATABASE tunnel")
+    influxd.write('m,site=other v="text" 5')
+    database = Influx(influxd.address)
+    database.send(Batch("a", 0, 10, ["m,site=a v=1 5", "n,site=a v=2 5"], ("m", "n")).packed())
+    assert (database.refused, caplog.text.count("refused points")) == (1, 1)
+    assert [row["v"] for row in influxd.rows("SELECT * FROM n")] == [2]
+
+
 def test_points_past_retention_are_reported(influxd, caplog):
     influxd.rows("CREATE DATABASE tunnel WITH DURATION 1d")
     database = Influx(influxd.address)

@@ -69,13 +69,16 @@ class Influx:
     def send(self, payload: bytes) -> None:
         """Raises NotNowError for what may mend itself or be mended, wrong credentials included."""
         batch = msgspec.msgpack.decode(zlib.decompress(payload), type=Batch)
-        refused = self.refused
-        self._write_all(batch.lines)
+        refusals = self._write_all(batch.lines)
         # Deleting takes InfluxDB a hundred times as long as writing, and is seldom needed.
         for measurement in batch.replaces:
-            suspect = self._can_delete and (self.refused > refused or not self._holds_only(batch, measurement))
+            suspect = self._can_delete and (refusals.get(measurement) or not self._holds_only(batch, measurement))
             if suspect and self._delete(batch, measurement):
-                self._write_all(batch.of(measurement))
+                refusals |= self._write_all(batch.of(measurement))
+        for measurement, errors in refusals.items():
+            self.refused += len(errors)
+            for error in errors:
+                log.error("InfluxDB refused points of '%s': %s. Mend that, then back-fill.", measurement, error)
 
     def send_all(self, payloads: Iterable[bytes], on_batches: Callable[[int], object]) -> None:
         for done, payload in enumerate(payloads):
@@ -104,30 +107,29 @@ class Influx:
                 raise
         return "it answers, and accepts the login"
 
-    def _write_all(self, lines: list[str]) -> None:
+    def _write_all(self, lines: list[str]) -> dict[str, list[RefusedError]]:
         """A measurement at a time, so that one whose field has another type in the database costs only itself."""
-        for _, group in groupby(lines, lambda line: line.partition(",")[0]):
+        refusals: dict[str, list[RefusedError]] = {}
+        for measurement, group in groupby(lines, lambda line: line.partition(",")[0]):
             own = list(group)
             for start in range(0, len(own), _LINES_AT_ONCE):
-                self._write(own[start : start + _LINES_AT_ONCE])
+                refusals.setdefault(measurement, []).extend(self._write(own[start : start + _LINES_AT_ONCE]))
+        return refusals
 
-    def _write(self, lines: list[str], *, created: bool = False) -> None:
+    def _write(self, lines: list[str], *, created: bool = False) -> list[RefusedError]:
+        """Gives the refusals that trying again would not change."""
         try:
             self._post_lines("\n".join(lines))
         except RefusedError as error:
             if error.status == 413 and len(lines) > 1:
-                self._write(lines[: len(lines) // 2])
-                self._write(lines[len(lines) // 2 :])
-            elif _lacks_database(error) and not created:
+                return self._write(lines[: len(lines) // 2]) + self._write(lines[len(lines) // 2 :])
+            if _lacks_database(error) and not created:
                 self._query(f"CREATE DATABASE {json.dumps(self.database, ensure_ascii=False)}")
-                self._write(lines, created=True)
-            elif error.status in (400, 413, 422):
-                self.refused += 1
-                log.error(
-                    "InfluxDB refused points of '%s': %s. Mend that, then back-fill.", lines[0].partition(",")[0], error
-                )
-            else:
-                raise
+                return self._write(lines, created=True)
+            if error.status in (400, 413, 422):
+                return [error]
+            raise
+        return []
 
     def _holds_only(self, batch: Batch, measurement: str) -> bool:
         """Whether its period has no value besides those just written. A point written again keeps its old fields."""
