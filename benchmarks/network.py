@@ -5,7 +5,7 @@ python -m benchmarks.network [SITES [MINUTES [SPREAD_S]]] [--influx]
 Each has three simulated days behind it, copied from the first. Every vehicle and reading is then a message of its own.
 The sites' minutes close evenly over SPREAD_S seconds, and in the third of them every site's hour ends, which is the
 monitor's busiest time. One client follows the event stream and keeps all cards of the overview current, as a screen
-does. The delay is from a minute's last message to the event that shows it.
+does. The delay is from a minute's last message to the event that shows it, and to its result on MQTT.
 
 The baseline is the least that a monitor could do: the CPU that a bare MQTT client takes to receive the same messages.
 """
@@ -146,6 +146,25 @@ def _receive_barely(broker: Mosquitto, cpu_s: list[float]) -> None:
         cpu_s[:] = [time.thread_time()]
 
 
+def _hear_results(broker: Mosquitto, published: dict[tuple[str, int], float]) -> None:
+    def hear(_: object, __: object, message: paho.mqtt.client.MQTTMessage) -> None:
+        until_ms = int(pd.Timestamp(json.loads(message.payload)["until"]).timestamp() * 1000)
+        published.setdefault((message.topic.split("/")[1], until_ms), time.monotonic())
+
+    client = _client(broker)
+    client.on_message = hear
+    client.subscribe("tunnelwatch/+/results/+/pm25")
+    while not client.loop():
+        pass
+
+
+def _print_delays(where: str, sent: dict[tuple[str, int], float], arrived: dict[tuple[str, int], float]) -> None:
+    delays = np.array([arrived.get(key, np.inf) - at_s for key, at_s in sent.items()])
+    median_s, slowest_s = np.percentile(delays, [50, 99], method="higher")
+    print(f"Delay {where}: median {median_s:.2f} s, 99th percentile {slowest_s:.2f} s; ", end="")
+    print(f"{(delays <= 1).mean():.2%} within 1 s; {np.isinf(delays).sum():,} of {len(delays):,} did not come")
+
+
 def _cpu_s(server: Process) -> np.ndarray:
     """Its own, and its children's: a monitor's computing."""
     parent = psutil.Process(server.process.pid)
@@ -160,7 +179,7 @@ def _peak_memory(monitor: Service, peak_mb: list[float]) -> None:
 
 def main(count: int = 1000, minutes: int = 10, spread_s: int = 60, *, influx: bool = False) -> None:
     sites, shown, versions = [f"t{each}" for each in range(count)], dict[tuple[str, int], float](), dict[str, int]()
-    bare_s, peak_mb = [0.0], [0.0]
+    bare_s, peak_mb, published = [0.0], [0.0], dict[tuple[str, int], float]()
     with TemporaryDirectory() as scratch, ExitStack() as stack:
         start_ms, messages = _prepare(folder := Path(scratch), sites, minutes)
         broker = Mosquitto(folder, "max_queued_messages 5000000\nmax_inflight_messages 500\n")
@@ -180,6 +199,7 @@ def main(count: int = 1000, minutes: int = 10, spread_s: int = 60, *, influx: bo
             (_watch, monitor, shown, versions),
             (_keep_cards, monitor, versions),
             (_receive_barely, broker, bare_s),
+            (_hear_results, broker, published),
             (_peak_memory, monitor, peak_mb),
         ):
             threading.Thread(target=task, args=arguments, daemon=True).start()
@@ -198,14 +218,13 @@ def main(count: int = 1000, minutes: int = 10, spread_s: int = 60, *, influx: bo
             print(f"InfluxDB: {cpu_ms:.0f} ms a site and minute, {memory_mb(each.process.pid):,.0f} MB, ", end="")
             series = each.rows(f"SHOW SERIES WHERE site = '{sites[0]}'")
             print(f"{len(series):,} series a site")
-    delays = np.array([shown.get(key, np.inf) - at_s for key, at_s in sent.items()])
-    median_s, slowest_s = np.percentile(delays, [50, 99], method="higher")
     bare_ms = 1000 * bare_s[0] / len(sent)
     print(f"CPU a site and minute: {own_ms:.0f} ms in the monitor, {computing_ms:.0f} ms in computing; ", end="")
     print(
         f"a bare client {bare_ms:.1f} ms: {(own_ms + computing_ms) / bare_ms:.0f} times. At most {peak_mb[0]:,.0f} MB"
     )
-    print(f"Delay: median {median_s:.2f} s, 99th percentile {slowest_s:.2f} s; {(delays <= 1).mean():.2%} within 1 s")
+    _print_delays("to the screen", sent, shown)
+    _print_delays("to MQTT", sent, published)
     print(f"{recorded:,} sites had recorded the hour by the end. Still to be sent: {waiting or 'nothing'}")
 
 
