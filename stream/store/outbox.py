@@ -1,7 +1,7 @@
 """What is waiting to go out. A row stays until its channel has taken it."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from stream.store.database import transaction
@@ -43,14 +43,13 @@ def queue(db: sqlite3.Connection, parcels: Iterable[Parcel]) -> None:
         db.execute("INSERT INTO outbox (channel, key, payload) VALUES (?, ?, ?)", each)
 
 
-def oldest(db: sqlite3.Connection, channel: str) -> tuple[int, bytes] | None:
-    query = "SELECT id, payload FROM outbox WHERE channel = ? ORDER BY id LIMIT 1"
-    row: tuple[int, bytes] | None = db.execute(query, [channel]).fetchone()
-    return row
+def oldest(db: sqlite3.Connection, channel: str, count: int) -> dict[int, bytes]:
+    """Payloads by their rows, in order."""
+    return dict(db.execute("SELECT id, payload FROM outbox WHERE channel = ? ORDER BY id LIMIT ?", (channel, count)))
 
 
-def done(db: sqlite3.Connection, row: int) -> None:
-    db.execute("DELETE FROM outbox WHERE id = ?", [row])
+def done(db: sqlite3.Connection, rows: Collection[int]) -> None:
+    db.execute(f"DELETE FROM outbox WHERE id IN ({','.join('?' * len(rows))})", [*rows])
 
 
 def waiting(db: sqlite3.Connection) -> dict[str, int]:

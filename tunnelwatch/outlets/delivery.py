@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _FIRST_WAIT_S = 1.0
 _POLL_S = 0.5
 _TRIES_WITHOUT_A_QUEUE = 4
+_LARGEST_BUNDLE = 8
 
 
 class NotNowError(Exception):
@@ -39,27 +40,29 @@ class Channel:
     longest_wait_s: float = 30
     most_tries: int | None = None
     rest: Callable[[], Awaitable[None]] = _nothing  # is called when nothing is waiting
+    bundle: Callable[[list[bytes]], bytes] | None = None  # makes one payload of several, where repeats do no harm
     problem: str | None = None  # why the last try failed
 
 
 async def deliver(data: Path, channel: Channel) -> None:
-    """Run until cancelled. A crash just after a sending repeats that one message."""
+    """Run until cancelled. A crash just after a sending repeats what was sent."""
     async with AsyncExitStack() as stack:
         db = stack.enter_context(closing(connect(data)))
         stack.push_async_callback(channel.rest)
-        tries, sent = 0, None
+        tries, sent = 0, set[int]()
         while True:
             try:
-                if (waiting := outbox.oldest(db, channel.name)) is None:
+                count = _LARGEST_BUNDLE if channel.bundle and not tries else 1  # a bundle may be what failed
+                if not (waiting := outbox.oldest(db, channel.name, count)):
                     await channel.rest()
                     await asyncio.sleep(_POLL_S)
                     continue
                 if tries == channel.most_tries:
                     log.error("%s: a message failed %d times, and is given up", channel.name, tries)
-                elif waiting[0] != sent:  # on a full disk it is only the striking off that fails
-                    await channel.send(waiting[1])
-                sent = waiting[0]
-                await asyncio.to_thread(outbox.done, db, waiting[0])
+                elif unsent := [each for row, each in waiting.items() if row not in sent]:
+                    await channel.send(channel.bundle(unsent) if channel.bundle else unsent[0])
+                sent = set(waiting)  # on a full disk it is only the striking off that fails
+                await asyncio.to_thread(outbox.done, db, sent)
                 tries, channel.problem = 0, None
             except (NotNowError, sqlite3.OperationalError) as error:
                 wait_s = _wait_s(channel, tries, error)

@@ -13,6 +13,8 @@ from tunnelwatch.outlets.delivery import Channel, NotNowError
 from tunnelwatch.outlets.notifications import News
 from tunnelwatch.results.alerts import as_message
 
+_BY_TOPIC = msgspec.json.Decoder(dict[str, msgspec.Raw])
+
 
 def alerts_channel(broker: Broker) -> Channel:
     link = _Link(broker)
@@ -29,10 +31,13 @@ def results_channel(broker: Broker) -> Channel:
     link = _Link(broker)
 
     async def send(payload: bytes) -> None:
-        messages = msgspec.json.decode(payload, type=dict[str, msgspec.Raw])
-        await link.publish({topic: bytes(each) for topic, each in messages.items()}, retain=True)
+        await link.publish({topic: bytes(each) for topic, each in _BY_TOPIC.decode(payload).items()}, retain=True)
 
-    return Channel(RESULTS, send, rest=link.close)
+    def bundle(payloads: list[bytes]) -> bytes:
+        """A sending's last acknowledgements wait 40 ms in Mosquitto's socket, however many sites it is for."""
+        return msgspec.json.encode(dict(pair for each in payloads for pair in _BY_TOPIC.decode(each).items()))
+
+    return Channel(RESULTS, send, rest=link.close, bundle=bundle)
 
 
 class _Link:
