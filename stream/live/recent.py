@@ -44,8 +44,9 @@ def _joined(*parts: Inputs) -> Inputs:
 
 
 def _without_ids(parts: list[Passages]) -> Passages:
-    kinds: dict[str, int] = {}
-    places = [np.array([kinds.setdefault(kind, len(kinds)) for kind in each.kinds], np.int64) for each in parts]
+    # Sorted, since the order of a sum shows in its last digits, and must not depend on where the parts were cut.
+    kinds = {kind: place for place, kind in enumerate(sorted({kind for each in parts for kind in each.kinds}))}
+    places = [np.array([kinds[kind] for kind in each.kinds], np.int64) for each in parts]
     time_ms = np.concatenate([each.time_ms for each in parts])
     kind = np.concatenate([own[each.kind] for own, each in zip(places, parts, strict=True)])
     speed_kmh, no_text = np.concatenate([each.speed_kmh for each in parts]), np.zeros(len(time_ms), "S1")
