@@ -4,6 +4,7 @@ They share nothing but the store and the board, so slow computing never holds up
 """
 
 import asyncio
+import gc
 import logging
 import socket
 import sqlite3
@@ -87,6 +88,7 @@ async def monitor(
         subscriber = Subscriber(broker, meta(db, "session"), decoder.topics, commit, former_topics)
         board.open([site for site, _ in sites], data, lambda: subscriber.problem)
         board.sessions_lost = lambda: subscriber.sessions_lost
+        gc.freeze()  # or a backlog's full collections would go through all that was imported
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(subscriber.run())
