@@ -69,7 +69,8 @@ class Registry:
     def _read(self, tables: list[Table]) -> None:
         vehicles = pd.concat([self._columns_of(each) for each in tables])
         places, self._kinds = _kinds_in(vehicles)
-        rows = pd.DataFrame({"plate": plain_plates(vehicles["plate"]), "place": places})
+        plates = pd.array(plain_plates(vehicles["plate"]), "str")
+        rows = pd.DataFrame({"plate": plates, "place": places}, vehicles.index)
         rows = rows[rows["plate"] != ""]
         if rows["plate"].duplicated().any():
             table, overlap = tables[0], self._site.registry_file.overlap
@@ -100,10 +101,10 @@ class Registry:
         return _merged(self._kinds[int(self._places[row])], reported)
 
     def identify_all(self, plates: Any, reported: pd.DataFrame) -> Any:
-        """`identify` for every row of a camera's table. The plates, if any, and the result are Arrow dictionaries."""
+        """`identify` for every row of a camera's table. Its plain plates and the result are Arrow dictionaries."""
         registered, known = [*self._kinds, Kind()], np.full(len(reported), len(self._kinds))
         if plates is not None:
-            distinct = pd.Index(plain_plates(pd.Series(pd.array(plates.dictionary, "str"))))
+            distinct = pd.Index(pd.array(plates.dictionary, "str"))
             with self._looking_up:
                 rows = self._plates.get_indexer(distinct)
             known = np.append(self._places, len(self._kinds))[rows][plates.indices.to_numpy()]
@@ -124,12 +125,12 @@ def _kinds_in(vehicles: pd.DataFrame) -> tuple[Ints, list[Kind]]:
     return places, kinds or [Kind()]
 
 
-def plain_plates(plates: "pd.Series[str]") -> "pd.Series[str]":
-    """As `plain_plate`. Through pandas, text that is not ASCII would take Python's slow path."""
+def plain_plates(plates: Any) -> Any:
+    """As `plain_plate`, in Arrow. Through pandas, text that is not ASCII would take Python's slow path."""
     texts = pa.array(plates, pa.large_string())
     if not pc.all(pc.or_(pc.ascii_is_alnum(texts), pc.equal(texts, ""))).as_py():
         texts = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), PLATE_PUNCTUATION, "")
-    return pd.Series(pd.array(pc.utf8_upper(texts), "str"), plates.index)
+    return pc.utf8_upper(texts)
 
 
 @lru_cache(maxsize=4096)

@@ -91,9 +91,9 @@ def _in_arrow(rows: pd.DataFrame) -> Any:
 def _as_passages(registry: Registry, reads: Any) -> Any:
     columns = {name: reads[name].combine_chunks() for name in reads.column_names}
     ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
-    plates = columns["plate"].dictionary_encode() if "plate" in columns else None
+    plates = _plain_dictionary(columns["plate"]) if "plate" in columns else None
     if plates is not None and (telling := _may_hold_plate(ids, lanes, plates)).true_count:
-        own = (each.filter(telling).to_pylist() for each in (ids, lanes, plates, columns["time_ms"]))
+        own = (each.filter(telling).to_pylist() for each in (ids, lanes, columns["plate"], columns["time_ms"]))
         kept_ids, kept_lanes = zip(*map(anonymous_event, *own), strict=True)
         ids = pc.replace_with_mask(ids, telling, pa.array(kept_ids, ids.type))
         lanes = pc.replace_with_mask(lanes, telling, pa.array(kept_lanes, lanes.type))
@@ -103,11 +103,15 @@ def _as_passages(registry: Registry, reads: Any) -> Any:
     return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh], Passage._fields)
 
 
+def _plain_dictionary(plates: Any) -> Any:
+    distinct = plates.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(distinct.indices, plain_plates(distinct.dictionary))
+
+
 def _may_hold_plate(ids: Any, lanes: Any, plates: Any) -> Any:
     """Mere numbers do only if they are the plate."""
     numbers = pc.and_(pc.ascii_is_decimal(ids), pc.or_(pc.equal(lanes, ""), pc.ascii_is_decimal(lanes)))
-    plain = pa.array(plain_plates(pd.Series(pd.array(plates.dictionary, "str"))), pa.large_string())
-    if pc.ascii_is_decimal(plain).true_count:
+    if pc.ascii_is_decimal(plain := plates.dictionary).true_count:
         own = pc.if_else(pc.equal(plain, ""), None, plain).take(plates.indices)
         numbers = pc.and_not(numbers, pc.or_(pc.equal(ids, own), pc.equal(lanes, own)).fill_null(False))
     return pc.invert(numbers)
