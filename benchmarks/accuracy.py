@@ -14,12 +14,12 @@ from simulators.campaign import write_campaign
 from simulators.truth import expected_factors
 
 POLLUTANTS = ["nox", "no2", "co", "pm25"]
-FAST_AIR_MS = 3.0
+FAST_AIR_M_S = 3.0
 
 
 @dataclass(frozen=True)
 class Score:
-    velocity_ms: float
+    velocity_m_s: float
     hourly: pd.DataFrame  # by segment and pollutant
     classes: pd.DataFrame  # transit's, against the campaign's own truth and the long-run one
     campaign_covered: "pd.Series[bool]"
@@ -33,7 +33,7 @@ class Score:
                 "error over pierson's",
                 hourly["transit"] / hourly["pierson"],
                 0,
-                1 if self.velocity_ms > FAST_AIR_MS else 0.5,
+                1 if self.velocity_m_s > FAST_AIR_M_S else 0.5,
             ),
             ("hours covered", hourly["covered"], 0.88, 0.99),
             ("HDDV error", hddv["error"], -0.07, 0.07),
@@ -52,7 +52,7 @@ def score(name: str, seed: int, days: int = 14) -> Score:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_campaign(scenario, folder, days=days, seed=seed)
-        results, velocity_ms = tunnelwatch.replay(folder), pd.read_csv(folder / "flow.csv")["velocity_ms"].mean()
+        results, velocity_m_s = tunnelwatch.replay(folder), pd.read_csv(folder / "flow.csv")["velocity_ms"].mean()
         true_hours = pd.read_csv(folder / "truth" / "hourly.csv", parse_dates=["time"])
         true_classes = pd.read_csv(folder / "truth" / "classes.csv")
     long_run = expected_factors(scenario)
@@ -60,7 +60,7 @@ def score(name: str, seed: int, days: int = 14) -> Score:
     own, usual = (_against(classes, each, ["segment", "class"]) for each in (true_classes, long_run))
     campaign = _against(results.summary.query("method == 'transit'"), long_run.query("`class` == 'fleet'"), ["segment"])
     classes = own.assign(covered=usual["covered"]).query("`class` != 'fleet'")
-    return Score(float(velocity_ms), _hourly(results.hourly, true_hours), classes, campaign["covered"])
+    return Score(float(velocity_m_s), _hourly(results.hourly, true_hours), classes, campaign["covered"])
 
 
 def _against(results: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -106,7 +106,7 @@ def main(seeds: list[int]) -> None:
             span(hourly["covered"]),
             span(classes.query("`class` == 'hddv'")["error"].abs(), 1),
         ]
-        print(f"| {name} | {own[0].velocity_ms:.1f} | {' | '.join(cells)} |")
+        print(f"| {name} | {own[0].velocity_m_s:.1f} | {' | '.join(cells)} |")
     campaigns = pd.concat(each.campaign_covered for each in scores.values())
     classes = pd.concat(each.classes for each in scores.values())
     print(f"\nThe long-run truth lies in {campaigns.mean():.0%} of {len(campaigns)} campaign intervals", end="")

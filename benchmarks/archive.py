@@ -51,7 +51,7 @@ def _repeat(year: Path, folder: Path, times: int) -> None:
 
 
 def _by_month_in_another_layout(folder: Path) -> None:
-    """With the day first, semicolons and decimal commas, which the quick reader leaves to the general one."""
+    """With the day first, semicolons and decimal commas, which the fast reader leaves to the general one."""
     for name, key in _FEEDS.items():
         (folder / key).mkdir()
         with (folder / name).open() as file:

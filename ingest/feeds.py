@@ -7,7 +7,7 @@ from functools import lru_cache
 from ingest.config.site import Site
 from ingest.errors import InputError
 from ingest.fields import FLOW, PLAIN_FIELDS, STATION_PREFIX, TRAFFIC, UNITS, VEHICLE, concentration, is_field
-from ingest.words.headings import POLLUTANTS
+from ingest.vocabulary.headings import POLLUTANTS
 
 TOPIC_ROOT = "tunnelwatch"
 ALERT, RESULTS = "alert", "results"  # our own topics

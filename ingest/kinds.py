@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 from ingest.errors import InputError
 from ingest.fields import MISSING_WORDS
-from ingest.words.vehicles import UNKNOWN_WORDS, WORDS, our_word
+from ingest.vocabulary.vehicles import UNKNOWN_WORDS, WORDS, our_word
 
 
 class Kind(NamedTuple):

@@ -9,10 +9,10 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.errors import InputError, suggest
 from ingest.records import Sample
-from ingest.words.headings import meaning_of, name_and_unit, odd_unit, role_of
-from ingest.words.species import Catalogue
-from ingest.words.spelling import plain, squeezed
-from ingest.words.units import Unit, into, unit_of
+from ingest.vocabulary.headings import meaning_of, name_and_unit, odd_unit, role_of
+from ingest.vocabulary.species import Catalogue
+from ingest.vocabulary.spelling import folded, squeezed
+from ingest.vocabulary.units import Unit, into, unit_of
 
 BLANK, LIMIT = "(blank)", "(limit)"  # in place of a station, or before its name
 LONGEST_MS = 7 * 24 * HOUR_MS
@@ -36,9 +36,9 @@ def blank_or_limit(text: str, site: Site) -> str | None:
         return text
     if role_of(text) == "limit":
         return LIMIT
-    if not _BLANK_WORD.search(plain(text)):
+    if not _BLANK_WORD.search(folded(text)):
         return None
-    rest = squeezed(_BLANK_WORD.sub("", plain(text)))
+    rest = squeezed(_BLANK_WORD.sub("", folded(text)))
     return BLANK + next((each for each in site.stations if squeezed(each) == rest), "")
 
 

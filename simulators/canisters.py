@@ -49,20 +49,20 @@ class Canisters:
         self._hour = -scenario.numerics.spin_up_hours
         self._closed: list[_Canister] = []
 
-    def next_hour(self, trails: Trails, velocity_ms: Floats, dispersion_m2s: Floats, temperature_c: Floats) -> None:
+    def next_hour(self, trails: Trails, velocity_m_s: Floats, dispersion_m2s: Floats, temperature_c: Floats) -> None:
         plan, now_s = self._organics.sampling, self._hour * HOUR_S
         self._open += [_Canister(each, each + plan.hours * HOUR_S) for each in self._starts_s(self._hour, 1)]
         self._hour += 1
         if not self._open and not self._starts_s(self._hour, self._scenario.numerics.spin_up_hours):
             return
-        minutes = (np.arange(len(velocity_ms)) + 0.5) * self._step_s / 60
+        minutes = (np.arange(len(velocity_m_s)) + 0.5) * self._step_s / 60
         strength = self._emits[trails.type_index] * self._strengths(minutes, temperature_c)[trails.step]
         trails, tube = trails._replace(emitted_mg=strength * trails.distance_m[:, None] / 1000), self._tube
-        exhaust = exhaust_mg(trails, velocity_ms, self._step_s, tube.cells, tube.cell_m)
+        exhaust = exhaust_mg(trails, velocity_m_s, self._step_s, tube.cells, tube.cell_m)
         ambient = np.zeros((len(minutes), len(self._profiles)))
         ambient[:, -1] = lognormal(self._organics.background_sd, self._background.next_hour(minutes))
         history = tube.advance(
-            velocity_ms, dispersion_m2s, ambient, exhaust * 1000 / (self._scenario.area_m2 * tube.cell_m)
+            velocity_m_s, dispersion_m2s, ambient, exhaust * 1000 / (self._scenario.area_m2 * tube.cell_m)
         )
         at_stations = np.stack([tube.sample(history, self._scenario.stations[each])[1:] for each in plan.stations], 1)
         for canister in self._open:

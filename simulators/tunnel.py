@@ -91,15 +91,15 @@ class Simulation:
         weather = {name: outdoors[name] for name in ("temperature_c", "pressure_hpa")}
         air_mol_m3 = molar_density_mol_m3(**weather)
         trails = cut_trails(self.scenario, vehicles, self._step_s)
-        velocity_ms = self._airflow.next_hour(trails, outdoors["wind_pa"], density_kg_m3(air_mol_m3))
+        velocity_m_s = self._airflow.next_hour(trails, outdoors["wind_pa"], density_kg_m3(air_mol_m3))
 
-        tube, dispersion_m2s = self._tube, self._airflow.dispersion_m2s(trails, velocity_ms)
+        tube, dispersion_m2s = self._tube, self._airflow.dispersion_m2s(trails, velocity_m_s)
         if self._canisters:
-            self._canisters.next_hour(trails, velocity_ms, dispersion_m2s, weather["temperature_c"])
-        exhaust = exhaust_mg(trails, velocity_ms, self._step_s, tube.cells, tube.cell_m)
+            self._canisters.next_hour(trails, velocity_m_s, dispersion_m2s, weather["temperature_c"])
+        exhaust = exhaust_mg(trails, velocity_m_s, self._step_s, tube.cells, tube.cell_m)
         exhaust *= units_per_mg_m3(air_mol_m3)[..., None] / (self.scenario.area_m2 * tube.cell_m)
         history = tube.advance(
-            velocity_ms,
+            velocity_m_s,
             dispersion_m2s,
             np.column_stack([outdoors[name] for name in SPECIES]),
             exhaust,
@@ -111,9 +111,9 @@ class Simulation:
             instants = tube.sample(history, position_m)
             step_means = (instants[:-1] + instants[1:]) / 2
             feeds[station] = dict(zip(SPECIES, step_means.T, strict=True)) | weather
-        wander = self._flow_wander.next_hour(np.linspace(0, 60, len(velocity_ms), endpoint=False))
-        path_ms = velocity_ms * (1 + self.scenario.noise.scale * self.scenario.noise.flow_wander_sd * wander)
-        return vehicles, feeds | {"flow": {"velocity_ms": path_ms}}
+        wander = self._flow_wander.next_hour(np.linspace(0, 60, len(velocity_m_s), endpoint=False))
+        path_m_s = velocity_m_s * (1 + self.scenario.noise.scale * self.scenario.noise.flow_wander_sd * wander)
+        return vehicles, feeds | {"flow": {"velocity_ms": path_m_s}}
 
 
 def _join_hours(start: datetime, hours: list[Columns]) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> 
     for feed, pace_ms in (minutes.pace_ms | {VEHICLE: np.where(traffic.seen_per_minute > 0, 0, np.nan)}).items():
         yield ("heard", feed), windows.cut(pace_ms)
     flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
-    flags[FLOW, "velocity_ms"] = first_flag(air.velocity_ms.flag, air.not_forward)
+    flags[FLOW, "velocity_ms"] = first_flag(air.velocity_m_s.flag, air.not_forward)
     flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
     counts = count_flags(windows.cut(np.array(list(flags.values()))))
     sources, minutes_with = list(flags), np.where(counts, counts, np.nan)
@@ -56,7 +56,7 @@ def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> 
 
 
 def on_levels(site: Site, air: Air, windows: Windows) -> Evidence:
-    levels = {(FLOW, "velocity_ms"): air.velocity_ms.value}
+    levels = {(FLOW, "velocity_ms"): air.velocity_m_s.value}
     for station in site.stations:
         levels |= {(station, field): air.in_unit(station, field).value for field in air.usual_fields(station)}
     by_window = windows.cut(values := np.array(list(levels.values())))

@@ -11,15 +11,15 @@ from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
-from ingest.files.quick import Mapper
+from ingest.files.fast_csv import Mapper
 from ingest.files.spool import Spool
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
 from stream.clock import clock_of
 from stream.engine import clock_hours, context_ms
+from stream.hour_cache import HourCache
 from stream.hours import Hours, in_whole_days
-from stream.kept import KeptHours
 from stream.organics.analysis import Organics, analyse, spans_of
 from stream.organics.context import contexts
 from stream.store.alerts import Entry, matched
@@ -32,7 +32,7 @@ Watch = Callable[[Site, Inputs | None, Hours], object]  # is shown each run of h
 class Record:
     site: Site
     fields: set[tuple[str, str]]  # (feed, field) of all that was ever received
-    runs: KeptHours
+    runs: HourCache
     hours: pd.DataFrame  # their overview
     totals: Totals
     alerts: list[Entry]
@@ -51,7 +51,7 @@ def assemble(
     stored: Sequence[Entry] = (),
 ) -> Record:
     """`runs` come in order and in whole days. `stored` are a monitor's alerts, which may have been acknowledged."""
-    trackers, kept = Trackers(site), KeptHours()
+    trackers, kept = Trackers(site), HourCache()
     for hours in runs:
         trackers.learn(hours)
         kept.add(hours)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tunnelwatch.city.build import Inventory, inventory
     from tunnelwatch.city.official import copert
     from tunnelwatch.city.outlook import forecast
-    from tunnelwatch.factorisation import Factorisation, pmf
+    from tunnelwatch.results.factorisation import Factorisation, pmf
     from tunnelwatch.results.tables import Results
 
 __all__ = [
@@ -39,8 +39,8 @@ _HOMES = {
     "Inventory": "tunnelwatch.city.build",
     "copert": "tunnelwatch.city.official",
     "forecast": "tunnelwatch.city.outlook",
-    "pmf": "tunnelwatch.factorisation",
-    "Factorisation": "tunnelwatch.factorisation",
+    "pmf": "tunnelwatch.results.factorisation",
+    "Factorisation": "tunnelwatch.results.factorisation",
 }
 
 

@@ -18,7 +18,7 @@ from stream.store.opening import reading
 from stream.store.settings import stored_sites
 from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Findings, Results
-from tunnelwatch.workers import threads
+from tunnelwatch.runtime.workers import threads
 
 Progress = Callable[[str, int, int], object]
 

@@ -41,7 +41,7 @@ class Means(NamedTuple):
     bottom_stated: Floats
     bottom_rise: Floats  # in the grid's unit, as is the next
     bottom_outlet: Floats
-    velocity_ms: Floats
+    velocity_m_s: Floats
     flow_noise: Floats
     error: Floats  # half the 95 % interval of top, or for a ratio of top − ratio · bottom, whose true value is zero
 
@@ -74,7 +74,7 @@ def _hourly_means(
                 continue
             for at in range(60):
                 used[at] = np.nan if fault[at] else 1.0
-                velocity[at], rise[at] = used[at] * flow.velocity_ms[start + at], 0.0
+                velocity[at], rise[at] = used[at] * flow.velocity_m_s[start + at], 0.0
             top, stored, squares = _add_rise(levels, over, start, used, 1.0, rise)
             found[1, column, hour], found[2, column, hour] = top, _mean_of(levels.stated_ugm3[over, start:], used)
             if under < 0:
@@ -137,11 +137,11 @@ def _error(rise: Floats, velocity: Floats, stored: float, unresolved: float, len
     """Besides noise, the formula leaves out that the tube holds more or less exhaust at the hour's end than at its
     start, and that air speed and increment move together. Both are estimated, and the interval spans them.
     """
-    resolved, mean_ms, level = readings(rise) >= MIN_READINGS, mean(velocity), mean(rise)
-    variance, crossing_h = mean_product(rise, level, rise, level), quotient(length_m, 3600 * mean_ms)
+    resolved, mean_m_s, level = readings(rise) >= MIN_READINGS, mean(velocity), mean(rise)
+    variance, crossing_h = mean_product(rise, level, rise, level), quotient(length_m, 3600 * mean_m_s)
     if np.isnan(crossing_h):  # with no air flow, the whole swing must be taken for noise
         return float(1.96 * np.sqrt(quotient(variance_of(rise), independent_minutes(rise)) if resolved else unresolved))
-    known = crossing_h * known_or(stored, 0.0) + mean_product(velocity, 0.0, rise, 0.0) / mean_ms - level
+    known = crossing_h * known_or(stored, 0.0) + mean_product(velocity, 0.0, rise, 0.0) / mean_m_s - level
     swing = (variance if resolved else 0.1 * level**2) + (level**2 if np.isnan(stored) else 0.0)
     noise = noise_of_mean(rise) if resolved else unresolved
     return half_width_95(known, np.sqrt(noise + (_UNSEEN_SHARE * crossing_h) ** 2 * swing))

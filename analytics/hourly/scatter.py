@@ -43,10 +43,10 @@ def noise_of_mean(minutes: Floats) -> float:
     return squares / bends * (1 / 6 if length < 1.5 else length / 4) / count
 
 
-def flow_noise(velocity_ms: Floats, wander_percent: float) -> float:
+def flow_noise(velocity_m_s: Floats, wander_percent: float) -> float:
     """The relative variance of the mean air speed. Jitter beyond 5 % and 0.05 m/s a minute is real: traffic gusts."""
-    mean_square, noise = mean(velocity_ms) ** 2, noise_of_mean(velocity_ms)
-    largest = 0.05**2 * (1 + mean_square) / present(velocity_ms)
+    mean_square, noise = mean(velocity_m_s) ** 2, noise_of_mean(velocity_m_s)
+    largest = 0.05**2 * (1 + mean_square) / present(velocity_m_s)
     return quotient(largest if largest < noise else noise, mean_square) + (wander_percent / 196) ** 2
 
 

@@ -19,7 +19,7 @@ class Levels(NamedTuple):
 
 
 class Flow(NamedTuple):
-    velocity_ms: Floats
+    velocity_m_s: Floats
     flag: Flags
     not_forward: Flags
     vehicles: Floats

@@ -21,7 +21,7 @@ from analytics.transit.transport import EVEN, Transport, applied, dispersion_num
 
 LONGEST_WAIT_MINUTES = 90  # for the hour's air to leave
 _MINUTES_BEFORE, _MINUTES_AFTER, _LONGEST_HISTORY = 30, 6, 180
-_FLOW_HOLDS_MINUTES, _CREEP_MS = 3, 0.02
+_FLOW_HOLDS_MINUTES, _CREEP_M_S = 3, 0.02
 _PARCEL_MINUTES, _LONGEST_READING_MINUTES = 3, 5
 _MIN_PARCELS = 8
 _TIE = 1e-9  # rounded air speeds often add up to just a length, and the last bit must not decide
@@ -52,9 +52,9 @@ class Balances(NamedTuple):
 
 
 class _Air(NamedTuple):
-    velocity_ms: Floats  # by minute, with short gaps bridged
+    velocity_m_s: Floats  # by minute, with short gaps bridged
     no_flow: Flags  # why the others have none
-    mean_ms: Floats  # by hour, as is the next
+    mean_m_s: Floats  # by hour, as is the next
     table: Ints
     tables: Floats
 
@@ -64,18 +64,18 @@ def balances(
 ) -> Balances:
     """For an hour for each row of `shares`, from minute `first`. `columns` starts with all of `levels`, in order."""
     hours, size = len(shares), int(np.diff(seen.split_starts).max()) + 2
-    mean_ms = mean_of_present(flow.velocity_ms[first : first + 60 * hours].reshape(hours, 60))
-    mean_ms = np.where(np.isnan(mean_ms), 1, np.maximum(mean_ms, _CREEP_MS))
-    dispersion = dispersion_number(rules.dispersion_m, mean_ms, road.length_m)
+    mean_m_s = mean_of_present(flow.velocity_m_s[first : first + 60 * hours].reshape(hours, 60))
+    mean_m_s = np.where(np.isnan(mean_m_s), 1, np.maximum(mean_m_s, _CREEP_M_S))
+    dispersion = dispersion_number(rules.dispersion_m, mean_m_s, road.length_m)
     tables, table = flushing_tables(dispersion)
-    velocity_ms = bridge_gaps(flow.velocity_ms, _FLOW_HOLDS_MINUTES)
+    velocity_m_s = bridge_gaps(flow.velocity_m_s, _FLOW_HOLDS_MINUTES)
     by_column, by_hour = np.full((4, len(columns.over), hours), np.nan), np.zeros((4, hours))
     found = Balances(
         *(by_column[0], by_column[1], by_column[2], by_column[3], np.zeros(by_column.shape[1:], np.uint8)),
         *(by_hour[0], by_hour[1], by_hour[2], dispersion, by_hour[3]),
         np.full((hours, rules.pollutants, len(seen.split_starts) - 1, size, size), np.nan),
     )
-    air = _Air(velocity_ms, np.isnan(velocity_ms) * flow.flag, mean_ms, table, tables)
+    air = _Air(velocity_m_s, np.isnan(velocity_m_s) * flow.flag, mean_m_s, table, tables)
     _fill(levels, flow, seen, road, columns, rules, first, shares, air, found)
     return found
 
@@ -95,12 +95,12 @@ def _fill(
 ) -> None:
     for hour in range(len(shares)):
         start = first + 60 * hour
-        begin, advance = _stretch(air.velocity_ms, air.mean_ms[hour], road.length_m, start)
+        begin, advance = _stretch(air.velocity_m_s, air.mean_m_s[hour], road.length_m, start)
         passing = passing_in(road, seen, flow, begin, begin + len(advance), shares[hour])
         fleet = fleet_of(passing, seen.split_starts, len(advance), start - begin)
         found.vehicles[hour], found.final_minute[hour] = fleet.vehicles, begin + len(advance)
         found.guessed[hour] = total(passing.guessed[start - begin : start - begin + 60])
-        found.flow_noise[hour] = flow_noise(flow.velocity_ms[start : start + 60], rules.velocity_wander_percent)
+        found.flow_noise[hour] = flow_noise(flow.velocity_m_s[start : start + 60], rules.velocity_wander_percent)
 
         table = air.tables[air.table[hour]]
         transport = transport_of(advance, start - _MINUTES_BEFORE - begin, table, passing.crossing)
@@ -130,12 +130,12 @@ def _fill(
                 found.flag[column, hour] = Flag.LOW_CAPTURE.value if np.isnan(solved[place, 0]) else 0
 
 
-def _stretch(velocity_ms: Floats, mean_ms: float, length_m: float, start: int) -> tuple[int, Floats]:
+def _stretch(velocity_m_s: Floats, mean_m_s: float, length_m: float, start: int) -> tuple[int, Floats]:
     """The first minute that has a part in the hour, and from there to the last, how far the air moves in each."""
     origin = start - _MINUTES_BEFORE - _LONGEST_HISTORY
     advance = np.empty(start + 60 + LONGEST_WAIT_MINUTES - origin)
     for at in range(len(advance)):
-        advance[at] = max(known_or(velocity_ms[origin + at], mean_ms), _CREEP_MS) * 60 / length_m
+        advance[at] = max(known_or(velocity_m_s[origin + at], mean_m_s), _CREEP_M_S) * 60 / length_m
     first, moved = _LONGEST_HISTORY, 0.0
     while first > 0 and moved + advance[first - 1] <= 2.5 + _TIE:
         first, moved = first - 1, moved + advance[first - 1]

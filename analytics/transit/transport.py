@@ -35,12 +35,12 @@ class Transport(NamedTuple):
     kernels: Floats
 
 
-def dispersion_number(dispersion_m: float, velocity_ms: Floats, length_m: float) -> Floats:
+def dispersion_number(dispersion_m: float, velocity_m_s: Floats, length_m: float) -> Floats:
     """D / (v · L), given D / v in slow air.
 
     Stirring by traffic does not grow with the air's speed, so above 1 m/s only the 30 % taken to come from shear stays.
     """
-    return np.minimum(dispersion_m * (0.3 + 0.7 / np.fmax(velocity_ms, 1)) / length_m, 0.2)
+    return np.minimum(dispersion_m * (0.3 + 0.7 / np.fmax(velocity_m_s, 1)) / length_m, 0.2)
 
 
 def flushing_tables(dispersion: Floats) -> tuple[Floats, Ints]:

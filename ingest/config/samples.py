@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from ingest.config.settings import SettingError, Settings, Text
 from ingest.config.sources import Files, Switch
-from ingest.words.species import FORMULA, GROUPS, Catalogue, Species, built_in
+from ingest.vocabulary.species import FORMULA, GROUPS, Catalogue, Species, built_in
 
 SampleUnit = Annotated[
     Literal["ppb", "ppbv", "ppbC", "ppt", "ug/m3", "ng/m3"],

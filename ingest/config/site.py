@@ -17,7 +17,7 @@ from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_spl
 from ingest.config.vehicles import Words
 from ingest.errors import suggest
 from ingest.fields import CAMERA_EXTRAS, FLOW, REGISTRY, STATION_PREFIX, TRAFFIC, VEHICLE, is_field, settings_key
-from ingest.words.species import Catalogue
+from ingest.vocabulary.species import Catalogue
 
 Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
 

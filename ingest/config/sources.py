@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from ingest.config.settings import SettingError, Settings, Text, default_of
-from ingest.words.units import unit_of
+from ingest.vocabulary.units import unit_of
 
 Word = Annotated[str | int | float | bool, Meta(description="text in quotes, or a number")]
 Conditions = dict[str, tuple[Word, ...]]

@@ -7,7 +7,7 @@ from msgspec import Meta
 from ingest.config.settings import SettingError, Settings
 from ingest.errors import InputError
 from ingest.kinds import kind_word
-from ingest.words.spelling import same_word
+from ingest.vocabulary.spelling import same_word
 
 Kilograms = Annotated[float, Meta(gt=0, le=1e6, description="a gross weight in kg")]
 OurWord = Annotated[str, Meta(description='one of our words in quotes, or "" for unknown')]

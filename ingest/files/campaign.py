@@ -13,13 +13,13 @@ from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import file_stems
 from ingest.fields import SAMPLES, settings_key
+from ingest.files.fast_csv import Mapper
 from ingest.files.feed import read_feed
-from ingest.files.plain import matching
-from ingest.files.quick import Mapper
 from ingest.files.remarks import Remarks, asking_under
 from ingest.files.samples import read_samples
 from ingest.files.spool import Spool
 from ingest.files.spooling import Spooling
+from ingest.files.untimed import matching
 from ingest.records import Inputs
 from ingest.registry import Registry
 from ingest.samples import samples_frame

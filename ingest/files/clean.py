@@ -13,7 +13,7 @@ from ingest.files.naming import named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.values.numbers import Numbers
 from ingest.privacy import without_plate
-from ingest.words.headings import Meaning, is_about_plates
+from ingest.vocabulary.headings import Meaning, is_about_plates
 
 _AN_IDENTIFIER = r"0\d+|\d{16,}|\d+[eE]\d{3,}"  # digits that a number would not keep
 

@@ -16,9 +16,9 @@ from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
 from ingest.files.values.times import Times
-from ingest.words.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
-from ingest.words.spelling import plain, same_word
-from ingest.words.units import Unit, unit_of
+from ingest.vocabulary.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
+from ingest.vocabulary.spelling import folded, same_word
+from ingest.vocabulary.units import Unit, unit_of
 
 _HOUR = re.compile(r"(?:h|hr|hour|monitorvalue)?[ _]?(\d\d?)(?::00(?::00)?|h|时|時|点)?")
 _FLAG = re.compile(r"(status|units?)(?: \(\d+\))?")
@@ -59,7 +59,7 @@ def timed(table: Table, zone: ZoneInfo | None) -> Timed:
         others = [place for place in others if place not in (name, value, unit) and place < min(hours or [10_000])]
     else:
         if not table.layout.status and not table.format.flag_columns and not table.format.names:
-            _unheeded(table, [each for each in others if not is_status(plain(table.headings[each].text))])
+            _unheeded(table, [each for each in others if not is_status(folded(table.headings[each].text))])
         time_ms = times.starts_ms(np.arange(len(table.cells)))
         table.cells, whole_ms = table.cells[~np.isnan(time_ms)], time_ms[~np.isnan(time_ms)].astype(np.int64)
         columns = [Column(table.headings[each], table.cells[each], whole_ms) for each in others]
@@ -85,11 +85,11 @@ def two_values_error(found: Timed, other: str, lines: tuple[int, int], heading: 
         is_label = (
             not found.is_wide
             or not table.cells[place].str.contains(r"^[-+\d.,eE]*$").all()
-            or re.search("site|station|lane|direction|站|点", plain(table.headings[place].text))
+            or re.search("site|station|lane|direction|站|点", folded(table.headings[place].text))
         )
         if is_label and len(words) <= len(table.cells) / 2 and not table.private:
             key = f'where."{table.headings[place].text}"'
-            problem += f' To add counts up, set sum_by = "{table.headings[place].text}".' * ("count" in plain(heading))
+            problem += f' To add counts up, set sum_by = "{table.headings[place].text}".' * ("count" in folded(heading))
             return SettingNeededError(
                 f"{problem} The file holds several series.", key, *(f'"{each}"' for each in words[:30])
             )
@@ -106,7 +106,7 @@ def _role(table: Table, role: str) -> int | None:
 def _hour_columns(table: Table) -> dict[int, int]:
     """Each hour's column, with its start. Hours from 1 to 24 are named by their ends."""
     found = {
-        place: int(hour[1]) for place, each in enumerate(table.headings) if (hour := _HOUR.fullmatch(plain(each.text)))
+        place: int(hour[1]) for place, each in enumerate(table.headings) if (hour := _HOUR.fullmatch(folded(each.text)))
     }
     if (numbers := sorted(found.values())) not in (list(range(24)), list(range(1, 25))):
         return {}
@@ -167,7 +167,7 @@ def _valid(table: Table, places: list[int]) -> np.ndarray:
 def _unheeded(table: Table, places: Iterable[int]) -> None:
     for place in places:
         if (
-            re.search("status|flag|valid", plain(text := table.headings[place].text))
+            re.search("status|flag|valid", folded(text := table.headings[place].text))
             and table.cells[place].nunique() > 1
         ):
             table.remark(f"the column '{text}' was not heeded. To drop values by it, set status and ok_status")
@@ -175,7 +175,7 @@ def _unheeded(table: Table, places: Iterable[int]) -> None:
 
 def _in_title(table: Table) -> Heading:
     """Where the hours go across and no column names the quantity, a title may: "Nitrogen dioxide ug/m3"."""
-    for words in (plain(cell).split() for row in table.titles for cell in row):
+    for words in (folded(cell).split() for row in table.titles for cell in row):
         phrases = [" ".join(words[at : at + size]) for size in (4, 3, 2, 1) for at in range(len(words) - size + 1)]
         unit = next((unit for each in words if len(each) > 2 and (unit := unit_of(each))), None)
         if unit and (
@@ -193,7 +193,7 @@ def _with_flags(table: Table, columns: list[Column]) -> list[Column]:
     done: list[Column] = []
     owner = -1
     for column in columns:
-        if not (table.format.flag_columns and done and (flag := _FLAG.fullmatch(plain(column.heading.text)))):
+        if not (table.format.flag_columns and done and (flag := _FLAG.fullmatch(folded(column.heading.text)))):
             owner = len(done)
             done.append(column)
             continue

@@ -24,8 +24,8 @@ from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.vehicles import vehicle_columns
 from ingest.stamps import WRONG_CLOCK, is_plausible
-from ingest.words.headings import meaning_of
-from ingest.words.spelling import plain
+from ingest.vocabulary.headings import meaning_of
+from ingest.vocabulary.spelling import folded
 
 Sources = Sequence[tuple[Files, list[Path]]]
 
@@ -159,7 +159,7 @@ def _statuses_of(fields: tuple[str, ...]) -> list[str]:
 
 
 def _refuse_misnamed(table: Table, feed: str, fields: tuple[str, ...], unread: list[str]) -> None:
-    suspects = [] if table.format is not PLAIN else [plain(each) for each in unread if not meaning_of(each)]
+    suspects = [] if table.format is not PLAIN else [folded(each) for each in unread if not meaning_of(each)]
     try:
         if problems := misnamed(feed, (*fields, *suspects)):
             raise InputError(problems[0])

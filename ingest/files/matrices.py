@@ -12,8 +12,8 @@ from ingest.errors import InputError
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.table import read_tables
 from ingest.files.values.numbers import Numbers
-from ingest.words.headings import role_of
-from ingest.words.spelling import plain
+from ingest.vocabulary.headings import role_of
+from ingest.vocabulary.spelling import folded
 
 Matrix = str | os.PathLike[str] | pd.DataFrame
 
@@ -27,7 +27,10 @@ def paired_matrices(concentrations: Matrix, uncertainties: Matrix) -> tuple[pd.D
     )
     sigma = sigma.rename(
         columns={
-            theirs: ours for ours in values for theirs in sigma if theirs not in values and plain(ours) == plain(theirs)
+            theirs: ours
+            for ours in values
+            for theirs in sigma
+            if theirs not in values and folded(ours) == folded(theirs)
         }
     )
     if odd := sorted(map(str, set(values) ^ set(sigma))):
@@ -75,7 +78,7 @@ def _read(given: Matrix, name: str, remarks: Remarks) -> tuple[pd.DataFrame, str
         columns = {
             each.text: reader.of(each, table.cells[place])
             for place, each in enumerate(table.headings)
-            if place not in labels and plain(each.text) not in ("", "remarks", "comments", "notes")
+            if place not in labels and folded(each.text) not in ("", "remarks", "comments", "notes")
         }
     except SettingNeededError as error:
         raise InputError(

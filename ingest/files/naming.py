@@ -13,9 +13,9 @@ from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
 from ingest.files.values.numbers import Numbers
-from ingest.words.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, odd_unit, role_of
-from ingest.words.spelling import plain, same_word, squeezed
-from ingest.words.units import Unit, into, unit_of
+from ingest.vocabulary.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, odd_unit, role_of
+from ingest.vocabulary.spelling import folded, same_word, squeezed
+from ingest.vocabulary.units import Unit, into, unit_of
 
 _EXAMPLE_UNITS = {
     "temperature": ("C", "K"),
@@ -114,7 +114,7 @@ def values_of(numbers: Numbers, heading: Heading, text: "pd.Series[str]", meanin
 def statuses(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
     """Those that the source calls good become "ok", whatever the site's own list."""
     good = set(map(same_word, table.layout.ok_status))
-    return text.map({each: "ok" if same_word(each) in good else plain(each).rstrip(".") for each in text.unique()})
+    return text.map({each: "ok" if same_word(each) in good else folded(each).rstrip(".") for each in text.unique()})
 
 
 def _suits(meaning: Meaning, feed: str) -> bool:

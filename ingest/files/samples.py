@@ -32,10 +32,10 @@ from ingest.samples import (
     species_and_unit,
     station_named,
 )
-from ingest.words.headings import name_and_unit, role_of
-from ingest.words.species import Catalogue
-from ingest.words.spelling import squeezed
-from ingest.words.units import Unit, into, unit_of
+from ingest.vocabulary.headings import name_and_unit, role_of
+from ingest.vocabulary.species import Catalogue
+from ingest.vocabulary.spelling import squeezed
+from ingest.vocabulary.units import Unit, into, unit_of
 
 
 def read_samples(site: Site, layout: SampleFiles, paths: list[Path], remarks: Remarks) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from analytics.arrays import Floats, Ints
 from analytics.resampling import HOUR_MS
 from ingest.fields import TRAFFIC, VEHICLE
 from ingest.records import Inputs, Passage, Series, tidy_passages
-from ingest.shelf import Place, Shelf
+from ingest.spill_file import Place, SpillFile
 
 _ROWS_A_PIECE = 2**14
 _ALL_TIME_MS = 2**62
@@ -33,7 +33,7 @@ class Spool:
     """Rows are Arrow tables: `time_ms`, and a feed's fields or the columns of `Passage`. They hold no plate."""
 
     def __init__(self) -> None:
-        self._shelf = Shelf()
+        self._spill_file = SpillFile()
         self._pieces: dict[str, list[_Piece]] = {}
         self._end_ms = _ALL_TIME_MS
 
@@ -57,7 +57,9 @@ class Spool:
                 for field in (["id"] if feed == VEHICLE else batch.schema.names[1:])
                 if (nulls := batch[field].null_count) < len(batch)
             }
-            yield _Piece(time_ms.min(), time_ms.max(), hours, since_ms, self._shelf.put(memoryview(packed.getvalue())))
+            yield _Piece(
+                time_ms.min(), time_ms.max(), hours, since_ms, self._spill_file.put(memoryview(packed.getvalue()))
+            )
 
     def drop(self, feed: str) -> None:
         self._pieces.pop(feed, None)
@@ -99,7 +101,7 @@ class Spool:
         return [each for each in self._pieces.get(feed, []) if each.first_ms < end_ms and each.last_ms >= start_ms]
 
     def _rows(self, pieces: list[_Piece]) -> Any:
-        parts = [pa.ipc.open_stream(self._shelf.get(each.place)).read_all() for each in pieces]
+        parts = [pa.ipc.open_stream(self._spill_file.get(each.place)).read_all() for each in pieces]
         return pa.concat_tables(parts, promote_options="default") if parts else None
 
     def _series(self, feed: str, start_ms: int, end_ms: int) -> Iterator[tuple[str, Series]]:

@@ -16,8 +16,8 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.fields import VEHICLE, is_status, status_code
 from ingest.files.columns import Timed
+from ingest.files.fast_csv import Mapper, UnusualError, read_fast_csv
 from ingest.files.feed import Sources, each_alike, is_paced, lack_ids, numbered, passages_in, read_feed, readings_in
-from ingest.files.quick import Mapper, UnusualError, read_quickly
 from ingest.files.remarks import Remarks
 from ingest.files.spool import Spool
 from ingest.kinds import Kind
@@ -48,7 +48,7 @@ class Spooling:
 
     def _add_quickly(self, layout: Files, path: Path, each_of: Mapper) -> bool:
         try:
-            self._add(read_quickly(self._site, self._feed, layout, path, self._finished, each_of))
+            self._add(read_fast_csv(self._site, self._feed, layout, path, self._finished, each_of))
         except UnusualError:
             return False
         self._paced = True

@@ -15,9 +15,9 @@ from ingest.mqtt.payload import as_row, parsed, within_rows
 from ingest.mqtt.presets import PRESETS
 from ingest.mqtt.rows import Fields, number
 from ingest.stamps import StampError, device_stamp
-from ingest.words.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
-from ingest.words.spelling import plain, same_word
-from ingest.words.units import Unit, into, unit_of
+from ingest.vocabulary.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
+from ingest.vocabulary.spelling import folded, same_word
+from ingest.vocabulary.units import Unit, into, unit_of
 
 _UNKNOWN_DIRECTIONS = (*MISSING_WORDS, "unknown")
 _PRESENT = "*"
@@ -111,7 +111,7 @@ class Mapping:
     def is_our_way(self, direction: object) -> bool | None:
         """None if the camera does not know."""
         settings = self.settings
-        if direction is None or plain(direction) in _UNKNOWN_DIRECTIONS:
+        if direction is None or folded(direction) in _UNKNOWN_DIRECTIONS:
             return None
         if settings.direction_deg is not None and (degrees := number(direction)) is not None:
             return abs((degrees - settings.direction_deg + 180) % 360 - 180) <= 90

@@ -24,8 +24,8 @@ from ingest.privacy import KEPT_CHARACTERS, masked, pseudonym
 from ingest.records import Delivery, Rejection, Report
 from ingest.registry import Registry
 from ingest.stamps import StampError, parse_stamp
-from ingest.words.spelling import squeezed
-from ingest.words.vehicles import NO_READ
+from ingest.vocabulary.spelling import squeezed
+from ingest.vocabulary.vehicles import NO_READ
 
 UNKNOWN_FEED = "unknown"
 _LONGEST_REASON = 600

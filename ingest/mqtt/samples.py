@@ -8,8 +8,8 @@ from ingest.mqtt.rows import Fields, number, text
 from ingest.records import Sample
 from ingest.samples import BELOW, LONGEST_MS, NOT_DETECTED, QUALIFIER, species_and_unit, station_named
 from ingest.stamps import parse_stamp
-from ingest.words.species import Catalogue
-from ingest.words.units import unit_of
+from ingest.vocabulary.species import Catalogue
+from ingest.vocabulary.units import unit_of
 
 
 def samples_of(fields: Fields, site: Site, catalogue: Catalogue, now_ms: int, problems: list[str]) -> list[Sample]:

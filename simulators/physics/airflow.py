@@ -20,7 +20,7 @@ class Airflow:
         self._step_s = step_s
         self._radius_m = math.sqrt(scenario.area_m2 / math.pi)
         self._drag_area_m2 = np.array([kind.drag_area_m2 for kind in scenario.fleet.types.values()])
-        self._velocity_ms = 0.0
+        self._velocity_m_s = 0.0
 
     def next_hour(self, trails: Trails, wind_pa: Floats, density_kg_m3: Floats) -> Floats:
         """The air's velocity in each step, positive with the traffic."""
@@ -28,26 +28,26 @@ class Airflow:
         drag_area_m2 = self._drag_area_m2[trails.type_index]
         drag_m2s = np.bincount(trails.step, drag_area_m2 * trails.duration_s, len(wind_pa))
         swept_m3 = np.bincount(trails.step, drag_area_m2 * trails.distance_m, len(wind_pa))
-        traffic_ms = np.divide(swept_m3, drag_m2s, out=np.zeros(len(wind_pa)), where=drag_m2s > 0)
+        traffic_m_s = np.divide(swept_m3, drag_m2s, out=np.zeros(len(wind_pa)), where=drag_m2s > 0)
         drag_s_m = drag_m2s / (2 * self._scenario.area_m2 * length_m)
         loss = ventilation.portal_loss + ventilation.wall_friction * length_m / (2 * self._radius_m)
         loss_s_m = loss * self._step_s / (2 * length_m)
-        push_ms = (ventilation.fan_pressure_pa + wind_pa) * self._step_s / (density_kg_m3 * length_m)
+        push_m_s = (ventilation.fan_pressure_pa + wind_pa) * self._step_s / (density_kg_m3 * length_m)
 
-        air, velocities = self._velocity_ms, []
-        for drag, traffic, push in zip(drag_s_m.tolist(), traffic_ms.tolist(), push_ms.tolist(), strict=True):
+        air, velocities = self._velocity_m_s, []
+        for drag, traffic, push in zip(drag_s_m.tolist(), traffic_m_s.tolist(), push_m_s.tolist(), strict=True):
             # Drag and loss act on the new velocity, which keeps any step stable.
             pull = drag * abs(traffic - air)
             air = (air + pull * traffic + push) / (1 + pull + loss_s_m * abs(air))
             velocities.append(air)
-        self._velocity_ms = air
+        self._velocity_m_s = air
         return np.array(velocities)
 
-    def dispersion_m2s(self, trails: Trails, velocity_ms: Floats) -> Floats:
+    def dispersion_m2s(self, trails: Trails, velocity_m_s: Floats) -> Floats:
         """The longitudinal dispersion coefficient in each step."""
         scenario, dispersion = self._scenario, self._scenario.dispersion
-        friction_velocity_ms = np.abs(velocity_ms) * math.sqrt(scenario.ventilation.wall_friction / 8)
-        driven_m = np.bincount(trails.step, trails.distance_m, len(velocity_ms))
+        friction_velocity_m_s = np.abs(velocity_m_s) * math.sqrt(scenario.ventilation.wall_friction / 8)
+        driven_m = np.bincount(trails.step, trails.distance_m, len(velocity_m_s))
         vehicles_per_hour = driven_m / scenario.length_m * HOUR_S / self._step_s
-        shear_m2s: Floats = dispersion.taylor_factor * self._radius_m * friction_velocity_ms
+        shear_m2s: Floats = dispersion.taylor_factor * self._radius_m * friction_velocity_m_s
         return dispersion.base_m2s + shear_m2s + dispersion.traffic_m2s * vehicles_per_hour / 1000

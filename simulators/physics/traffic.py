@@ -16,16 +16,16 @@ class Vehicles(NamedTuple):
     """One row for each vehicle. Times are seconds from the start of the current hour."""
 
     entry_s: Floats
-    speed_ms: Floats
+    speed_m_s: Floats
     type_index: Indices
     emission_mg_km: Floats
     gross: NDArray[np.bool_]
 
     def time_at_s(self, position_m: float) -> Floats:
-        return self.entry_s + position_m / self.speed_ms
+        return self.entry_s + position_m / self.speed_m_s
 
     def position_at_m(self, time_s: float) -> Floats:
-        return (time_s - self.entry_s) * self.speed_ms
+        return (time_s - self.entry_s) * self.speed_m_s
 
 
 def type_shares(scenario: Scenario) -> Floats:
@@ -66,7 +66,7 @@ class Road:
         # Relative to the flow that the average vehicle meets, so that the mean speed stays `speed_kmh`.
         flow = pattern.sum(axis=1)
         busyness = flow / np.average(flow, weights=flow)
-        self._mean_speed_ms = scenario.traffic.speed_kmh / 3.6 * (1 + scenario.traffic.congestion * (1 - busyness))
+        self._mean_speed_m_s = scenario.traffic.speed_kmh / 3.6 * (1 + scenario.traffic.congestion * (1 - busyness))
 
         fleet = scenario.fleet
         self._mean_mg_km = np.array([astuple(kind.emission_mg_km) for kind in fleet.types.values()])
@@ -97,16 +97,16 @@ class Road:
         minute, type_index = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1])
         count = len(minute)
 
-        speed_ms = self._mean_speed_ms[minutes_of_week[minute]] * lognormal(
+        speed_m_s = self._mean_speed_m_s[minutes_of_week[minute]] * lognormal(
             self._scenario.traffic.speed_log_sd, self._rng.standard_normal(count)
         )
-        entry_s = 60 * (minute + self._rng.random(count)) - self._first_m / speed_ms
+        entry_s = 60 * (minute + self._rng.random(count)) - self._first_m / speed_m_s
 
         correlation = self._scenario.fleet.emission_correlation
         shared = np.sqrt(correlation) * self._rng.standard_normal((count, 1))
         own = np.sqrt(1 - correlation) * self._rng.standard_normal((count, len(POLLUTANTS)))
         emission_mg_km = self._mean_mg_km[type_index] * lognormal(self._log_sd[type_index], shared + own)
-        return self._with_gross_emitter(Vehicles(entry_s, speed_ms, type_index, emission_mg_km, np.zeros(count, bool)))
+        return self._with_gross_emitter(Vehicles(entry_s, speed_m_s, type_index, emission_mg_km, np.zeros(count, bool)))
 
     def _with_gross_emitter(self, vehicles: Vehicles) -> Vehicles:
         plan, hour = self._scenario.gross_emitters, self._hour

@@ -38,27 +38,27 @@ def _on_slope(vehicles: Vehicles, step_s: float, start_m: float, end_m: float, s
 
     start_s = np.maximum(enters_s[vehicle], step * step_s)
     duration_s = np.minimum(leaves_s[vehicle], (step + 1) * step_s) - start_s
-    speed_ms = vehicles.speed_ms[vehicle]
-    distance_m = duration_s * speed_ms
+    speed_m_s = vehicles.speed_m_s[vehicle]
+    distance_m = duration_s * speed_m_s
     return Trails(
         step=step,
         type_index=vehicles.type_index[vehicle],
         start_s=start_s,
         duration_s=duration_s,
-        start_m=(start_s - vehicles.entry_s[vehicle]) * speed_ms,
+        start_m=(start_s - vehicles.entry_s[vehicle]) * speed_m_s,
         distance_m=distance_m,
         emitted_mg=(vehicles.emission_mg_km * scale)[vehicle] * (distance_m / 1000)[:, None],
     )
 
 
-def exhaust_mg(trails: Trails, velocity_ms: Floats, step_s: float, cells: int, cell_m: float) -> Floats:
+def exhaust_mg(trails: Trails, velocity_m_s: Floats, step_s: float, cells: int, cell_m: float) -> Floats:
     """Mass emitted in each step, as (step, pollutant, cell), placed where the air has taken it by the step's end.
 
     Placing it where it was emitted would misplace it by up to a step's travel, over 100 m in fast air.
     """
-    air_ms = velocity_ms[trails.step]
-    tail = (trails.start_m + air_ms * ((trails.step + 1) * step_s - trails.start_s)) / cell_m
-    span = (trails.distance_m - air_ms * trails.duration_s) / cell_m
+    air_m_s = velocity_m_s[trails.step]
+    tail = (trails.start_m + air_m_s * ((trails.step + 1) * step_s - trails.start_s)) / cell_m
+    span = (trails.distance_m - air_m_s * trails.duration_s) / cell_m
     span[np.abs(span) < _SHORTEST_TRAIL_CELLS] = _SHORTEST_TRAIL_CELLS
 
     # An even trail is a step up at one end and a step down at the other: mark the two, then sum along the tube.
@@ -70,8 +70,8 @@ def exhaust_mg(trails: Trails, velocity_ms: Floats, step_s: float, cells: int, c
     places = (np.concatenate([cell, cell + 1]) + trails.step * columns).ravel()
     weights = np.concatenate([rise - in_next_cell, in_next_cell])
 
-    mass_mg = np.empty((len(velocity_ms), trails.emitted_mg.shape[1], cells))
+    mass_mg = np.empty((len(velocity_m_s), trails.emitted_mg.shape[1], cells))
     for pollutant, emitted_mg in enumerate(np.ascontiguousarray(trails.emitted_mg.T)):
-        marks = np.bincount(places, (weights * emitted_mg).ravel(), len(velocity_ms) * columns)
+        marks = np.bincount(places, (weights * emitted_mg).ravel(), len(velocity_m_s) * columns)
         marks.reshape(-1, columns)[:, :cells].cumsum(axis=1, out=mass_mg[:, pollutant])
     return mass_mg

@@ -26,7 +26,7 @@ class Tube:
 
     def advance(
         self,
-        velocity_ms: Floats,
+        velocity_m_s: Floats,
         dispersion_m2s: Floats,
         ambient: Floats,
         exhaust: Floats,
@@ -37,7 +37,7 @@ class Tube:
         Every argument has a row for each step; `ambient` is (step, species), `exhaust` (step, emitted species, cell).
         """
         shifts, weights = _sharing_weights(
-            velocity_ms * self._step_s / self.cell_m, 2 * dispersion_m2s * self._step_s / self.cell_m**2
+            velocity_m_s * self._step_s / self.cell_m, 2 * dispersion_m2s * self._step_s / self.cell_m**2
         )
         margin = int(np.abs(shifts).max()) + weights.shape[1]
         padded = np.empty((len(self.air), self.cells + 2 * margin))

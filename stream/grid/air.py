@@ -34,10 +34,10 @@ class Air:
                 key = feed, analyser_of(found[0])
                 self._pace_ms[key] = np.fmax(self._pace_ms[key], pace_ms) if key in self._pace_ms else pace_ms
         self._conserved: dict[tuple[str, str], Channel] = {}
-        self.velocity_ms = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
+        self.velocity_m_s = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
         self.not_forward = first_flag(
-            flag_where(self.velocity_ms.value <= -site.quality.min_velocity_ms, Flag.REVERSED_AIR),
-            flag_where(self.velocity_ms.value < site.quality.min_velocity_ms, Flag.STILL_AIR),
+            flag_where(self.velocity_m_s.value <= -site.quality.min_velocity_ms, Flag.REVERSED_AIR),
+            flag_where(self.velocity_m_s.value < site.quality.min_velocity_ms, Flag.STILL_AIR),
         )
 
     def pollutants(self, *stations: str) -> list[str]:

@@ -17,7 +17,7 @@ from stream.grid.channel import Channel
 from stream.grid.screening import grid_units_per_unit, within
 from stream.hours import wall_ms, weekday
 
-_LEAST_NOISE_MS, _GUST_MS, _LARGEST_GUST_MS = 0.05, 2.0, 8.0
+_LEAST_NOISE_M_S, _GUST_M_S, _LARGEST_GUST_M_S = 0.05, 2.0, 8.0
 _DAY_MINUTES = 24 * 60
 # Gases in ppb, the rest in µg/m³.
 _LEAST_NOISE = {"co": 10.0, "co2": 500.0}
@@ -55,12 +55,12 @@ def screened(
     return channels | _without_spikes(site, channels, analysers)
 
 
-def without_flow_spikes(site: Site, velocity_ms: Channel) -> Channel:
+def without_flow_spikes(site: Site, velocity_m_s: Channel) -> Channel:
     """A tube of air is too heavy to quadruple its speed and lose it again within minutes. It can be stopped."""
-    jumps = np.maximum(jumps_in_sigmas(velocity_ms.value, _LEAST_NOISE_MS), 0)
-    limits = float(site.quality.spike_sigmas), _GUST_MS, _LARGEST_GUST_MS
-    spiked = spikes(velocity_ms.value, jumps, np.full(len(jumps), np.nan), *limits)
-    return velocity_ms.dropping(flag_where(spiked, Flag.SPIKE))
+    jumps = np.maximum(jumps_in_sigmas(velocity_m_s.value, _LEAST_NOISE_M_S), 0)
+    limits = float(site.quality.spike_sigmas), _GUST_M_S, _LARGEST_GUST_M_S
+    spiked = spikes(velocity_m_s.value, jumps, np.full(len(jumps), np.nan), *limits)
+    return velocity_m_s.dropping(flag_where(spiked, Flag.SPIKE))
 
 
 def _during(calibration: Calibration, zone: ZoneInfo, time_ms: Ints) -> Bools:

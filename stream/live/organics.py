@@ -24,11 +24,11 @@ class LiveOrganics:
     def revised(self, hours: list[int]) -> None:
         self._revised |= bool(self._mark and hours and hours[0] * HOUR_MS <= self._mark.end_ms)
 
-    def has_news(self, now_ms: int) -> bool:
+    def has_changed(self, now_ms: int) -> bool:
         return not self._rest_ms[0] <= now_ms < self._rest_ms[1] and (self._revised or self._marked() != self._mark)
 
     def found(self, now_ms: int) -> Organics | None:
-        if self.has_news(now_ms):
+        if self.has_changed(now_ms):
             began_s = time.monotonic()
             self._analyse()
             self._rest_ms = (now_ms, now_ms + 1000 * _REST_TIMES * (time.monotonic() - began_s))

@@ -13,8 +13,8 @@ from ingest.fields import VEHICLE
 from stream.clock import Reach, allowed_silence_ms
 from stream.engine import context_ms, rolling_hour, rolling_limits
 from stream.hours import Hours, no_hours
-from stream.live.news import Current, Present
 from stream.live.recent import RecentInputs
+from stream.live.updates import Current, Present
 from stream.methods.outcome import Key
 from stream.store.inputs import FeedLog
 from stream.store.results import load_results

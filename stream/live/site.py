@@ -20,11 +20,11 @@ from stream.engine import clock_hours
 from stream.hours import in_whole_days
 from stream.labels import in_reading_order
 from stream.live.alerts import LiveAlerts
-from stream.live.news import Courier, Present, Standing
 from stream.live.organics import LiveOrganics
 from stream.live.present import Signs, limit_signs, present_of, rolling_of, silent_feeds, stuck_fields
 from stream.live.recent import RecentInputs
 from stream.live.tracking import Tracking
+from stream.live.updates import Composer, Present, Standing
 from stream.methods.outcome import Key
 from stream.store import alerts, results
 from stream.store.database import transaction
@@ -47,8 +47,8 @@ class Need(IntEnum):
 
 
 class LiveSite:
-    def __init__(self, db: sqlite3.Connection, site: Site, courier: Courier | None = None) -> None:
-        self._db, self._courier, self.id = db, courier, site.id
+    def __init__(self, db: sqlite3.Connection, site: Site, composer: Composer | None = None) -> None:
+        self._db, self._composer, self.id = db, composer, site.id
         self._begin(site)
 
     def _begin(self, site: Site) -> None:
@@ -68,8 +68,8 @@ class LiveSite:
     def fail(self) -> None:
         """After a step has raised, nothing is taken for current."""
         self._begin(self._site)
-        if self._courier:
-            self._courier.forget()
+        if self._composer:
+            self._composer.forget()
 
     def look(self, now_ms: int) -> Present | None:
         """Sets the `need`, and gives the present if it has changed."""
@@ -116,9 +116,9 @@ class LiveSite:
         standing = Standing(
             self._site, received_fields(self._db, self.id), trackers.totals(pause), self._organics.found(now_ms)
         )
-        if self._courier and (parcels := list(self._courier.standing(standing, self._recorded_ms))):
+        if self._composer and (outgoing := list(self._composer.standing(standing, self._recorded_ms))):
             with transaction(self._db, write=True):
-                queue(self._db, parcels)
+                queue(self._db, outgoing)
         ordered = in_reading_order(self._site, standing.totals.summary[list(Key._fields)])
         self._keys = _shared(tuple(map(Key._make, ordered.itertuples(index=False))))
         self._due_ms = results.next_close_ms(self._db, self.id, self._recorded_ms or 0)
@@ -134,8 +134,8 @@ class LiveSite:
                 with transaction(self._db):
                     inputs = inputs_around(self._db, self.id, run)
                 hours = clock_hours(settings, inputs, run)
-                parcels = list(self._courier.hours(settings, inputs, hours, new)) if self._courier else []
-                results.save_hours(self._db, settings, hours, revisions, parcels)
+                outgoing = list(self._composer.hours(settings, inputs, hours, new)) if self._composer else []
+                results.save_hours(self._db, settings, hours, revisions, outgoing)
             on_left(sum(hour > days[-1] for hour in revisions))
         return list(revisions)
 
@@ -153,7 +153,7 @@ class LiveSite:
 
     def _need(self, outdated_hour: int | None, clock_ms: int | None, now_ms: int) -> Need:
         if outdated_hour is None:
-            return Need.DUE if self._organics.has_news(now_ms) else Need.NONE
+            return Need.DUE if self._organics.has_changed(now_ms) else Need.NONE
         if (
             self._signs != self._recorded_signs
             or _latest_ms(self.feeds).keys() - self._recorded_feeds
@@ -161,20 +161,20 @@ class LiveSite:
         ):
             return Need.URGENT
         due_ms = min(self._due_ms, outdated_hour * HOUR_MS + _LONG_PAST_MS)
-        return Need.DUE if (clock_ms or 0) >= due_ms or self._organics.has_news(now_ms) else Need.ROUTINE
+        return Need.DUE if (clock_ms or 0) >= due_ms or self._organics.has_changed(now_ms) else Need.ROUTINE
 
     def _show(self, clock_ms: int | None, wall_ms: int | None, reach: Reach) -> Present:
         rolling = rolling_of(self._db, self.id, self._inputs, clock_ms)
         clocks = (clock_ms, self._recorded_ms, wall_ms is not None, reach)
-        present, parcels = present_of(self._db, self.id, self._keys or (), rolling, *clocks), []
+        present, outgoing = present_of(self._db, self.id, self._keys or (), rolling, *clocks), []
         self._signs = self._signs._replace(stuck=stuck_fields(rolling))
-        if self._courier and clock_ms:
+        if self._composer and clock_ms:
             since_ms = self._alerts.since_ms
             entries = alerts.entries(self._db, self.id, since_ms)
-            parcels = list(self._courier.present(self._site, present, rolling, self.feeds, entries, since_ms))
+            outgoing = list(self._composer.present(self._site, present, rolling, self.feeds, entries, since_ms))
         with transaction(self._db, write=True):
             results.save_wall_clock(self._db, self.id, wall_ms)
-            queue(self._db, parcels)
+            queue(self._db, outgoing)
         return present
 
     def _limit_signs(self, reach: Reach, wall_ms: int | None) -> frozenset[object]:

@@ -33,15 +33,15 @@ def increments(site: Site, segment: SegmentAir, windows: Windows) -> Outcomes:
     # hour's edges.
     variance = means.flow_noise + divide(3 * (60 - means.minutes + 1), 60**2 * np.where(is_factor, bottom, np.nan))
     random = np.where(is_factor, np.hypot(means.error, 1.96 * np.sqrt(variance) * top), means.error)
-    of_factors = np.hypot(doubts.of_factors, dispersion_number(site.dispersion_m, means.velocity_ms, length_m))
+    of_factors = np.hypot(doubts.of_factors, dispersion_number(site.dispersion_m, means.velocity_m_s, length_m))
     of_tracer = np.array([(key.method == TRACER) * doubts.tracer_percent / 100 for key in wanted])[:, None]
     of_ratios = np.hypot(divide(means.bottom_stated, bottom), of_tracer)
     systematic = np.hypot(means.top_stated, np.where(is_factor, of_factors, of_ratios) * top)
 
-    flow = or_else(means.velocity_ms, 1)  # weighs the campaign's sums of a ratio
+    flow = or_else(means.velocity_m_s, 1)  # weighs the campaign's sums of a ratio
     scale = np.where(
         is_factor,
-        emitted_mg_km(np.ones(1), means.velocity_ms, site.area_m2 or np.nan, length_m, 3600),
+        emitted_mg_km(np.ones(1), means.velocity_m_s, site.area_m2 or np.nan, length_m, 3600),
         flow * np.array([each.scale for each in wanted.values()])[:, None],
     )
     return Outcomes.of_ratios(

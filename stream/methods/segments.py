@@ -34,7 +34,7 @@ class SegmentAir:
 
 def segments_of(site: Site, air: Air, traffic: Traffic, windows: Windows) -> list[SegmentAir]:
     """Those whose stations have a pollutant in common."""
-    velocity, count = air.velocity_ms, traffic.per_minute
+    velocity, count = air.velocity_m_s, traffic.per_minute
     flow, found = Flow(velocity.value, velocity.flag, air.not_forward, count.value, count.flag), []
     for name, segment in site.segments.items():
         if pollutants := air.pollutants(*(ends := (segment.start, segment.end))):

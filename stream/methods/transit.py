@@ -133,7 +133,7 @@ class Transit:
         over, under = air.columns(wanted)
         is_factor, scale = (under < 0)[:, None], np.array([each.scale for each in wanted])[:, None]
         per_ugm3 = emitted_mg_km(
-            np.ones(1), windows.mean(air.flow.velocity_ms), site.area_m2 or 0, segment.length_m, 3600
+            np.ones(1), windows.mean(air.flow.velocity_m_s), site.area_m2 or 0, segment.length_m, 3600
         )
         stated = or_else(windows.mean(air.levels.stated_ugm3) * per_ugm3, 0)
         mass, divisor = segment.mass[over], np.where(is_factor, own.vehicles, segment.mass[under])

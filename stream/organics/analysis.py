@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from analytics.flags import Flag
 from ingest.config.site import Site
-from ingest.words.species import built_in
+from ingest.vocabulary.species import built_in
 from stream.organics import figures
 from stream.organics.classes import by_class
 from stream.organics.context import Context, Span

@@ -12,8 +12,8 @@ from analytics.flags import Flag
 from analytics.organics import to_test_year
 from ingest.config.site import Site
 from ingest.config.splits import Split, VehicleClass
-from ingest.words.headings import meaning_of
-from ingest.words.species import GROUPS
+from ingest.vocabulary.headings import meaning_of
+from ingest.vocabulary.species import GROUPS
 from stream.organics.context import share_key
 from stream.organics.figures import PER_FUEL, PER_FUEL_UNIT
 from stream.organics.sums import COMPLETE, TOTALS, Sums

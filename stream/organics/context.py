@@ -59,7 +59,7 @@ def _context(
     def mean(channel: Channel) -> float:
         return float(interval.valid_mean(channel)[0])
 
-    flag = interval.verdict(first_flag(air.velocity_ms.flag, air.not_forward, traffic.per_minute.flag))[0]
+    flag = interval.verdict(first_flag(air.velocity_m_s.flag, air.not_forward, traffic.per_minute.flag))[0]
     vehicles = float(traffic.vehicles(interval)[0]) * seconds / 3600
     temperatures: Floats = np.array(
         [mean(minutes.channel(STATION_PREFIX + each, "temperature_c")) for each in site.stations]
@@ -73,8 +73,8 @@ def _context(
     }
     for name, segment in site.segments.items():
         if site.area_m2 and (length_m := site.length_m(segment)):
-            velocity_ms = np.array(mean(air.velocity_ms))
-            found[f"air {name}"] = float(emitted_mg_km(np.array(1.0), velocity_ms, site.area_m2, length_m, seconds))
+            velocity_m_s = np.array(mean(air.velocity_m_s))
+            found[f"air {name}"] = float(emitted_mg_km(np.array(1.0), velocity_m_s, site.area_m2, length_m, seconds))
     for name, split in site.all_splits.items():
         found |= {
             share_key(split, place): float(share) for place, share in enumerate(traffic.shares(name, interval)[0])

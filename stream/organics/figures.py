@@ -8,7 +8,7 @@ from analytics.estimators.lines import MIN_POINTS, least_squares
 from analytics.flags import Flag, Flags, verdicts
 from analytics.organics import weighted_sums
 from ingest.config.site import Site
-from ingest.words.species import VOC_GROUPS
+from ingest.vocabulary.species import VOC_GROUPS
 from stream.organics.sums import Sums
 
 PER_FUEL, PER_FUEL_UNIT = "per_fuel", "mg/kg"

@@ -14,9 +14,9 @@ from analytics.pmf.judging import uncertainty
 from ingest.config.samples import by_species
 from ingest.config.site import Site
 from ingest.samples import BLANK, LIMIT
-from ingest.words.species import Species
-from ingest.words.spelling import squeezed
-from ingest.words.units import unit_of
+from ingest.vocabulary.species import Species
+from ingest.vocabulary.spelling import squeezed
+from ingest.vocabulary.units import unit_of
 from stream.organics.context import Context, Span
 
 _SPAN = ["start_ms", "end_ms"]

@@ -10,7 +10,7 @@ from analytics.flags import Flag
 from analytics.pmf import judging
 from analytics.pmf.fit import fit, share_range
 from ingest.config.site import Site
-from ingest.words.species import VOC_GROUPS
+from ingest.vocabulary.species import VOC_GROUPS
 from stream.organics.sums import Sums
 
 COLUMNS = [

@@ -8,7 +8,7 @@ import pandas as pd
 from analytics.arrays import Bools, Floats, divide
 from analytics.flags import Flag, Flags, first_flag, flag_where
 from analytics.organics import propylene_equivalent, weighted_sums
-from ingest.words.species import GROUPS, HYDROCARBONS, VOC_GROUPS, Species
+from ingest.vocabulary.species import GROUPS, HYDROCARBONS, VOC_GROUPS, Species
 from stream.organics.places import Place
 
 # By measure: the unit at a station, and over a segment.

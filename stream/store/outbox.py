@@ -9,7 +9,7 @@ from stream.store.database import transaction
 REPLACES = "!"
 
 
-class Parcel(NamedTuple):
+class Outgoing(NamedTuple):
     """A newer parcel with the same `key` makes a waiting one needless.
 
     One whose key ends in REPLACES also stands for one without that ending, but not the other way round.
@@ -34,8 +34,8 @@ def queue_alert(db: sqlite3.Connection, payload: bytes) -> None:
     db.execute("INSERT INTO outbox (channel, payload) SELECT channel, ? FROM alert_channels", [payload])
 
 
-def queue(db: sqlite3.Connection, parcels: Iterable[Parcel]) -> None:
-    for each in parcels:
+def queue(db: sqlite3.Connection, outgoing: Iterable[Outgoing]) -> None:
+    for each in outgoing:
         db.execute(
             "DELETE FROM outbox WHERE channel = ? AND key IN (?, ?)",
             (each.channel, each.key, each.key.rstrip(REPLACES)),

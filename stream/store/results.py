@@ -15,7 +15,7 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from stream.hours import TERMS, Hours
 from stream.store.database import transaction
-from stream.store.outbox import Parcel, queue
+from stream.store.outbox import Outgoing, queue
 
 Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
 _CODES = {label: code for code, label in enumerate(FLAG_LABELS)}
@@ -67,7 +67,7 @@ def never_computed(db: sqlite3.Connection, site: str) -> set[int]:
 
 
 def save_hours(
-    db: sqlite3.Connection, site: Site, hours: Hours, revisions: dict[int, int], parcels: list[Parcel]
+    db: sqlite3.Connection, site: Site, hours: Hours, revisions: dict[int, int], outgoing: list[Outgoing]
 ) -> None:
     """`revisions` are from before the inputs were read: an hour that has had more input since stays out of date."""
     name = site.id
@@ -78,7 +78,7 @@ def save_hours(
     ]
     evidence = [(name, *row) for row in zip(hours.hour.tolist(), _packed(hours), strict=True)]
     with transaction(db, write=True):
-        queue(db, parcels)
+        queue(db, outgoing)
         db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (name, int(hours.hour[0])))
         db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
         db.executemany("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", results)

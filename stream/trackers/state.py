@@ -16,7 +16,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from stream.packing import squeezed, unsqueezed
+from stream.packing import compressed, decompressed
 
 _MODULES = ("analytics.", "ingest.config.", "stream.", "river.stats.", "river.drift.", "river._river_rust.")
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
@@ -33,11 +33,11 @@ def code_digest() -> str:
 
 
 def pack(state: object) -> bytes:
-    return squeezed(msgspec.msgpack.encode(_plain(state)))
+    return compressed(msgspec.msgpack.encode(_plain(state)))
 
 
 def unpack(packed: bytes) -> Any:
-    return _built(msgspec.msgpack.decode(unsqueezed(packed)))
+    return _built(msgspec.msgpack.decode(decompressed(packed)))
 
 
 def _plain(value: Any) -> object:

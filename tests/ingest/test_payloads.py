@@ -15,7 +15,7 @@ from ingest.mqtt.presets import PRESETS
 from stream.store.inputs import load_inputs, rejections
 from tests.support import steady
 from tests.support.store import desk
-from tunnelwatch.sites import load_sites
+from tunnelwatch.live.sites import load_sites
 
 S = 1_709_510_400  # 2024-03-04T00:00:00Z
 MS, ISO = 1000 * S, "2024-03-04T00:00:00Z"

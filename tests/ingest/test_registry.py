@@ -3,7 +3,7 @@ import pytest
 from ingest.errors import InputError
 from ingest.kinds import Kind
 from tests.support import steady
-from tunnelwatch.sites import load_sites
+from tunnelwatch.live.sites import load_sites
 
 
 def kinds(folder, content, plates, tables=""):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ingest.words.species import built_in
+from ingest.vocabulary.species import built_in
 from tests.support.servers import shared
 
 

@@ -35,7 +35,7 @@ def test_many_sites_results_go_out_in_bundles_and_singly_after_a_failure(tmp_pat
     with claimed(tmp_path / "data"), closing(connect(tmp_path / "data")) as db:
         for site in range(20):
             payload = json.dumps({f"tunnelwatch/t{site}/results/whole/pm25": {"value": site}}).encode()
-            outbox.queue(db, [outbox.Parcel(channel.name, f"t{site}", payload)])
+            outbox.queue(db, [outbox.Outgoing(channel.name, f"t{site}", payload)])
         asyncio.run(empty(db))
     with mosquitto.listening("tunnelwatch/+/results/#") as retained:
         eventually(lambda: len(retained) == 20)

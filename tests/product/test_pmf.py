@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from ingest.words.species import built_in
+from ingest.vocabulary.species import built_in
 from tests.support import canisters
 from tests.support.servers import cli, shared
 

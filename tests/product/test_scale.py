@@ -14,8 +14,8 @@ import tunnelwatch
 from tests.support import steady
 from tests.support.comparing import assert_same_results
 from tests.support.servers import TUNNELWATCH, Process, Service, cli, eventually, free_port
+from tunnelwatch.live.sites import load_sites, shard_of
 from tunnelwatch.results import tables
-from tunnelwatch.sites import load_sites, shard_of
 
 
 class Dask(Process):

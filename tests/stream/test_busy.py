@@ -15,8 +15,8 @@ from stream.store.alerts import entries
 from tests.support import steady
 from tests.support.servers import eventually
 from tests.support.store import desk
+from tunnelwatch.live.sites import load_sites
 from tunnelwatch.screen.history import recent_hours
-from tunnelwatch.sites import load_sites
 
 START_MS, MINUTE_MS = int(steady.START.timestamp() * 1000), 60_000
 PM25 = ("whole", "pm25", "pierson")

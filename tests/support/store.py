@@ -9,8 +9,8 @@ from stream.live.site import LiveSite
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
+from tunnelwatch.live.sites import load_sites
 from tunnelwatch.screen import views
-from tunnelwatch.sites import load_sites
 
 
 class Desk:

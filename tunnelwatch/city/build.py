@@ -14,8 +14,8 @@ from ingest.config.plan import Plan
 from ingest.config.settings import SettingError, read_settings, settings_from
 from ingest.config.sources import Files
 from ingest.errors import InputError, writing_to
-from ingest.files.plain import Given
 from ingest.files.remarks import Remarks, asking_under
+from ingest.files.untimed import Given
 from tunnelwatch.city.accounts import accounts
 from tunnelwatch.city.comparison import compare
 from tunnelwatch.city.factors import FLEET, RESULT_TABLES, Factors, read_factors

@@ -11,10 +11,10 @@ from analytics.flags import Flag
 from ingest.config.plan import Official
 from ingest.config.splits import BUILT_IN_SPLITS, classify
 from ingest.errors import InputError
-from ingest.files.plain import Columns, Given, read_plain, refuse
 from ingest.files.remarks import Remarks
+from ingest.files.untimed import Columns, Given, read_untimed, refuse
 from ingest.kinds import Kind, kind_word
-from ingest.words.spelling import plain
+from ingest.vocabulary.spelling import folded
 from tunnelwatch.city.factors import FLEET, Factors
 from tunnelwatch.city.official import Copert, Guidebook
 
@@ -40,7 +40,7 @@ def compare(
         tables.append(Copert(settings.copert, settings, folder, remarks, notes))
     if settings.china and settings.china_speed:
         tables.append(Guidebook(settings.china, settings.china_speed, settings.speed_kmh, folder, remarks))
-    seen = _mix(read_plain(mix, "official.mix", folder, _MIX, remarks), factors.site)
+    seen = _mix(read_untimed(mix, "official.mix", folder, _MIX, remarks), factors.site)
     kinds = pd.DataFrame(
         [
             row
@@ -110,7 +110,7 @@ def _mix(rows: pd.DataFrame, site: str) -> pd.DataFrame:
             rows.assign(**{"split": name, "class": [list(split)[classify(split, each)] for each in kinds]})
             for name, split in BUILT_IN_SPLITS.items()
         )
-    rows = pd.concat([fleet, rows.assign(**{each: rows[each].map(plain) for each in ("split", "class")})])
+    rows = pd.concat([fleet, rows.assign(**{each: rows[each].map(folded) for each in ("split", "class")})])
     return rows.groupby(["split", "class", *_KIND], sort=False)[["vehicles"]].sum().reset_index()
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.plan import Plan
 from ingest.errors import InputError, suggest
-from ingest.files.plain import Columns, Given, read_plain, refuse
 from ingest.files.remarks import Remarks
-from ingest.words.headings import POLLUTANTS
-from ingest.words.spelling import by_synonym, plain, squeezed
+from ingest.files.untimed import Columns, Given, read_untimed, refuse
+from ingest.vocabulary.headings import POLLUTANTS
+from ingest.vocabulary.spelling import by_synonym, folded, squeezed
 from stream.labels import METHODS_BEST_FIRST
 from stream.methods.outcome import PER_FUEL
 
@@ -43,7 +43,9 @@ class Factors:
 
 
 def read_factors(tables: Mapping[str, Given], folder: Path, plan: Plan, remarks: Remarks, notes: list[str]) -> Factors:
-    rows = pd.concat([_tidy(name, read_plain(each, name, folder, _COLUMNS, remarks)) for name, each in tables.items()])
+    rows = pd.concat(
+        [_tidy(name, read_untimed(each, name, folder, _COLUMNS, remarks)) for name, each in tables.items()]
+    )
     if rows["value"].isna().all():
         raise InputError("factors: there is no emission factor with a value. For a replay, its notes.txt says why.")
     for key in ("site", "segment"):
@@ -79,10 +81,10 @@ def _tidy(name: str, rows: pd.DataFrame) -> pd.DataFrame:
     refuse(rows["correlation"].abs() > 1, "a correlation lies from -1 to 1. Correct it.")
     scale, left_out = units.map(lambda each: _UNITS[each][1]).astype(float), rows["flag"] == "left_out"
     quantity = (
-        rows["quantity"].str.removesuffix(PER_FUEL).map(lambda each: _QUANTITIES.get(squeezed(each), plain(each)))
+        rows["quantity"].str.removesuffix(PER_FUEL).map(lambda each: _QUANTITIES.get(squeezed(each), folded(each)))
     )
     return rows.assign(
-        **{"class": rows["class"].map(plain).replace("", FLEET), "split": rows["split"].map(plain)},
+        **{"class": rows["class"].map(folded).replace("", FLEET), "split": rows["split"].map(folded)},
         quantity=quantity.astype("str") + np.where(rows["measure"] == "ozone", "_ozone", ""),
         basis=units.map(lambda each: _UNITS[each][0]),
         value=(rows["value"] * scale).mask(left_out, 0),

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ingest.config.plan import Plan
 from ingest.errors import InputError, suggest
-from ingest.files.plain import Columns, Given, read_plain, refuse
 from ingest.files.remarks import Remarks
-from ingest.words.spelling import plain
+from ingest.files.untimed import Columns, Given, read_untimed, refuse
+from ingest.vocabulary.spelling import folded
 
 NO_YEAR = 0
 KEYS = ["year", "split", "class"]
@@ -20,7 +20,7 @@ _ROUNDING = 0.005
 
 def read_fleet(given: Given, folder: Path, plan: Plan, factors: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     """KEYS, `population`, `vehicle_km` and `fuel_t`. A class's rows are added up."""
-    rows = read_plain(given, "fleet", folder, _COLUMNS, remarks)
+    rows = read_untimed(given, "fleet", folder, _COLUMNS, remarks)
     if rows.empty:
         raise InputError("fleet: the table has no rows. Give it one for each class.")
     refuse((rows[list(_AMOUNTS)] < 0).any(axis=1), "an amount is negative. Correct it.")
@@ -30,7 +30,7 @@ def read_fleet(given: Given, folder: Path, plan: Plan, factors: pd.DataFrame, re
             "its year is missing or no year. Give one, such as 2017.",
         )
     rows["year"] = rows["year"].fillna(plan.year or NO_YEAR).astype("int64")
-    rows["class"], rows["split"] = rows["class"].map(plain), rows["split"].map(plain)
+    rows["class"], rows["split"] = rows["class"].map(folded), rows["split"].map(folded)
     rows["split"] = [_split_of(str(place), row["split"], row["class"], factors) for place, row in rows.iterrows()]
     rows["vehicle_km"] = _distances(rows, plan)
     groups = rows.groupby(["year", "split"], sort=False)

@@ -13,10 +13,10 @@ from analytics.city.inventory import GUIDEBOOK_SPEEDS_KMH, hot_emission_g_km, in
 from ingest.config.plan import Official
 from ingest.config.sources import Conditions, Files
 from ingest.errors import InputError, suggest
-from ingest.files.plain import Columns, read_plain, refuse
 from ingest.files.remarks import Remarks
+from ingest.files.untimed import Columns, read_untimed, refuse
 from ingest.kinds import Kind
-from ingest.words.spelling import plain, squeezed
+from ingest.vocabulary.spelling import folded, squeezed
 
 _COEFFICIENTS = ["Alpha", "Beta", "Gamma", "Delta", "Epsilon", "Zita", "Hta", "ReductionFactor_perc"]
 _SPEEDS, _FUNCTION = (
@@ -45,7 +45,7 @@ def copert(table: str | os.PathLike[str] | pd.DataFrame, speed_kmh: float | Sequ
     It is NaN where the speed is outside the row's range.
     """
     given = table if isinstance(table, pd.DataFrame) else Files(path=(str(table),))
-    rows, speed = read_plain(given, "table", Path(), _COPERT, Remarks()), np.asarray(speed_kmh, float)
+    rows, speed = read_untimed(given, "table", Path(), _COPERT, Remarks()), np.asarray(speed_kmh, float)
     inside = (rows[_SPEEDS[0]].to_numpy() <= speed) & (speed <= rows[_SPEEDS[1]].to_numpy())
     return np.where(inside, hot_emission_g_km(rows[_COEFFICIENTS].to_numpy(), speed), np.nan)
 
@@ -64,7 +64,7 @@ class Copert:
     }
 
     def __init__(self, files: Files, settings: Official, folder: Path, remarks: Remarks, notes: list[str]) -> None:
-        self._rows = read_plain(files, "official.copert", folder, _COPERT, remarks)
+        self._rows = read_untimed(files, "official.copert", folder, _COPERT, remarks)
         self._settings, self._notes = settings, notes
         refuse(self._rows[_COEFFICIENTS + _SPEEDS].isna().any(axis=1), "a coefficient or a speed is missing. Give it.")
         refuse(self._rows.duplicated([*_COPERT.texts, "RoadSlope", "Load"]), "this function is given twice. Keep one.")
@@ -128,10 +128,10 @@ class Guidebook:
 
     def __init__(self, files: Files, speeds: Files, speed_kmh: float, folder: Path, remarks: Remarks) -> None:
         columns = Columns(_CHINA_KEYS, _SPEED_CLASSES, (*_CHINA_KEYS, *_SPEED_CLASSES))
-        corrections = read_plain(speeds, "official.china_speed", folder, columns, remarks)
+        corrections = read_untimed(speeds, "official.china_speed", folder, columns, remarks)
         refuse(corrections.duplicated(_CHINA_KEYS), "this correction is given twice. Keep one.")
         column = _SPEED_CLASSES[np.searchsorted(GUIDEBOOK_SPEEDS_KMH, speed_kmh, "right")]
-        rows = read_plain(files, "official.china", folder, _CHINA, remarks).merge(corrections, "left", _CHINA_KEYS)
+        rows = read_untimed(files, "official.china", folder, _CHINA, remarks).merge(corrections, "left", _CHINA_KEYS)
         self._rows = rows.assign(mg_km=1000 * rows["EF"] * rows[column])[[*_CHINA.texts, "mg_km"]]
 
     def factors(self, kind: Kind, wanted: Conditions, quantity: str) -> dict[str, float]:
@@ -155,14 +155,14 @@ def _stages(kind: Kind, tabulated: "pd.Series[str]") -> tuple[str, ...]:
 
 
 def _matching(rows: pd.DataFrame, usual: Mapping[str, tuple[str, ...]], wanted: Conditions, table: str) -> pd.DataFrame:
-    columns, chosen = {plain(each): each for each in rows.select_dtypes(exclude="number").columns}, dict(usual)
+    columns, chosen = {folded(each): each for each in rows.select_dtypes(exclude="number").columns}, dict(usual)
     for name, words in wanted.items():
-        if not (column := columns.get(plain(name))):
+        if not (column := columns.get(folded(name))):
             raise InputError(
                 f"official.types.{table}: '{name}' is no column to choose by. {suggest(name, columns.values())}"
             )
-        tabulated = {plain(each): each for each in rows[column].unique()}
-        for word in (str(each) for each in words if plain(each) not in tabulated):
+        tabulated = {folded(each): each for each in rows[column].unique()}
+        for word in (str(each) for each in words if folded(each) not in tabulated):
             raise InputError(f"official.types.{table}.{name}: no row has '{word}'. {suggest(word, tabulated.values())}")
-        chosen[column] = tuple(tabulated[plain(each)] for each in words)
+        chosen[column] = tuple(tabulated[folded(each)] for each in words)
     return rows[np.all([rows[column].isin(words) for column, words in chosen.items()], axis=0)]

@@ -9,7 +9,7 @@ import pandas as pd
 from analytics.city.forecast import MIN_YEARS, GreyModel, grey_checks, rolling_grey, straight_trend
 from ingest.config.plan import Forecast, Plan, Scenario
 from ingest.errors import InputError, suggest
-from ingest.words.spelling import plain
+from ingest.vocabulary.spelling import folded
 from tunnelwatch.city.accounts import accounts
 from tunnelwatch.city.factors import MEAN, SERIES
 from tunnelwatch.city.fleet import ACTIVITY, KEYS, NO_YEAR
@@ -146,7 +146,7 @@ def outlook(factors: pd.DataFrame, fleets: pd.DataFrame, plan: Plan) -> pd.DataF
 
 def _replaced(fleets: pd.DataFrame, name: str, scenario: Scenario) -> pd.DataFrame:
     """The splits that have the class. What takes its place takes its distance and fuel."""
-    old, new = plain(scenario.replace), plain(scenario.instead or "")
+    old, new = folded(scenario.replace), folded(scenario.instead or "")
     rows = fleets[fleets["split"].isin(fleets["split"][fleets["class"] == old])]
     for key, wanted, among in (("replace", old, fleets), ("with", new, rows)):
         if wanted and wanted not in set(among["class"]):

@@ -235,10 +235,10 @@ def check(sites: SiteFiles, broker: Annotated[str | None, BROKER] = None, influx
 def prepare() -> None:
     """Compile the numerical routines now. Otherwise the first command that needs them takes a minute longer."""
     from analytics.native.compiled import announce_compiling
-    from tunnelwatch import preparing
+    from tunnelwatch.runtime import warm_up
 
     announce_compiling(print)
-    preparing.prepare()
+    warm_up.prepare()
     print("The numerical routines are ready.")
 
 
@@ -312,8 +312,8 @@ def pmf(
     ] = False,
 ) -> None:
     """Find sources in a table of concentrations, by positive matrix factorisation."""
-    from tunnelwatch import factorisation
     from tunnelwatch.cli.organics import show_factorisation
+    from tunnelwatch.results import factorisation
 
     found = factorisation.pmf(
         concentrations,

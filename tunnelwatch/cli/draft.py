@@ -16,9 +16,9 @@ from ingest.files.feed import read_alike
 from ingest.files.naming import named
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.table import read_tables
-from ingest.words.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
-from ingest.words.species import built_in
-from ingest.words.spelling import plain
+from ingest.vocabulary.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
+from ingest.vocabulary.species import built_in
+from ingest.vocabulary.spelling import folded
 
 TO_DO = "TO DO"
 _FILES_SAMPLED, _FOLDERS_DEEP, _SPECIES_OF_A_SAMPLE = 12, 3, 6
@@ -141,7 +141,7 @@ def _look_into(group: Group) -> None:
 
 
 def _station_name(group: Group) -> str:
-    text = plain(group.pattern)
+    text = folded(group.pattern)
     known = next(
         (name for name, words in _ALONG_THE_TUBE.items() if re.search(f"(?<![a-z])(?:{words})(?![a-z])", text)), None
     )

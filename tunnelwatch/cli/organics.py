@@ -12,13 +12,13 @@ from ingest.errors import InputError
 from ingest.files.remarks import Remarks, asking_under
 from ingest.files.samples import read_samples
 from ingest.records import Sample
-from ingest.words.species import built_in
+from ingest.vocabulary.species import built_in
 from stream.store.samples import replace_samples
 from tunnelwatch.cli.terminal import plain_table
 from tunnelwatch.cli.upkeep import store_of
 
 if TYPE_CHECKING:
-    from tunnelwatch.factorisation import Factorisation
+    from tunnelwatch.results.factorisation import Factorisation
 
 
 def show_species(names: list[str]) -> None:

@@ -19,7 +19,7 @@ from tunnelwatch.outlets.archive import Archive
 from tunnelwatch.outlets.notifications import by_apprise, send_now
 from tunnelwatch.results.files import write_results, write_tables
 from tunnelwatch.results.tables import Findings, Results
-from tunnelwatch.workers import cluster, cores, local_pool, threads
+from tunnelwatch.runtime.workers import cluster, cores, local_pool, threads
 
 if TYPE_CHECKING:
     from tunnelwatch.outlets.influx import Influx

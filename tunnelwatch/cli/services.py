@@ -23,10 +23,10 @@ def run_monitor(
     influx: str | None,
     shard: str | None,
 ) -> None:
-    from tunnelwatch.monitor import monitor
+    from tunnelwatch.live.monitor import monitor
+    from tunnelwatch.live.sites import load_sites
     from tunnelwatch.outlets.influx import Influx
     from tunnelwatch.screen.server import bind
-    from tunnelwatch.sites import load_sites
 
     broker, sites = Broker.parse(broker_url), load_sites(site_files, shard)
     with bind(listen) as listener:
@@ -35,7 +35,7 @@ def run_monitor(
 
 def run_demo(names: list[str], listen: str, speed: float, seed: int) -> None:
     from tunnelwatch.cli.simulation import scenarios_named
-    from tunnelwatch.demo import demo
+    from tunnelwatch.live.demo import demo
     from tunnelwatch.screen.server import bind
 
     scenarios = list(scenarios_named(names).values())
@@ -44,8 +44,8 @@ def run_demo(names: list[str], listen: str, speed: float, seed: int) -> None:
 
 
 def run_viewer(folder: Path, listen: str) -> None:
+    from tunnelwatch.live.viewer import view
     from tunnelwatch.screen.server import bind
-    from tunnelwatch.viewer import view
 
     campaign = Campaign(folder)
     with bind(listen) as listener:

@@ -17,9 +17,9 @@ from ingest.mqtt.messages import Decoder
 from ingest.registry import Registry
 from tunnelwatch.cli import draft
 from tunnelwatch.cli.conversion import zone_from_flag
+from tunnelwatch.live.sites import add_site, site_files
 from tunnelwatch.outlets.delivery import NotNowError
 from tunnelwatch.outlets.influx import Influx
-from tunnelwatch.sites import add_site, site_files
 
 
 def write_site_file(place: Path, timezone: str | None) -> None:

@@ -21,7 +21,7 @@ from stream.store.opening import InUseError, back_up, claimed
 from stream.store.results import outdated_hours
 from stream.store.settings import sealed_before
 from tunnelwatch.cli.terminal import progress_bars
-from tunnelwatch.outlets.courier import INFLUX_IN_USE, Courier
+from tunnelwatch.outlets.composer import INFLUX_IN_USE, Composer
 from tunnelwatch.results.alerts import stamp
 
 _POLL_S, _PATIENCE_S = 0.5, 300
@@ -83,7 +83,7 @@ def _hours(flag: str, text: str, zone: ZoneInfo) -> float:
 
 def _compute(db: sqlite3.Connection, site: Site, on_left: Callable[[int], object]) -> None:
     """What is to go out waits in the store for the monitor's next start."""
-    live = LiveSite(db, site, Courier(influx=bool(meta(db, INFLUX_IN_USE))))
+    live = LiveSite(db, site, Composer(influx=bool(meta(db, INFLUX_IN_USE))))
     live.compute_outdated(on_left)
 
 

@@ -34,7 +34,7 @@ async def _nothing() -> None:
 
 
 @dataclass
-class Channel:
+class Sender:
     name: str
     send: Callable[[bytes], Awaitable[None]]
     longest_wait_s: float = 30
@@ -44,7 +44,7 @@ class Channel:
     problem: str | None = None  # why the last try failed
 
 
-async def deliver(data: Path, channel: Channel) -> None:
+async def deliver(data: Path, channel: Sender) -> None:
     """Run until cancelled. A crash just after a sending repeats what was sent."""
     async with AsyncExitStack() as stack:
         db = stack.enter_context(closing(connect(data)))
@@ -71,7 +71,7 @@ async def deliver(data: Path, channel: Channel) -> None:
                 await asyncio.sleep(wait_s)
 
 
-async def send_directly(channel: Channel, payload: bytes) -> None:
+async def send_directly(channel: Sender, payload: bytes) -> None:
     """For a replay or a back-fill, which have no queue and can simply be run again. Raises the last NotNowError."""
     for tries in range(_TRIES_WITHOUT_A_QUEUE):
         try:
@@ -83,6 +83,6 @@ async def send_directly(channel: Channel, payload: bytes) -> None:
             await asyncio.sleep(_wait_s(channel, tries, error))
 
 
-def _wait_s(channel: Channel, tries: int, error: Exception) -> float:
+def _wait_s(channel: Sender, tries: int, error: Exception) -> float:
     asked_s = error.wait_s if isinstance(error, NotNowError) else 0
     return max(min(_FIRST_WAIT_S * 2.0 ** min(tries, 20), channel.longest_wait_s), asked_s)

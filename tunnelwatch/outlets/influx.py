@@ -18,7 +18,7 @@ from influxdb_client.rest import ApiException
 
 from ingest.errors import InputError, OutageError
 from ingest.secrets import secret
-from tunnelwatch.outlets.delivery import Channel, NotNowError, send_directly
+from tunnelwatch.outlets.delivery import NotNowError, Sender, send_directly
 from tunnelwatch.outlets.points import CHANNEL, Batch
 
 log = logging.getLogger(__name__)
@@ -60,11 +60,11 @@ class Influx:
         self._client = InfluxDBClient(self.url, timeout=_TIMEOUT_MS)
         self._can_delete = True
 
-    def channel(self) -> Channel:
+    def channel(self) -> Sender:
         async def send(payload: bytes) -> None:
             await asyncio.to_thread(self.send, payload)
 
-        return Channel(CHANNEL, send, longest_wait_s=15)
+        return Sender(CHANNEL, send, longest_wait_s=15)
 
     def send(self, payload: bytes) -> None:
         """Raises NotNowError for what may mend itself or be mended, wrong credentials included."""

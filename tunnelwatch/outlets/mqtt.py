@@ -9,14 +9,14 @@ import msgspec
 
 from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
 from ingest.mqtt.broker import Broker
-from tunnelwatch.outlets.delivery import Channel, NotNowError
+from tunnelwatch.outlets.delivery import NotNowError, Sender
 from tunnelwatch.outlets.notifications import News
 from tunnelwatch.results.alerts import as_message
 
 _BY_TOPIC = msgspec.json.Decoder(dict[str, msgspec.Raw])
 
 
-def alerts_channel(broker: Broker) -> Channel:
+def alerts_channel(broker: Broker) -> Sender:
     link = _Link(broker)
 
     async def send(payload: bytes) -> None:
@@ -24,10 +24,10 @@ def alerts_channel(broker: Broker) -> Channel:
         message = {"event": news.event, **as_message(news.entry)}
         await link.publish({f"{TOPIC_ROOT}/{news.entry.site}/{ALERT}": msgspec.json.encode(message)}, retain=False)
 
-    return Channel("mqtt", send, rest=link.close)
+    return Sender("mqtt", send, rest=link.close)
 
 
-def results_channel(broker: Broker) -> Channel:
+def results_channel(broker: Broker) -> Sender:
     link = _Link(broker)
 
     async def send(payload: bytes) -> None:
@@ -37,7 +37,7 @@ def results_channel(broker: Broker) -> Channel:
         """A sending's last acknowledgements wait 40 ms in Mosquitto's socket, however many sites it is for."""
         return msgspec.json.encode(dict(pair for each in payloads for pair in _BY_TOPIC.decode(each).items()))
 
-    return Channel(RESULTS, send, rest=link.close, bundle=bundle)
+    return Sender(RESULTS, send, rest=link.close, bundle=bundle)
 
 
 class _Link:

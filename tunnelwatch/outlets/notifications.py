@@ -12,7 +12,7 @@ import msgspec
 from ingest.config.site import Site
 from ingest.errors import InputError, OutageError
 from stream.store.alerts import Entry
-from tunnelwatch.outlets.delivery import Channel, NotNowError, send_directly
+from tunnelwatch.outlets.delivery import NotNowError, Sender, send_directly
 from tunnelwatch.results.alerts import KIND_LABELS, SUSPECTS_CAVEAT
 
 _LONGEST_WAIT_S = 300
@@ -24,7 +24,7 @@ class News(msgspec.Struct):
     entry: Entry
 
 
-def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Channel]:
+def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
     """Their names give away nothing of the addresses."""
     if not urls:
         return []
@@ -40,7 +40,7 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Channel]:
         "critical": apprise.NotifyType.FAILURE,
     }
 
-    def sender(place: int, url: str) -> Channel:
+    def sender(place: int, url: str) -> Sender:
         service = apprise.Apprise()
         if not service.add(url):
             raise InputError(f"--notify: address {place} is not one that Apprise knows. A webhook is json://HOST/PATH.")
@@ -54,7 +54,7 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Channel]:
                     raise NotNowError("the service did not take an alert")
 
         name = f"{url.partition(':')[0][:20]} {hashlib.sha256(url.encode()).hexdigest()[:8]}"
-        return Channel(name, send, _LONGEST_WAIT_S, _MOST_TRIES)
+        return Sender(name, send, _LONGEST_WAIT_S, _MOST_TRIES)
 
     return [sender(place, url) for place, url in enumerate(dict.fromkeys(urls), 1)]
 
@@ -82,7 +82,7 @@ def in_words(site: Site, news: News) -> tuple[str, str]:
     return f"{site.name or site.id}: {KIND_LABELS[alert.kind]} ({state})", "\n".join(lines)
 
 
-async def send_now(entries: Sequence[Entry], channels: Sequence[Channel]) -> None:
+async def send_now(entries: Sequence[Entry], channels: Sequence[Sender]) -> None:
     for channel, entry in product(channels, entries):
         try:
             await send_directly(channel, msgspec.json.encode(News("raised", entry), enc_hook=float))

@@ -120,7 +120,7 @@ def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tup
     sources = {
         name: {field: air.in_unit(name, field).value for field in air.usual_fields(name)} for name in site.stations
     }
-    for station, fields in (sources | {FLOW: {"velocity_ms": air.velocity_ms.value}}).items():
+    for station, fields in (sources | {FLOW: {"velocity_ms": air.velocity_m_s.value}}).items():
         minutes, tags = np.array(list(fields.values())).T, {"site": site.id, "station": station}
         for hour in hours if fields else ():
             for minute, values in enumerate(minutes[(hour - hours[0] + HOURS_BEFORE) * 60 :][:60].tolist()):

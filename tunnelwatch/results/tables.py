@@ -14,7 +14,7 @@ from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.config.splits import classify
-from ingest.files.quick import Mapper
+from ingest.files.fast_csv import Mapper
 from ingest.kinds import Kind
 from stream.engine import VERSION
 from stream.labels import in_reading_order

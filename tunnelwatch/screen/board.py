@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ingest.config.site import Site
-from stream.live.news import Present, Standing
+from stream.live.updates import Present, Standing
 from stream.methods.outcome import Key
 from stream.packing import unpacked
-from tunnelwatch.outlets.delivery import Channel
+from tunnelwatch.outlets.delivery import Sender
 
 Campaign = dict[Key, tuple[float | None, float | None, float | None, str, bool]]  # value, low, high, flag, doubted
 
@@ -39,7 +39,7 @@ class Board:
         self.versions: dict[str, int] = {}
         self.data = Path()
         self.problem: Callable[[], str | None] = lambda: "starting"  # why messages are not being received
-        self.channels: list[Channel] = []
+        self.channels: list[Sender] = []
         self.influx_refused: Callable[[], int] = lambda: 0
         self.sessions_lost: Callable[[], int] = lambda: 0
         self.registry_problems: dict[str, str] = {}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytics.resampling import HOUR_MS
 from stream.labels import in_reading_order
-from stream.live.news import Standing
+from stream.live.updates import Standing
 from stream.store.database import transaction
 from stream.store.results import first_hour_of, load_results
 from tunnelwatch.results.cells import columns

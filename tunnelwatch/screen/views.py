@@ -14,7 +14,7 @@ from ingest.fields import FLOW, SAMPLES, VEHICLE
 from ingest.mqtt.messages import UNKNOWN_FEED
 from stream.clock import allowed_silence_ms
 from stream.labels import UNIT_LABELS, feed_label, field_order, in_reading_order, quantity_label
-from stream.live.news import Current, Present, Standing
+from stream.live.updates import Current, Present, Standing
 from stream.methods.outcome import FACTOR_UNIT, Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog

@@ -18,7 +18,7 @@ from simulators.published import Figure, Where
 from simulators.scenario import Scenario
 from tunnelwatch.api import replay
 from tunnelwatch.city.build import inventory
-from tunnelwatch.workers import cores, local_pool
+from tunnelwatch.runtime.workers import cores, local_pool
 
 ARITHMETIC, AGREES, MISSES, CONTRADICTED = "arithmetic", "agrees", "MISSES", "contradicted"
 COLUMNS = ["campaign", "figure", "source", "kind", "published", "ours", "tolerance", "verdict", "reason"]

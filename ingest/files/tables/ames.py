@@ -9,8 +9,8 @@ from pathlib import Path
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.files.tables.header import Heading, distinct_headings
-from ingest.words.headings import odd_unit
-from ingest.words.units import unit_of
+from ingest.vocabulary.headings import odd_unit
+from ingest.vocabulary.units import unit_of
 
 _DATE_LINE, _TIME_NAME_LINE = 6, 8
 _TIME_UNITS = {"seconds": r"\b(?:s|secs?|seconds?)\b", "minutes": r"\bmin", "days": r"\bdays\b", "hours": r"\bhours\b"}

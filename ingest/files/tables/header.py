@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ingest.config.sources import Files
-from ingest.words.headings import meaning_of, role_of
-from ingest.words.species import built_in
-from ingest.words.spelling import squeezed
-from ingest.words.units import Unit
+from ingest.vocabulary.headings import meaning_of, role_of
+from ingest.vocabulary.species import built_in
+from ingest.vocabulary.spelling import squeezed
+from ingest.vocabulary.units import Unit
 
 HEAD_ROWS = 200
 Row = Sequence[str]

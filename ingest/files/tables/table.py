@@ -19,11 +19,11 @@ from ingest.files.tables.delimited import SPACES, Grid, read_delimited
 from ingest.files.tables.formats import AMES, PLAIN, Format, format_of
 from ingest.files.tables.header import Heading, distinct_headings, header_of, is_data
 from ingest.files.tables.text import as_utf8, read_bytes
-from ingest.files.tables.upright import upright
-from ingest.words.headings import is_about_plates, name_and_unit, odd_unit, role_of
-from ingest.words.species import built_in
-from ingest.words.spelling import plain, same_word, squeezed
-from ingest.words.units import unit_of
+from ingest.files.tables.transposed import with_samples_as_rows
+from ingest.vocabulary.headings import is_about_plates, name_and_unit, odd_unit, role_of
+from ingest.vocabulary.species import built_in
+from ingest.vocabulary.spelling import folded, same_word, squeezed
+from ingest.vocabulary.units import unit_of
 
 NOT_DATA = "rows that are notes, totals or headings were skipped"
 _FOOTER = re.compile(r"(?:#(?!#\d)|total|sum\b|mean\b|average|end$|note|sources?(?:$|:)|合计|总计|總計|平均|备注|注)")
@@ -54,7 +54,7 @@ def read_tables(path: Path, layout: Files, remarks: Remarks, *, private: bool = 
             )
     if kind.remark:
         remarks.add(path.name, f"read as {kind.name}: {kind.remark}")
-    turned = [None if private or kind is not PLAIN else upright(grid) for grid in grids]
+    turned = [None if private or kind is not PLAIN else with_samples_as_rows(grid) for grid in grids]
     if any(turned):
         remarks.add(path.name, "its samples are in columns, so a line's number in a message is a column's")
     return [
@@ -168,7 +168,7 @@ class Table:
         for row in range(max(len(notes) - _FOOTER_ROWS, 0), len(notes)):
             filled = list(filter(None, self.cells.iloc[row]))
             is_vehicle = self.private and (len(filled) > 2 or re.fullmatch(r"[A-Z\d -]+", filled[0]))
-            notes[row] = bool(_FOOTER.match(plain(filled[0]))) and not is_vehicle and not built_in().find(filled[0])
+            notes[row] = bool(_FOOTER.match(folded(filled[0]))) and not is_vehicle and not built_in().find(filled[0])
         texts = [each.text for each in self.headings]
         if (first_named := next((place for place, text in enumerate(texts) if text), None)) is not None:
             for row in np.flatnonzero(self.cells[first_named].isin(list(filter(None, texts)))).tolist():
@@ -228,7 +228,7 @@ def _are_units(row: list[str], headings: list[str]) -> bool:
 
 def place_of(name: str, texts: list[str], table: Table, setting: str) -> int:
     """A heading as a setting names it: exactly, or else whatever its case and punctuation, or without its unit."""
-    for key in (str, plain, squeezed, lambda text: squeezed(name_and_unit(text)[0])):
+    for key in (str, folded, squeezed, lambda text: squeezed(name_and_unit(text)[0])):
         if len(found := [place for place, text in enumerate(texts) if text and key(text) == key(name)]) == 1:
             return found[0]
     hint = "Check the header." if table.private else suggest(name, list(filter(None, texts))[:60])

@@ -16,7 +16,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.sources import EPOCHS_MS
 from ingest.files.values.numbers import floats
 from ingest.stamps import LOCAL, OFFSET, epoch_unit_ms
-from ingest.words.spelling import squeezed
+from ingest.vocabulary.spelling import squeezed
 
 DAY_MS = 24 * HOUR_MS
 CLOCK = (

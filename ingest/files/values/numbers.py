@@ -12,9 +12,9 @@ from ingest.fields import MISSING_WORDS
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
-from ingest.words.headings import name_and_unit
-from ingest.words.spelling import plain
-from ingest.words.units import unit_of
+from ingest.vocabulary.headings import name_and_unit
+from ingest.vocabulary.spelling import folded
+from ingest.vocabulary.units import unit_of
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NO_VALUE = r"-+|/|\.|#[a-z/0]+[!?]?|n\.a\.|no ?data|missing|nr|nd|n\.d\.|bdl|< ?(?:lod|dl|mdl)|缺测|无效|无"
@@ -87,7 +87,7 @@ class Numbers:
         table, tidy = self._table, text.copy()
         own_unit = name_and_unit(heading.text)[1] or heading.unit
         tidy[odd] = text[odd].map({each: _tidied(each, own_unit) for each in text[odd].unique()})
-        no_value = tidy.isin([*MISSING_WORDS, *map(plain, table.layout.missing)]) | tidy.str.fullmatch(_NO_VALUE)
+        no_value = tidy.isin([*MISSING_WORDS, *map(folded, table.layout.missing)]) | tidy.str.fullmatch(_NO_VALUE)
         if table.format.invalid:
             no_value |= text.str.fullmatch(table.format.invalid)
         decimal = self._decimal_mark(heading, tidy[~no_value], whole)
@@ -132,7 +132,7 @@ class Numbers:
 
 
 def _tidied(cell: str, own_unit: object) -> str:
-    text = plain(cell)
+    text = folded(cell)
     if (found := re.fullmatch(r"(.*?\d) ?([^\d\s.,].*)", text)) and own_unit and unit_of(found[2]) == own_unit:
         text = found[1]
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<=^[<>]) ", "", text.replace("≤", "<"))

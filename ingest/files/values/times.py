@@ -14,8 +14,8 @@ from ingest.files.tables.table import NOT_DATA, Table
 from ingest.files.values.dates import CLOCK, DAY_MS, UndecidedError, read_stamps
 from ingest.files.values.numbers import floats
 from ingest.stamps import CLOCK_CHANGE, wall_to_utc
-from ingest.words.headings import role_of
-from ingest.words.spelling import plain
+from ingest.vocabulary.headings import role_of
+from ingest.vocabulary.spelling import folded
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SAMPLE_ROWS = 60
@@ -99,11 +99,11 @@ class Times:
         """Such as "Time (UTC)" or "Date Time, GMT+08:00"; or the same under the heading, in a title or in a column."""
         table = self._table
         of_zones = [
-            each for each, its in enumerate(table.headings) if re.fullmatch("time ?zone|tz|时区", plain(its.text))
+            each for each, its in enumerate(table.headings) if re.fullmatch("time ?zone|tz|时区", folded(its.text))
         ]
-        titles = [" ".join(row) for row in table.titles if re.search(r"time|zone|zeit|时间", plain(" ".join(row)))]
+        titles = [" ".join(row) for row in table.titles if re.search(r"time|zone|zeit|时间", folded(" ".join(row)))]
         said = [self._heading, *(table.headings[each].odd_unit for each in self.columns), *titles]
-        words = plain(" ; ".join([*said, *(word for each in of_zones for word in table.cells[each].unique()[:5])]))
+        words = folded(" ; ".join([*said, *(word for each in of_zones for word in table.cells[each].unique()[:5])]))
         if other := re.search(_OTHER_ZONES, words):
             self._doubt = other[0].upper()
         if not (found := re.search(r"(?<![a-z/])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(\d\d?)(?::?(\d\d))?)?", words)):
@@ -144,7 +144,7 @@ def _winter_hours(zone: ZoneInfo | None) -> int:
 def _found(table: Table, dates_only: bool) -> list[int]:
     """The one column, date and clock, or set of parts that can be the time."""
     roles = [role_of(each.text) for each in table.headings]
-    texts = [plain(each.text) for each in table.headings]
+    texts = [folded(each.text) for each in table.headings]
     if "time" in texts and _shape(table.cells[place := texts.index("time")], "time") == "stamp":
         return [place]
     shapes = [_shape(table.cells[place], role) for place, role in enumerate(roles)]

@@ -16,27 +16,27 @@ from pathlib import Path
 
 from analytics.native.compiled import announce_compiling
 from ingest.config.site import Site
-from stream.live.news import Courier, Present, Standing
 from stream.live.schedule import Schedule
 from stream.live.site import LiveSite
+from stream.live.updates import Composer, Present, Standing
 from stream.packing import packed
 from stream.store.database import DamageError, connect, is_damage
-from tunnelwatch.preparing import prepare
+from tunnelwatch.runtime.warm_up import prepare
+from tunnelwatch.runtime.workers import follow_parent
 from tunnelwatch.screen.board import Board, Notice
 from tunnelwatch.screen.views import campaign_of
-from tunnelwatch.workers import follow_parent
 
 log = logging.getLogger(__name__)
 
 _RESTART_S = 2.0
 
 
-async def compute(sites: list[Site], data: Path, board: Board, couriers: Mapping[str, Courier] = {}) -> None:
+async def compute(sites: list[Site], data: Path, board: Board, composers: Mapping[str, Composer] = {}) -> None:
     """Post each site's news on the board, until cancelled."""
     context = multiprocessing.get_context("spawn")
     while True:
         inbox, outbox = context.Pipe(duplex=False)
-        process = context.Process(target=_work, args=(sites, data, dict(couriers), outbox), daemon=True)
+        process = context.Process(target=_work, args=(sites, data, dict(composers), outbox), daemon=True)
         process.start()
         outbox.close()
         try:
@@ -81,12 +81,12 @@ class _Pipe:
         self._send((site, error if is_damage(error) else "".join(traceback.format_exception(error))))
 
 
-def _work(sites: list[Site], data: Path, couriers: dict[str, Courier], outbox: Connection) -> None:
+def _work(sites: list[Site], data: Path, composers: dict[str, Composer], outbox: Connection) -> None:
     follow_parent()
     announce_compiling(lambda text: outbox.send(("", text)))
     prepare()
     db = connect(data)
-    schedule = Schedule(db, [LiveSite(db, site, couriers.get(site.id)) for site in sites], _Pipe(outbox))
+    schedule = Schedule(db, [LiveSite(db, site, composers.get(site.id)) for site in sites], _Pipe(outbox))
     gc.freeze()  # or each full collection would go through all that was imported
     while True:
         schedule.step()

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from ingest.words.spelling import plain
+from ingest.vocabulary.spelling import folded
 
 
 class Unit(NamedTuple):
@@ -49,7 +49,7 @@ _MULTIPLES = {"ppm": ("ppb", 1000.0), "mgm3": ("ugm3", 1000.0), "ms": ("kmh", 3.
 @lru_cache(maxsize=1024)
 def unit_of(text: str) -> Unit | None:
     """A remark after it does no harm, as in "ug m-3 as NO2" or "ugm-3 (BAM)"."""
-    bare = re.sub(r" as no2$|(?<=\w) ?\([^)]*\)$", "", plain(text))
+    bare = re.sub(r" as no2$|(?<=\w) ?\([^)]*\)$", "", folded(text))
     return _UNITS.get(re.sub(r"[\s()\[\]{}^·.*_]", "", bare).replace("μ", "u"))
 
 

@@ -16,7 +16,7 @@ from ingest.records import Delivery, Inputs, Reading, Sample
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
-from tunnelwatch.computing import compute
+from tunnelwatch.live.computing import compute
 from tunnelwatch.screen.access import token_for
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.server import serve

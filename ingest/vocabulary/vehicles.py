@@ -5,7 +5,7 @@ A word that could mean two things is left out, so that it is asked about: "gas",
 
 import re
 
-from ingest.words.spelling import by_synonym, squeezed
+from ingest.vocabulary.spelling import by_synonym, squeezed
 
 WORDS = {
     "fuel": {

@@ -1,4 +1,4 @@
-"""Turning a live site's news into parcels for the outbox."""
+"""Composing the outbox's messages from a live site's updates."""
 
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,11 +11,11 @@ from ingest.feeds import RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.hours import Hours
-from stream.live.news import Present, Standing
+from stream.live.updates import Present, Standing
 from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
-from stream.store.outbox import REPLACES, Parcel
+from stream.store.outbox import REPLACES, Outgoing
 from tunnelwatch.outlets import points
 from tunnelwatch.outlets.points import Batch
 from tunnelwatch.results.alerts import stamp
@@ -24,7 +24,7 @@ INFLUX_IN_USE = "influx"  # in the store's notes on its last monitor
 _REMEMBERED = {"hour": HOURS_BEFORE + HOURS_AFTER + 1}  # of the other kinds, the last
 
 
-class Courier:
+class Composer:
     """One site's. It remembers what it last queued, to skip repeats and to delete only when something has gone."""
 
     def __init__(self, *, influx: bool) -> None:
@@ -36,12 +36,12 @@ class Courier:
         self._retained = 0
         self._sample_digests: dict[str, int] = {}
 
-    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Parcel]:
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Outgoing]:
         for hour, lines in (points.hour_lines(site, inputs, hours) if self._influx else {}).items():
             batch = Batch(site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
             yield from self._if_changed("hour", hour, batch, new=hour in new)
 
-    def standing(self, standing: Standing, clock_ms: int | None) -> Iterator[Parcel]:
+    def standing(self, standing: Standing, clock_ms: int | None) -> Iterator[Outgoing]:
         site = standing.site
         if self._influx and standing.organics:
             yield from self._samples(site, standing.organics)
@@ -58,11 +58,11 @@ class Courier:
         feeds: dict[str, FeedLog],
         entries: Sequence[Entry],
         since_ms: int,
-    ) -> Iterator[Parcel]:
+    ) -> Iterator[Outgoing]:
         clock_ms = present.clock_ms or 0
         if hash(retained := _retained(site, present, clock_ms)) != self._retained:
             self._retained = hash(retained)
-            yield Parcel(RESULTS, site.id, retained)
+            yield Outgoing(RESULTS, site.id, retained)
         if self._influx:
             alerts = Batch(site.id, since_ms, points.FAR_FUTURE_MS, points.alert_lines(entries), ("alerts",))
             yield from self._if_changed("alerts", since_ms, alerts)
@@ -71,15 +71,15 @@ class Courier:
             minute = Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",))
             yield from self._if_changed("minute", clock_ms, minute, new=clock_ms > max(self._sent.get("minute", [0])))
 
-    def _samples(self, site: Site, organics: Organics) -> Iterator[Parcel]:
+    def _samples(self, site: Site, organics: Organics) -> Iterator[Outgoing]:
         before, self._sample_digests = self._sample_digests, {}
         for batch in points.sample_batches(site, organics):
             key, payload = f"{site.id} {batch.replaces[0]} {batch.start_ms}{REPLACES}", batch.packed()
             self._sample_digests[key] = hash(payload)
             if before.get(key) != hash(payload):
-                yield Parcel(points.CHANNEL, key, payload)
+                yield Outgoing(points.CHANNEL, key, payload)
 
-    def _if_changed(self, kind: str, number: int, batch: Batch, *, new: bool = False) -> Iterator[Parcel]:
+    def _if_changed(self, kind: str, number: int, batch: Batch, *, new: bool = False) -> Iterator[Outgoing]:
         sent, digest = self._sent.setdefault(kind, {}), hash(frozenset(batch.lines))
         if (before := sent.get(number)) and before[0] == digest:
             return
@@ -91,7 +91,7 @@ class Courier:
         if _only_adds(msgspec.msgpack.decode(zlib.decompress(before[1])), shapes) if before else new:
             batch.replaces = ()
         key = f"{batch.site} {kind} {number}{REPLACES if batch.replaces else ''}"
-        yield Parcel(points.CHANNEL, key, batch.packed())
+        yield Outgoing(points.CHANNEL, key, batch.packed())
 
 
 def _only_adds(before: Iterable[tuple[str, str]], after: Iterable[tuple[str, str]]) -> bool:

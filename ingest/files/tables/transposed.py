@@ -4,13 +4,13 @@ import pandas as pd
 
 from ingest.files.tables.delimited import Grid
 from ingest.files.tables.header import is_data
-from ingest.words.headings import name_and_unit, role_of
-from ingest.words.species import built_in
+from ingest.vocabulary.headings import name_and_unit, role_of
+from ingest.vocabulary.species import built_in
 
 _LABEL_ROWS, _LABEL_COLUMNS = 20, 6
 
 
-def upright(grid: Grid) -> Grid | None:
+def with_samples_as_rows(grid: Grid) -> Grid | None:
     """None for any other table. Of the columns before the samples, those of names, units and limits are kept."""
     rows = grid.head()
     labels = {

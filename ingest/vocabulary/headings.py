@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ingest.fields import UNITS, concentration, is_status
-from ingest.words.spelling import by_synonym, plain, squeezed
-from ingest.words.units import Unit, into, unit_of
+from ingest.vocabulary.spelling import by_synonym, folded, squeezed
+from ingest.vocabulary.units import Unit, into, unit_of
 
 POLLUTANTS = {
     "no": "nitric oxide,nitrogen monoxide,一氧化氮",
@@ -91,7 +91,7 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)
 def name_and_unit(heading: str) -> tuple[str, Unit | None]:
     """From "NO2 (ppb)", "NO2 [µg/m³]", "NO2, ppb", "NO2/ppb" and the like."""
-    text = re.sub(r"_avg$", "", plain(heading))
+    text = re.sub(r"_avg$", "", folded(heading))
     for mark in re.finditer(r"[ _(\[{,/]+(?:in )?", text):
         if mark.start() and (unit := unit_of(text[mark.end() :])):
             return text[: mark.start()], unit
@@ -101,7 +101,7 @@ def name_and_unit(heading: str) -> tuple[str, Unit | None]:
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str, stated: Unit | None = None) -> Meaning | None:
     """`stated` is a unit given elsewhere, for a heading that has none."""
-    text, (name, own) = plain(heading), name_and_unit(heading)
+    text, (name, own) = folded(heading), name_and_unit(heading)
     if is_status(text):
         return Meaning(text, text)
     if re.fullmatch(r"count[_ ][a-z0-9_ ]+", text):
@@ -119,17 +119,17 @@ def meaning_of(heading: str, stated: Unit | None = None) -> Meaning | None:
 
 def odd_unit(heading: str) -> str:
     """What stands in brackets after the name and looks like a unit, for a heading in which we know none."""
-    found = re.search(r"[(\[]\s*([^()\[\]]*(?:[/%°]|\bpp|\bper\b|knot|bar\b|psi)[^()\[\]]*)[)\]]", plain(heading))
+    found = re.search(r"[(\[]\s*([^()\[\]]*(?:[/%°]|\bpp|\bper\b|knot|bar\b|psi)[^()\[\]]*)[)\]]", folded(heading))
     return found[1] if found else ""
 
 
 def is_about_plates(heading: str) -> bool:
-    return bool(re.search(r"plate|\bvr[mn]\b|licen[cs]e|kennzeichen|[车車号號]牌", plain(heading).replace("_", " ")))
+    return bool(re.search(r"plate|\bvr[mn]\b|licen[cs]e|kennzeichen|[车車号號]牌", folded(heading).replace("_", " ")))
 
 
 def role_of(heading: str) -> str | None:
     """Its part in a time or in a long layout."""
-    return _ROLE_OF.get(squeezed(re.sub(r"[(\[].*|\b(?:utc|gmt)[+-].*", "", plain(heading))))
+    return _ROLE_OF.get(squeezed(re.sub(r"[(\[].*|\b(?:utc|gmt)[+-].*", "", folded(heading))))
 
 
 def _known(name: str) -> str | None:

@@ -14,7 +14,7 @@ from ingest.errors import InputError
 from ingest.files.remarks import Remarks
 from ingest.files.tables.table import read_tables
 from ingest.files.values.numbers import Numbers
-from ingest.words.spelling import squeezed
+from ingest.vocabulary.spelling import squeezed
 
 Given = Files | pd.DataFrame
 
@@ -32,7 +32,7 @@ def matching(pattern: str, folder: Path) -> list[Path]:
     return sorted(path for each in names if (path := folder / each).is_file())
 
 
-def read_plain(given: Given, name: str, folder: Path, columns: Columns, remarks: Remarks) -> pd.DataFrame:
+def read_untimed(given: Given, name: str, folder: Path, columns: Columns, remarks: Remarks) -> pd.DataFrame:
     """Absent columns are empty. The index is each row's place, for messages."""
     if isinstance(given, pd.DataFrame):
         _no_stray_years({str(each): column for each, column in given.items()}, name, columns)
@@ -63,7 +63,7 @@ def read_plain(given: Given, name: str, folder: Path, columns: Columns, remarks:
 
 
 def refuse(wrong: "pd.Series[bool]", problem: str) -> None:
-    """Names the first wrong row of a table from `read_plain`."""
+    """Names the first wrong row of a table from `read_untimed`."""
     if wrong.any():
         raise InputError(f"{wrong.idxmax()}: {problem}")
 

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, TypeVar
 from ingest.errors import InputError, OutageError
 
 if TYPE_CHECKING:  # a new worker must reach `follow_parent` without waiting for pandas
-    from ingest.files.quick import Mapper
+    from ingest.files.fast_csv import Mapper
 
 T = TypeVar("T")
 A = TypeVar("A")

@@ -1,4 +1,4 @@
-"""Somewhere to put bytes down, so that years of them take no more memory than weeks."""
+"""A temporary file of byte strings, so that years of them take no more memory than weeks."""
 
 import weakref
 from tempfile import SpooledTemporaryFile, gettempdir
@@ -10,8 +10,8 @@ _IN_MEMORY_BYTES = 2**25
 Place = tuple[int, int]
 
 
-class Shelf:
-    """Its file has no name, and goes with the shelf or the process."""
+class SpillFile:
+    """Its file has no name, and goes with this object or the process."""
 
     def __init__(self) -> None:
         self._file, self._size, self._lock = SpooledTemporaryFile(_IN_MEMORY_BYTES), 0, Lock()  # noqa: SIM115

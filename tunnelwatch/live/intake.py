@@ -19,7 +19,7 @@ _COMPLAINT_EVERY_MS = 60_000
 _REGISTRY_POLL_S = 2.0
 
 
-class Door:
+class Intake:
     def __init__(self, decoder: Decoder, db: sqlite3.Connection, writer: ThreadPoolExecutor) -> None:
         self._decoder, self._db, self._writer = decoder, db, writer
         self._complained_ms: dict[tuple[str, str], int] = {}

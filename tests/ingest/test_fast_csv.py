@@ -1,4 +1,4 @@
-"""The quick reader must give what the careful one gives, or leave the file to it."""
+"""The fast reader must give what the careful one gives, or leave the file to it."""
 
 import gzip
 from unittest.mock import patch
@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ingest.errors import InputError
-from ingest.files import feed, quick, spooling
+from ingest.files import fast_csv, feed, spooling
 from ingest.files.campaign import Campaign
 from tests.support import steady
 
@@ -47,7 +47,7 @@ def outcome(folder):
 
 def carefully(folder):
     with (
-        patch.object(spooling, "read_quickly", side_effect=quick.UnusualError),
+        patch.object(spooling, "read_fast_csv", side_effect=fast_csv.UnusualError),
         patch.object(spooling.Spooling, "_belong_together", return_value=True),
     ):
         return outcome(folder)
@@ -69,7 +69,7 @@ def files(draw):
 def test_whatever_the_file_both_readers_agree(tmp_path_factory, file):
     name, text, block_bytes = file
     (folder := steady.write(tmp_path_factory.mktemp("site"), {})).joinpath(f"{name}.csv").write_bytes(text.encode())
-    with patch.object(quick, "_BLOCK_BYTES", block_bytes):
+    with patch.object(fast_csv, "_BLOCK_BYTES", block_bytes):
         assert outcome(folder) == carefully(folder)
 
 
@@ -78,7 +78,7 @@ def test_our_own_layout_is_read_in_blocks_without_the_careful_reader(tmp_path, m
     (folder / "flow.csv.gz").write_bytes(gzip.compress(b"\xef\xbb\xbf" + (folder / "flow.csv").read_bytes()))
     (folder / "flow.csv").unlink()
     wanted = carefully(folder)
-    monkeypatch.setattr(quick, "_BLOCK_BYTES", 5000)
+    monkeypatch.setattr(fast_csv, "_BLOCK_BYTES", 5000)
     monkeypatch.setattr(feed, "read_tables", lambda *_: pytest.fail("it was read whole"))
     assert outcome(folder) == wanted
 
@@ -87,5 +87,5 @@ def test_our_own_layout_is_read_in_blocks_without_the_careful_reader(tmp_path, m
 def test_a_fault_in_a_late_block_is_still_found(tmp_path, monkeypatch, last_row):
     with (steady.write(tmp_path, steady.tables()) / "flow.csv").open("a") as file:
         file.write(last_row)
-    monkeypatch.setattr(quick, "_BLOCK_BYTES", 1000)
+    monkeypatch.setattr(fast_csv, "_BLOCK_BYTES", 1000)
     assert "flow.csv, line 182" in outcome(tmp_path)

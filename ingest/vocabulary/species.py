@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from ingest.words.spelling import plain, squeezed
+from ingest.vocabulary.spelling import folded, squeezed
 
 HYDROCARBONS = ("alkanes", "alkenes", "alkynes", "aromatics")
 VOC_GROUPS = (*HYDROCARBONS, "halocarbons", "ovocs")
@@ -77,8 +77,8 @@ class Catalogue:
 
     def find(self, name: str) -> Species | None:
         """What follows in brackets may be the name's first part, another name for it, or its formula."""
-        outside, _, inside = plain(name).removesuffix(")").rpartition("(")
-        inverted = re.sub(r"^([a-z]+), (.+)-$", r"\2\1", plain(name))  # "Butane, 2-methyl-"
+        outside, _, inside = folded(name).removesuffix(")").rpartition("(")
+        inverted = re.sub(r"^([a-z]+), (.+)-$", r"\2\1", folded(name))  # "Butane, 2-methyl-"
         keys = (_key(name), squeezed(name), _key(inverted), _key(f"{inside}-{outside}"))
         if found := next((self._by_key[each] for each in keys if each in self._by_key), None):
             return found
@@ -96,7 +96,7 @@ class Catalogue:
 
 
 def _key(name: str) -> str:
-    text = plain(name)
+    text = folded(name)
     for pattern, instead in _RESPELT:
         text = re.sub(pattern, instead, text).strip()
     return squeezed(text)

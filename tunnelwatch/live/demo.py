@@ -22,9 +22,9 @@ from simulators.campaign import write_site
 from simulators.publisher import publish_tables
 from simulators.scenario import GrossEmitters, Scenario
 from simulators.tunnel import Simulation
-from tunnelwatch.monitor import monitor
+from tunnelwatch.live.monitor import monitor
+from tunnelwatch.live.sites import load_sites
 from tunnelwatch.screen.board import Board
-from tunnelwatch.sites import load_sites
 
 log = logging.getLogger(__name__)
 

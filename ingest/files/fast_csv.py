@@ -30,8 +30,8 @@ from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_sta
 from ingest.files.values.numbers import NINES
 from ingest.kinds import Kind
 from ingest.stamps import LOCAL, OFFSET, is_plausible, wall_to_utc
-from ingest.words.headings import meaning_of
-from ingest.words.spelling import plain
+from ingest.vocabulary.headings import meaning_of
+from ingest.vocabulary.spelling import folded
 
 _BLOCK_BYTES = 2**23
 _STAMP = re.compile(rf"(?!.* \d\d:\d\d-){LOCAL}({OFFSET})?,".encode())  # not a range, such as 13:00-14:00
@@ -43,7 +43,7 @@ class UnusualError(Exception):
     """The file needs `read_feed`."""
 
 
-def read_quickly(
+def read_fast_csv(
     site: Site, feed: str, layout: Files, path: Path, finish: Callable[[Any], Any], each_of: Mapper
 ) -> Iterator[Any]:
     """What `finish` makes of each block's Arrow table, which has `time_ms` first. It may give up at any point."""
@@ -143,7 +143,7 @@ def _checked(site: Site, feed: str, name: str, column: Any) -> Any:
     if name == "plate":
         return pa.DictionaryArray.from_arrays(column.indices, words)
     if is_status(name):
-        codes = [status_code(plain(each).rstrip(".")) for each in words.to_pylist()]
+        codes = [status_code(folded(each).rstrip(".")) for each in words.to_pylist()]
         _require(set(map(status_code, site.quality.ok_status)) & set(codes))
         return pa.array(codes, pa.float64()).take(column.indices)
     try:

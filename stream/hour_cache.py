@@ -4,23 +4,23 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from ingest.shelf import Place, Shelf
+from ingest.spill_file import Place, SpillFile
 from stream.hours import FLAG, MADE_BY, TERMS, Hours, no_hours
 
 _KINDS = ("value", "level", "minutes")  # of evidence: only the trackers need the rest
 _Packed = tuple[list[int], list[tuple[tuple[str, ...], list[int], memoryview]], list[tuple[str, str]]]
 
 
-class KeptHours:
+class HourCache:
     """Runs of hours, as the tables need them."""
 
     def __init__(self) -> None:
-        self._shelf = Shelf()
+        self._spill_file = SpillFile()
         self._places: list[dict[str, Place]] = []
         self._hours = [_overview(no_hours(np.zeros(0, np.int64)))]
 
     def add(self, hours: Hours) -> None:
-        self._places.append({kind: self._shelf.put(_packed(hours, kind)) for kind in _KINDS})
+        self._places.append({kind: self._spill_file.put(_packed(hours, kind)) for kind in _KINDS})
         self._hours.append(_overview(hours))
 
     def __len__(self) -> int:
@@ -28,7 +28,7 @@ class KeptHours:
 
     def get(self, run: int, kind: str) -> Hours:
         """With its traffic, and this kind of evidence."""
-        hour, arrays, made_by = msgspec.msgpack.decode(self._shelf.get(self._places[run][kind]), type=_Packed)
+        hour, arrays, made_by = msgspec.msgpack.decode(self._spill_file.get(self._places[run][kind]), type=_Packed)
         return Hours(np.array(hour), {key: np.frombuffer(rows).reshape(shape) for key, shape, rows in arrays}, made_by)
 
     def overview(self) -> pd.DataFrame:

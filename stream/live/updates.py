@@ -14,7 +14,7 @@ from stream.methods.outcome import Key
 from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
-from stream.store.outbox import Parcel
+from stream.store.outbox import Outgoing
 from stream.trackers.bundle import Totals
 
 
@@ -55,12 +55,12 @@ class Standing:
     organics: Organics | None
 
 
-class Courier(Protocol):
+class Composer(Protocol):
     """Says what is to be sent out."""
 
-    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterable[Parcel]: ...
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterable[Outgoing]: ...
 
-    def standing(self, standing: Standing, clock_ms: int | None) -> Iterable[Parcel]: ...
+    def standing(self, standing: Standing, clock_ms: int | None) -> Iterable[Outgoing]: ...
 
     def present(
         self,
@@ -70,7 +70,7 @@ class Courier(Protocol):
         feeds: dict[str, FeedLog],
         entries: Sequence[Entry],
         since_ms: int,
-    ) -> Iterable[Parcel]: ...
+    ) -> Iterable[Outgoing]: ...
 
     def forget(self) -> None:
         """What it last gave may not have been stored."""

@@ -24,9 +24,9 @@ from ingest.secrets import kept_secret
 from stream.store import outbox, settings
 from stream.store.database import connect, is_damage, meta, set_meta
 from stream.store.opening import claimed
-from tunnelwatch.computing import compute
-from tunnelwatch.door import Door, reload_registries
-from tunnelwatch.outlets.courier import INFLUX_IN_USE, Courier
+from tunnelwatch.live.computing import compute
+from tunnelwatch.live.intake import Intake, reload_registries
+from tunnelwatch.outlets.composer import INFLUX_IN_USE, Composer
 from tunnelwatch.outlets.delivery import deliver
 from tunnelwatch.outlets.mqtt import alerts_channel, results_channel
 from tunnelwatch.outlets.notifications import by_apprise
@@ -66,7 +66,7 @@ async def monitor(
     for_alerts = [alerts_channel(broker), *by_apprise(notify, [site for site, _ in sites])]
     board.channels = [*for_alerts, results_channel(broker), *([influx.channel()] if influx else [])]
     board.influx_refused = lambda: influx.refused if influx else 0
-    couriers = {site.id: Courier(influx=influx is not None) for site, _ in sites}
+    composers = {site.id: Composer(influx=influx is not None) for site, _ in sites}
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:
         token, key = token_for(listener, data), _plate_key(db, data)
         for site, registry in sites:
@@ -84,7 +84,7 @@ async def monitor(
         # Every topic that the session may hold: the broker keeps a subscription until it is told otherwise.
         former_topics = meta(db, "topics").splitlines()
         set_meta(db, "topics", "\n".join(sorted({*former_topics, *decoder.topics})))
-        commit = Door(decoder, db, writer).commit
+        commit = Intake(decoder, db, writer).commit
         subscriber = Subscriber(broker, meta(db, "session"), decoder.topics, commit, former_topics)
         board.open([site for site, _ in sites], data, lambda: subscriber.problem)
         board.sessions_lost = lambda: subscriber.sessions_lost
@@ -93,7 +93,7 @@ async def monitor(
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(subscriber.run())
                 tasks.create_task(reload_registries(decoder.registries, board.registry_problems))
-                tasks.create_task(compute(list(board.sites.values()), data, board, couriers))
+                tasks.create_task(compute(list(board.sites.values()), data, board, composers))
                 tasks.create_task(serve(board, listener, token))
                 for channel in board.channels:
                     tasks.create_task(deliver(data, channel))

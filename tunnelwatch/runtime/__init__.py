@@ -1,0 +1,1 @@
+"""What the engine runs on: threads, processes, other machines and compiled code."""
