@@ -14,8 +14,8 @@ from simulators.campaign import write_site
 from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
 from stream.store.database import FILE_NAME
-from tests.support import steady
-from tests.support.servers import Mosquitto, Service
+from testbed import steady
+from testbed.servers import Mosquitto, Service
 
 _HOURS, _ROUNDS = 72, 5
 _AS_SHIPPED = "max_queued_messages 5000000\nmax_inflight_messages 500\n"

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.support.faults import FaultRun
+from testbed.faults import FaultRun
 
 _HOURS_A_ROUND = 30
 

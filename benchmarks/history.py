@@ -12,9 +12,9 @@ from playwright.sync_api import sync_playwright
 from simulators.campaign import write_site
 from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
-from tests.support import steady
-from tests.support.servers import Mosquitto, Service, eventually, program
-from tests.support.store import desk
+from testbed import steady
+from testbed.servers import Mosquitto, Service, eventually, program
+from testbed.store import desk
 
 _WEEK_HOURS, _WEEKS = 168, 52
 

@@ -33,9 +33,9 @@ from simulators.loading import load_scenario
 from simulators.tunnel import Simulation
 from stream.store import outbox, settings
 from stream.store.database import connect, meta, set_meta, transaction
-from tests.support import steady
-from tests.support.servers import Influxd, Mosquitto, Process, Service
-from tests.support.store import desk
+from testbed import steady
+from testbed.servers import Influxd, Mosquitto, Process, Service
+from testbed.store import desk
 
 _HISTORY_HOURS, _RAW_HOURS, _MINUTES_BEFORE_THE_HOUR = 3 * 24 + 9, 16, 2
 _SITES_A_REQUEST = 50

@@ -22,7 +22,7 @@ from simulators.tunnel import Simulation
 from stream.store.database import connect
 from stream.store.opening import back_up
 from stream.store.results import first_outdated
-from tests.support.servers import Mosquitto, Service, drain, eventually
+from testbed.servers import Mosquitto, Service, drain, eventually
 from tunnelwatch.live.demo import next_hours
 
 _DAYS_AT_ONCE, _MARK_EVERY_DAYS, _KEEP_RAW_DAYS = 4, 52, 30

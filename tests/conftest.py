@@ -5,7 +5,7 @@ from hypothesis import settings
 
 from simulators.campaign import write_campaign
 from simulators.loading import load_scenario
-from tests.support.servers import FakeHttp, Influxd, Mosquitto, Service
+from testbed.servers import FakeHttp, Influxd, Mosquitto, Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")

@@ -2,7 +2,7 @@ import ast
 
 import pytest
 
-from tests.support.servers import ROOT
+from testbed.servers import ROOT
 
 MAY_IMPORT = {
     "analytics": set(),

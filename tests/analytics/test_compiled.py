@@ -12,7 +12,7 @@ from scipy import linalg
 from analytics.arrays import bridge_gaps
 from analytics.native.loops import median, ranked
 from analytics.native.matrices import triangles, tridiagonalise, whiten
-from tests.support.servers import ROOT
+from testbed.servers import ROOT
 
 
 @given(st.lists(st.integers(-5, 5), min_size=1, max_size=30))

@@ -9,7 +9,7 @@ from analytics.classes import Known, split_fleet
 from analytics.estimators.least_squares import LeastSquares
 from analytics.estimators.ratio import RatioOfSums
 from analytics.flags import Flag
-from tests.support.servers import shared
+from testbed.servers import shared
 
 DAY = np.arange(336) // 24
 NOTHING_KNOWN = Known(np.full(2, np.nan), np.zeros(2))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ingest.errors import InputError
 from ingest.files import fast_csv, feed, spooling
 from ingest.files.campaign import Campaign
-from tests.support import steady
+from testbed import steady
 
 STAMPS = ["2024-03-04T00:{:02}:00Z", "2024-03-04 08:{:02}+08:00", "2024-03-04 01:{:02}:00.5", "2024-10-27T02:{:02}"]
 ODD_NUMBERS = ["", "-999", "-99", "999.9", "9999", "1e3", "+2", " 3 ", "nan", "inf", "1.500", '"4"', "<1", "0x1", "1,5"]

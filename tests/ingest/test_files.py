@@ -7,7 +7,7 @@ from ingest.errors import InputError
 from ingest.files.campaign import Campaign
 from ingest.files.tables.text import read_bytes
 from ingest.kinds import Kind
-from tests.support import steady
+from testbed import steady
 
 HOUR_MS = 3_600_000
 

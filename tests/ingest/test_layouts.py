@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
-from tests.support import steady
+from testbed import steady
 
 # Zurich is an hour ahead in March, so these are 22:00, 23:00 and 00:00 UTC.
 WANTED = {"2024-03-14 22:00": 1234.5, "2024-03-14 23:00": -2.0, "2024-03-15 00:00": 7.25}

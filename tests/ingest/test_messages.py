@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from ingest.kinds import Kind
 from ingest.mqtt.messages import Decoder
 from ingest.records import Passage, Reading
-from tests.support import steady
+from testbed import steady
 from tunnelwatch.live.sites import load_sites
 
 STAMP, STAMP_MS = "2024-03-04T00:00:00Z", 19_786 * 86_400_000

@@ -13,8 +13,8 @@ from ingest.kinds import Kind
 from ingest.mqtt.messages import Decoder
 from ingest.mqtt.presets import PRESETS
 from stream.store.inputs import load_inputs, rejections
-from tests.support import steady
-from tests.support.store import desk
+from testbed import steady
+from testbed.store import desk
 from tunnelwatch.live.sites import load_sites
 
 S = 1_709_510_400  # 2024-03-04T00:00:00Z

@@ -2,7 +2,7 @@ import pytest
 
 from ingest.errors import InputError
 from ingest.kinds import Kind
-from tests.support import steady
+from testbed import steady
 from tunnelwatch.live.sites import load_sites
 
 

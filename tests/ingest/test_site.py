@@ -2,7 +2,7 @@ import pytest
 
 from ingest.config.site import load_site
 from ingest.errors import InputError
-from tests.support import steady
+from testbed import steady
 
 GOOD = steady.SITE.format(settings="", tables="")
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from ingest.vocabulary.species import built_in
-from tests.support.servers import shared
+from testbed.servers import shared
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ingest.errors import InputError
 from ingest.files import feed, spooling
 from ingest.files.campaign import Campaign
-from tests.support import steady
+from testbed import steady
 
 FEEDS = {
     "stations.inlet": {"no_ppb": ["1.5", "", "-9999.9"], "co_ppm": ["0.5", "<0.1"], "status": ["ok", "cal"]},

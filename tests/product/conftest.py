@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.servers import program
+from testbed.servers import program
 
 expect.set_options(timeout=90_000)
 

@@ -10,9 +10,9 @@ import trustme
 from playwright.sync_api import expect
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import Mosquitto, Service, cli, drain, eventually, free_port, program
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.servers import Mosquitto, Service, cli, drain, eventually, free_port, program
 
 TOKEN = "a-token-for-the-tests"
 

@@ -4,7 +4,7 @@ import asyncio
 import random
 
 from ingest.mqtt.broker import Broker
-from tests.support.servers import Mosquitto
+from testbed.servers import Mosquitto
 
 UNLIMITED = "max_queued_messages 0\nmax_inflight_messages 0\n"
 

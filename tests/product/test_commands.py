@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.servers import ROOT, cli, free_port
+from testbed import steady
+from testbed.servers import ROOT, cli, free_port
 from tunnelwatch.results.files import as_csv
 
 FIXED_COLUMNS = {

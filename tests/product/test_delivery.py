@@ -10,7 +10,7 @@ from ingest.mqtt.broker import Broker
 from stream.store import outbox
 from stream.store.database import connect
 from stream.store.opening import claimed
-from tests.support.servers import eventually
+from testbed.servers import eventually
 from tunnelwatch.outlets.delivery import NotNowError, deliver
 from tunnelwatch.outlets.mqtt import results_channel
 

@@ -6,8 +6,8 @@ import yaml
 
 import tunnelwatch
 from ingest.config.site import load_site
-from tests.support import steady
-from tests.support.servers import ROOT, Mosquitto, Process, Service, cli, eventually, free_port, program
+from testbed import steady
+from testbed.servers import ROOT, Mosquitto, Process, Service, cli, eventually, free_port, program
 
 DEPLOY = ROOT / "deploy"
 

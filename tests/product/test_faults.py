@@ -9,10 +9,10 @@ import pytest
 
 import tunnelwatch
 from stream.store.database import FILE_NAME
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.faults import FaultRun
-from tests.support.servers import MARKER, ROOT, cli, drain, eventually, free_port
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.faults import FaultRun
+from testbed.servers import MARKER, ROOT, cli, drain, eventually, free_port
 
 
 def test_a_seeded_run_of_every_fault_equals_the_replay(tmp_path):

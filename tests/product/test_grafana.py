@@ -5,7 +5,7 @@ import shutil
 import jsonschema
 import yaml
 
-from tests.support.servers import ROOT, cli, shared
+from testbed.servers import ROOT, cli, shared
 from tunnelwatch.grafana.dashboards import dashboards
 from tunnelwatch.grafana.install import provisioning_files
 from tunnelwatch.grafana.rules import rule_group

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.servers import Influxd, cli, eventually
+from testbed import steady
+from testbed.servers import Influxd, cli, eventually
 from tunnelwatch.outlets.influx import Influx
 from tunnelwatch.outlets.points import Batch, line
 

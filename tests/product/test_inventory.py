@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 
 import tunnelwatch
-from tests.support.servers import cli, shared
+from testbed.servers import cli, shared
 
 FACTORS = (
     "class,quantity,value,low,high,unit,correlation\ntruck,nox,2,1.6,2.4,g/km,-0.5\ncar,nox,100,70,130,mg/km,-0.5\n"

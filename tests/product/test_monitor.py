@@ -7,8 +7,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.servers import cli, drain, eventually, shared
+from testbed import steady
+from testbed.servers import cli, drain, eventually, shared
 
 
 def test_a_fortnight_through_mosquitto_exports_the_hours_of_its_replay(tmp_path, mosquitto, run_monitor):

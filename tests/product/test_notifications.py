@@ -1,5 +1,5 @@
-from tests.support import steady
-from tests.support.servers import cli, eventually
+from testbed import steady
+from testbed.servers import cli, eventually
 
 
 def test_an_alert_goes_out_once_by_mqtt_and_webhook_despite_refusals_and_a_restart(

@@ -9,9 +9,9 @@ import pytest
 
 import tunnelwatch
 from stream.store.database import connect
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import cli, drain, eventually
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.servers import cli, drain, eventually
 
 
 @pytest.fixture

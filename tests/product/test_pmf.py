@@ -8,8 +8,8 @@ import pytest
 
 import tunnelwatch
 from ingest.vocabulary.species import built_in
-from tests.support import canisters
-from tests.support.servers import cli, shared
+from testbed import canisters
+from testbed.servers import cli, shared
 
 
 def mixed(profiles=canisters.PROFILES, samples=120, seed=0):

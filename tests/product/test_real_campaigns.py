@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support.servers import shared
-from tests.support.steady import pick
+from testbed.servers import shared
+from testbed.steady import pick
 
 
 def test_marylebone_road_in_1999():

@@ -5,8 +5,8 @@ import pytest
 
 import tunnelwatch
 from ingest.files.campaign import Campaign
-from tests.support.comparing import assert_same_results
-from tests.support.servers import shared
+from testbed.comparing import assert_same_results
+from testbed.servers import shared
 from tunnelwatch.cli.conversion import convert
 
 HOUR = pd.Timedelta(hours=1)

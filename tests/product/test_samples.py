@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 
 import tunnelwatch
 from stream.organics.analysis import TABLES
-from tests.support import canisters, steady
-from tests.support.canisters import pairs, pick
-from tests.support.servers import cli, drain, eventually
-from tests.support.store import desk
+from testbed import canisters, steady
+from testbed.canisters import pairs, pick
+from testbed.servers import cli, drain, eventually
+from testbed.store import desk
 
 BENZENE = """SELECT * FROM "samples" WHERE "quantity" = 'benzene' AND "segment" = 'whole'"""
 

@@ -11,9 +11,9 @@ import pytest
 from distributed import Client
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import TUNNELWATCH, Process, Service, cli, eventually, free_port
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.servers import TUNNELWATCH, Process, Service, cli, eventually, free_port
 from tunnelwatch.live.sites import load_sites, shard_of
 from tunnelwatch.results import tables
 

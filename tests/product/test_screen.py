@@ -6,8 +6,8 @@ import httpx
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support import steady
-from tests.support.servers import Service, cli, eventually
+from testbed import steady
+from testbed.servers import Service, cli, eventually
 
 A_NUMBER = re.compile(r"\d")
 

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import cli, drain, eventually, free_port
-from tests.support.steady import pick
-from tests.support.store import desk
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.servers import cli, drain, eventually, free_port
+from testbed.steady import pick
+from testbed.store import desk
 from tunnelwatch.cli import upkeep
 
 

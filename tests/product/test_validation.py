@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import tunnelwatch
 from analytics.balance import emitted_mg_km
-from tests.support.servers import ROOT, Service, cli, drain
+from testbed.servers import ROOT, Service, cli, drain
 from tunnelwatch.cli.commands import app
 
 OWN = re.search(r"```toml\n(.*?)```", (ROOT / "docs/simulator.md").read_text(), re.DOTALL)[1]

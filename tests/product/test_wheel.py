@@ -5,7 +5,7 @@ import zipfile
 
 from hatchling.builders.wheel import WheelBuilder
 
-from tests.support.servers import ROOT
+from testbed.servers import ROOT
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):

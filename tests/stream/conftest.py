@@ -1,7 +1,7 @@
 import pytest
 
 import tunnelwatch
-from tests.support import steady
+from testbed import steady
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from benchmarks.gross_emitters import search
 from stream.store import alerts, outbox
-from tests.support import steady
-from tests.support.servers import shared
-from tests.support.store import desk
+from testbed import steady
+from testbed.scoring import search
+from testbed.servers import shared
+from testbed.store import desk
 
 
 def at(minutes):

@@ -12,9 +12,9 @@ from stream.live.schedule import Schedule
 from stream.live.site import LiveSite, Need
 from stream.store import intake, settings
 from stream.store.alerts import entries
-from tests.support import steady
-from tests.support.servers import eventually
-from tests.support.store import desk
+from testbed import steady
+from testbed.servers import eventually
+from testbed.store import desk
 from tunnelwatch.live.sites import load_sites
 from tunnelwatch.screen.history import recent_hours
 

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.store import desk
+from testbed import steady
+from testbed.store import desk
 
 
 @pytest.mark.parametrize("ahead_s", [-420, 150])

@@ -8,8 +8,8 @@ import pytest
 
 import tunnelwatch
 from simulators.loading import load_scenario
-from tests.support import steady
-from tests.support.steady import pick
+from testbed import steady
+from testbed.steady import pick
 
 FUELS = """[quality]
 may_be_steady = ["pm25_ugm3"]

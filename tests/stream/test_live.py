@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.comparing import assert_live_equals, assert_same_results
-from tests.support.steady import pick
-from tests.support.store import desk
+from testbed import steady
+from testbed.comparing import assert_live_equals, assert_same_results
+from testbed.steady import pick
+from testbed.store import desk
 
 START_MS, MINUTE_MS = int(steady.START.timestamp() * 1000), 60_000
 

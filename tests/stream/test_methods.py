@@ -1,12 +1,12 @@
-"""Expected values are the arithmetic of tests/support/steady.py."""
+"""Expected values are the arithmetic of testbed/steady.py."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from tests.support import steady
-from tests.support.steady import EXPECTED, LITRES, MG_KM_PER_UGM3, pick
+from testbed import steady
+from testbed.steady import EXPECTED, LITRES, MG_KM_PER_UGM3, pick
 
 
 def assert_expected(results, quantities=EXPECTED, hours=3):

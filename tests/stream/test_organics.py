@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import tunnelwatch
-from tests.support import canisters, steady
-from tests.support.canisters import pairs, pick
-from tests.support.servers import shared
+from testbed import canisters, steady
+from testbed.canisters import pairs, pick
+from testbed.servers import shared
 
 BENZENE_G_MOL, TOLUENE_G_MOL = 78.114, 92.141
 HOURS = "2024-03-04T00:00Z,2024-03-04T01:00Z"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from tests.support import steady
-from tests.support.servers import shared
-from tests.support.steady import pick
+from testbed import steady
+from testbed.servers import shared
+from testbed.steady import pick
 
 OK = pytest.approx(12, rel=0.01)
 

@@ -14,11 +14,11 @@ from stream.store.database import END_OF_TIME, FILE_NAME, meta
 from stream.store.migrations import FORMAT_VERSION
 from stream.trackers import state
 from stream.trackers.bundle import Trackers
-from tests.support import steady
-from tests.support.comparing import assert_live_equals, assert_same_results
-from tests.support.keep_store import ACKNOWLEDGED_MS, STORES
-from tests.support.steady import pick
-from tests.support.store import desk
+from testbed import steady
+from testbed.comparing import assert_live_equals, assert_same_results
+from testbed.keep_store import ACKNOWLEDGED_MS, STORES
+from testbed.steady import pick
+from testbed.store import desk
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

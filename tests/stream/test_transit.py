@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import tunnelwatch
-from benchmarks.accuracy import score
-from tests.support import steady
-from tests.support.servers import shared
-from tests.support.steady import EXPECTED, pick
-from tests.support.store import desk
+from testbed import steady
+from testbed.scoring import score
+from testbed.servers import shared
+from testbed.steady import EXPECTED, pick
+from testbed.store import desk
 
 
 def test_a_steady_tunnel_gives_the_published_formulas_answer(replayed):

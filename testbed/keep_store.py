@@ -1,4 +1,4 @@
-"""Keeps a small store of the present format, for every later version to open: python -m tests.support.keep_store"""
+"""Keeps a small store of the present format, for every later version to open: python -m testbed.keep_store"""
 
 import gzip
 from pathlib import Path
@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 from stream.store import alerts, outbox
 from stream.store.database import FILE_NAME
 from stream.store.migrations import FORMAT_VERSION
-from tests.support import steady
-from tests.support.store import desk
+from testbed import steady
+from testbed.store import desk
 
-STORES = Path(__file__).parents[1] / "stream" / "stores"
+STORES = Path(__file__).parents[1] / "tests" / "stream" / "stores"
 ACKNOWLEDGED_MS = 1_709_517_600_000
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ import pytest
 
 from stream.store.database import connect
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 MARKER = "a bad message, sent last"
 TUNNELWATCH = [sys.executable, "-m", "tunnelwatch"]
 

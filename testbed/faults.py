@@ -12,9 +12,9 @@ import pandas as pd
 
 import tunnelwatch
 from stream.store.database import FILE_NAME
-from tests.support import steady
-from tests.support.comparing import assert_same_results
-from tests.support.servers import Mosquitto, Service, drain, eventually
+from testbed import steady
+from testbed.comparing import assert_same_results
+from testbed.servers import Mosquitto, Service, drain, eventually
 
 _ROWS_EACH = 7
 _VEHICLES = "tunnelwatch/steady/vehicle"

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from tests.support import steady
-from tests.support.servers import shared
+from testbed import steady
+from testbed.servers import shared
 
 BACKGROUND_UGM3 = 5.0
 # From the Tianjin study's Table A5 (Song et al. 2018): evaporative and tailpipe, in mg/km.
