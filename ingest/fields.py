@@ -4,9 +4,9 @@ import re
 import zlib
 from functools import lru_cache
 
-PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
-UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}
-UNITS = (*PPB_PER_UNIT, *UGM3_PER_UNIT)
+from ingest.quantities import BY_MASS, quantity_named
+
+UNITS = BY_MASS.input_units  # those of every quantity that is not counted
 WEATHER = ("temperature_c", "pressure_hpa")
 FLOW, VEHICLE, TRAFFIC, SAMPLES, REGISTRY = "flow", "vehicle", "traffic", "samples", "registry"
 STATION_PREFIX = "station/"
@@ -22,16 +22,16 @@ PLAIN_FIELDS = {
 CAMERA_EXTRAS = ("confidence", "direction", "updated")  # in a camera's own payloads
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none")
 
-_CONCENTRATION = re.compile(rf"([a-z][a-z0-9_]*)_({'|'.join(UNITS)})")
+_CONCENTRATION = re.compile(r"([a-z][a-z0-9_]*)_([a-z0-9]+)")
 _COUNT = re.compile(r"count(_[a-z0-9_]+)?")
 _STATUS = re.compile(r"(?:[a-z][a-z0-9_]*_)?status")
 
 
 @lru_cache(maxsize=4096)
 def concentration(field: str) -> tuple[str, str] | None:
-    """The quantity and unit of a field such as `no2_ppb`."""
+    """The quantity and unit of a field such as `no2_ppb`, if the quantity can come in that unit."""
     match = _CONCENTRATION.fullmatch(field)
-    return (match[1], match[2]) if match else None
+    return (match[1], match[2]) if match and match[2] in quantity_named(match[1]).measure.input_units else None
 
 
 def is_field(feed: str, field: str) -> bool:
@@ -47,9 +47,7 @@ def settings_key(feed: str) -> str:
 @lru_cache(maxsize=4096)
 def analyser_of(quantity: str) -> str:
     """Quantities that one instrument measures share its faults."""
-    if quantity in ("no", "no2"):
-        return "nox"
-    return "pm" if re.fullmatch(r"pm\d+", quantity) else quantity
+    return quantity_named(quantity).analyser or quantity
 
 
 @lru_cache(maxsize=4096)

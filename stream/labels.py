@@ -6,23 +6,9 @@ import pandas as pd
 
 from ingest.config.site import Site
 from ingest.fields import FLOW, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
-from stream.methods.outcome import PER_FUEL, Key
+from ingest.quantities import FIELD_UNITS, PER_FUEL, QUANTITIES, quantity_named
+from stream.methods.outcome import Key
 
-QUANTITY_LABELS = {
-    "nox": "NOx (as NO₂)",
-    "no": "NO",
-    "no2": "NO₂",
-    "nox_mass_sum": "NOx (NO + NO₂ mass)",
-    "o3": "O₃",
-    "co": "CO",
-    "co2": "CO₂",
-    "pm25": "PM2.5",
-    "pm10": "PM10",
-    "fuel": "Fuel",
-    "f_no2": "Primary NO₂ fraction",
-    "f_no2_apparent": "Apparent NO₂ fraction",
-}
-UNIT_LABELS = {"ppb": "ppb", "ppm": "ppm", "ugm3": "µg/m³", "mgm3": "mg/m³", "ms": "m/s"}
 _FEED_LABELS = {FLOW: "Flowmeter", VEHICLE: "Plate camera", TRAFFIC: "Traffic counter", SAMPLES: "Samples"}
 METHODS_BEST_FIRST = ("transit", "pierson", "tracer", "oxidant_slope")
 
@@ -33,9 +19,12 @@ def feed_label(feed: str) -> str:
 
 
 def quantity_label(quantity: str) -> str:
-    if quantity.endswith(PER_FUEL):
-        return f"{quantity_label(quantity.removesuffix(PER_FUEL))} per kg of fuel"
-    return QUANTITY_LABELS.get(quantity, quantity.upper() if len(quantity) <= 4 else quantity)
+    return quantity_named(quantity).label
+
+
+def increment_unit_label(quantity: str) -> str:
+    """The unit in which people read a difference between two stations."""
+    return FIELD_UNITS[quantity_named(quantity).measure.increment_unit].label
 
 
 def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
@@ -51,9 +40,9 @@ def in_reading_order(site: Site, table: pd.DataFrame) -> pd.DataFrame:
 @lru_cache(maxsize=1024)
 def _place(quantity: str) -> tuple[bool, bool, int, str]:
     name = quantity.removesuffix(PER_FUEL)
-    return name != quantity, name.startswith("f_no2"), [*QUANTITY_LABELS, name].index(name), name
+    return name != quantity, quantity_named(name).kind == "fraction", [*QUANTITIES, name].index(name), name
 
 
 def field_order(field: str) -> tuple[int, str]:
     quantity = field.rpartition("_")[0]
-    return [*QUANTITY_LABELS, quantity].index(quantity), field
+    return [*QUANTITIES, quantity].index(quantity), field

@@ -29,7 +29,8 @@ POLLUTANTS = {
     "pm10": "可吸入颗粒物,懸浮微粒",
     "bc": "black carbon,black carbon 880nm,ebc,黑碳",
 }
-_MEASURED = {
+_MEASURED = {  # each has one field, to whose unit any other is converted
+    "pn_cm3": "pn,pnc,particle number,particle number concentration,particle count,粒子数浓度,颗粒物数浓度",
     "temperature_c": "temperature,temp,air temperature,air temp,airtc,ambient temperature,amb temp,温度,气温,溫度",
     "pressure_hpa": "pressure,air pressure,ambient pressure,barometric pressure,atmospheric pressure,气压,大气压,氣壓",
     "velocity_ms": "velocity,air velocity,air speed,flow velocity,流速,隧道风速",

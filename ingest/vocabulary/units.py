@@ -26,6 +26,9 @@ _SPELLINGS = {
     "micrograms/m3 ng/l 微克/立方米 微克/立方公尺",
     Unit("ugm3", 1e-3): "ngm3 ng/m3 ngm-3 纳克/立方米",
     Unit("mgm3"): "mgm3 mg/m3 ug/l ugl-1 mgm-3 毫克/立方米",
+    Unit("cm3"): "cm3 cm-3 /cm3 1/cm3 #/cm3 #cm-3 n/cm3 p/cm3 pt/cm3 particles/cm3 particlescm-3 #/cc p/cc pt/cc "
+    "particles/cc 个/cm3 个/立方厘米",
+    Unit("cm3", 1e-6): "1/m3 #/m3 particles/m3",
     Unit("c"): "c °c oc degc degreesc celsius 摄氏度",
     Unit("c", 1, -273.15): "k kelvin",
     Unit("c", 5 / 9, -160 / 9): "f °f degf fahrenheit",

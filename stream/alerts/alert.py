@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from analytics.arrays import Bools, Floats
+from ingest.quantities import quantity_named
 
 K = TypeVar("K")
 
@@ -16,7 +17,7 @@ class Suspect:
     id: str
     time_ms: int
     kind: str
-    step_ugm3: float
+    step_ugm3: float  # in 1/cm³ for particle number
 
 
 @dataclass(frozen=True)
@@ -93,3 +94,9 @@ class EpisodeRule(Generic[K]):
 def figure(value: float) -> str:
     """For a sentence: three significant digits, or all before the point."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def result_in_words(quantity: str, value: float, *, with_unit: bool = True) -> str:
+    """A result for a sentence, in the unit in which people read it."""
+    display = quantity_named(quantity).display
+    return figure(value * display.scale) + (f" {display.unit}" if with_unit else "")

@@ -11,10 +11,10 @@ from analytics.baseline import MEMORY_HOURS, NO_LINE, baselines, chances
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from stream.alerts.alert import Alert, figure
+from ingest.quantities import quantity_named
+from stream.alerts.alert import Alert, result_in_words
 from stream.hours import FINAL_MS, FLAG, HALF_WIDTH, MINUTES, VALUE, Hours
 from stream.labels import quantity_label
-from stream.methods.outcome import FACTOR_UNIT
 
 KIND = "high_emitter"
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
@@ -106,8 +106,9 @@ class HighEmitters:
             first = min(findings, key=lambda each: each.chance)
             trucks, vehicles = round(first.vehicles[0]), first.vehicles.sum()
             message = (
-                f"{quantity_label(first.quantity)} in '{first.segment}' was {figure(first.value)} {FACTOR_UNIT}, "
-                f"{first.value / first.expected - 1:.0%} above the {figure(first.expected)} expected of the hour's "
+                f"{quantity_label(first.quantity)} in '{first.segment}' was "
+                f"{result_in_words(first.quantity, first.value)}, {first.value / first.expected - 1:.0%} above the "
+                f"{result_in_words(first.quantity, first.expected, with_unit=False)} expected of the hour's "
                 f"{vehicles:,.0f} vehicles, about {trucks} of them heavy diesels."
             )
             if others := sorted(
@@ -130,7 +131,7 @@ class HighEmitters:
                 message=message,
                 value=float(first.value),
                 expected=float(first.expected),
-                unit=FACTOR_UNIT,
+                unit=quantity_named(first.quantity).unit,
             )
 
 

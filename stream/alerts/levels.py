@@ -6,10 +6,10 @@ import numpy as np
 
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
-from stream.alerts.alert import Alert, EpisodeRule, figure
+from ingest.quantities import FIELD_UNITS, quantity_named
+from stream.alerts.alert import Alert, EpisodeRule, figure, result_in_words
 from stream.hours import FINAL_MS, VALUE, Hours
-from stream.labels import METHODS_BEST_FIRST, UNIT_LABELS, quantity_label
-from stream.methods.outcome import Key
+from stream.labels import METHODS_BEST_FIRST, quantity_label
 
 
 class Limits(EpisodeRule[tuple[int, str]]):
@@ -27,11 +27,11 @@ class Limits(EpisodeRule[tuple[int, str]]):
         for (place, station), episodes in self._episodes.items():
             limit = self._limits[place]
             quantity, _, unit = limit.field.rpartition("_")
-            rule, unit = f"limit {station} {limit.field} {limit.minutes} {limit.above:g}", UNIT_LABELS[unit]
+            rule, unit = f"limit {station} {limit.field} {limit.minutes} {limit.above:g}", FIELD_UNITS[unit].label
             for each in episodes.found:
                 message = (
                     f"{quantity_label(quantity)} at '{station}' reached {figure(each.peak)} {unit} as a "
-                    f"{limit.minutes}-minute mean. The limit is {limit.above:g}."
+                    f"{limit.minutes}-minute mean. The limit is {limit.above:,.9g}."
                 )
                 # It is known as soon as that station has reported, even if other feeds hold the site's clock back.
                 yield Alert(
@@ -83,11 +83,14 @@ class Thresholds(EpisodeRule[tuple[int, str]]):
         for (place, segment), episodes in self._episodes.items():
             rule = self._thresholds[place]
             side, bound = ("below", rule.below) if rule.above is None else ("above", rule.above)
-            name, unit = f"threshold {segment} {rule.quantity} {side} {bound:g}", Key(segment, rule.quantity, "").unit
+            name, unit = f"threshold {segment} {rule.quantity} {side} {bound:g}", quantity_named(rule.quantity).unit
+            shown_bound = (bound or 0) * quantity_named(rule.quantity).display.scale
             for each in episodes.found:
                 value = -each.peak if rule.above is None else each.peak
-                message = f"{quantity_label(rule.quantity)} in '{segment}' reached {figure(value)} {unit} in an hour, "
-                message += f"{side} the threshold of {bound:g}."
+                message = (
+                    f"{quantity_label(rule.quantity)} in '{segment}' reached {result_in_words(rule.quantity, value)} "
+                    f"in an hour, {side} the threshold of {shown_bound:g}."
+                )
                 known_ms = self._final_ms[place, segment, each.start_ms]
                 yield Alert(
                     "threshold",

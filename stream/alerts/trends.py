@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.fields import analyser_of
-from stream.alerts.alert import Alert, Episode, figure
-from stream.labels import METHODS_BEST_FIRST, quantity_label
+from stream.alerts.alert import Alert, Episode, figure, result_in_words
+from stream.labels import METHODS_BEST_FIRST, increment_unit_label, quantity_label
 from stream.methods.outcome import Key
 from stream.trackers.drift import Change
 
@@ -24,9 +24,9 @@ def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Al
     for key, each in sorted(found, key=lambda pair: (pair[1].start_ms, pair[0])):
         if each.start_ms >= told_until_ms.get(analyser := analyser_of(key.quantity), 0):
             told_until_ms[analyser] = each.end_ms or math.inf
-            segment = site.segments[key.segment]
+            segment, unit = site.segments[key.segment], increment_unit_label(key.quantity)
             message = (
-                f"{quantity_label(key.quantity)} differs by {figure(each.peak)} µg/m³ between '{segment.start}' and "
+                f"{quantity_label(key.quantity)} differs by {figure(each.peak)} {unit} between '{segment.start}' and "
                 f"'{segment.end}' whatever the traffic. Compare the two analysers."
             )
             times = (each.start_ms, each.start_ms, each.end_ms)
@@ -40,7 +40,7 @@ def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Al
                 message,
                 each.peak,
                 0,
-                "µg/m³",
+                unit,
             )
 
 
@@ -54,7 +54,8 @@ def drift_alerts(changes: list[Change], methods: set[str]) -> Iterator[Alert]:
             last_ms[name] = time_ms
             message = (
                 f"{quantity_label(row.quantity)} of {_CLASSES[name]} in '{row.segment}' has moved from about "
-                f"{figure(row.before)} to {figure(row.after)} {row.unit}. Check the fleet and the analysers."
+                f"{result_in_words(row.quantity, row.before, with_unit=False)} to "
+                f"{result_in_words(row.quantity, row.after)}. Check the fleet and the analysers."
             )
             # A fit over an hour, or a day, must be complete before it counts.
             known_ms = time_ms + (3 * HOUR_MS if best == "transit" else _DAY_MS + HOUR_MS)

@@ -1,4 +1,4 @@
-"""What the analysers and the flowmeter say: gases in ppb, everything else in µg/m³."""
+"""What the analysers and the flowmeter say: gases in ppb, particle number in 1/cm³, and the rest in µg/m³."""
 
 from math import isnan
 
@@ -10,12 +10,11 @@ from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from analytics.hourly.segment import Levels
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, analyser_of, concentration
+from ingest.fields import FLOW, analyser_of, concentration
+from ingest.quantities import APPARENT_NO2, BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UNIT, quantity_named
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
-from stream.methods.outcome import APPARENT_NO2
 
-_WEIGHED_AS = {"nox_mass_sum": "nox", APPARENT_NO2: "no2"}
 _WEATHER_HOLDS_MINUTES = 120
 
 
@@ -26,7 +25,7 @@ class Air:
         pressure_hpa = self._weather("pressure_hpa", site.assume_pressure_hpa)
         fixed = site.molar_volume_l
         self.litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
-        self._ugm3_per_unit: dict[float | None, Floats] = {None: np.ones(minutes.count)}
+        self._ugm3_per_unit: dict[str, Floats] = {}
         self._measured = {name: self._station(name) for name in site.stations}
         self._pace_ms: dict[tuple[str, str], Floats] = {}  # by feed and analyser
         for (feed, field), pace_ms in minutes.field_pace_ms.items():
@@ -77,8 +76,7 @@ class Air:
 
     def usual_fields(self, station: str) -> list[str]:
         """What the station measures, each in the unit in which it is commonly read."""
-        units = {name: "ugm3" if self._site.molar_mass(name) is None else "ppb" for name in self._measured[station]}
-        return [f"{name}_{'ppm' if name in ('co', 'co2') else unit}" for name, unit in units.items()]
+        return [f"{name}_{self._usual_unit(name)}" for name in self._measured[station]]
 
     def in_unit(self, station: str, field: str) -> Channel:
         quantity, _, unit = field.rpartition("_")
@@ -105,16 +103,29 @@ class Air:
 
     def pace_ms(self, station: str, quantity: str) -> Floats:
         """For each minute, the length of the station's readings of the quantity."""
-        analyser = analyser_of(_WEIGHED_AS.get(quantity, quantity)) if quantity != "fuel" else "co2"
-        return self._pace_ms.get((station_feed(station), analyser), self._minutes.absent.value)
+        return self._pace_ms.get((station_feed(station), analyser_of(quantity)), self._minutes.absent.value)
 
     def ugm3_per_unit(self, quantity: str) -> Floats:
-        """From the grid's unit to mass, at the tunnel's temperature and pressure."""
-        fuel_g_mol = CARBON_G_MOL / self._site.fuel_carbon_share
-        molar_mass = fuel_g_mol if quantity == "fuel" else self._site.molar_mass(_WEIGHED_AS.get(quantity, quantity))
-        if molar_mass not in self._ugm3_per_unit:
-            self._ugm3_per_unit[molar_mass] = (molar_mass or np.nan) / self.litres_per_mole
-        return self._ugm3_per_unit[molar_mass]
+        """From a level to the amount in a cubic metre, at the tunnel's temperature and pressure.
+
+        The amount is in µg, or for what is counted in the unit that gives factors in 1/km: see `ingest.quantities`.
+        """
+        if quantity not in self._ugm3_per_unit:
+            molar_mass, amount = self._molar_mass(quantity), quantity_named(quantity).measure.amount_per_increment
+            self._ugm3_per_unit[quantity] = (
+                molar_mass / self.litres_per_mole if molar_mass else np.full(self._minutes.count, amount)
+            )
+        return self._ugm3_per_unit[quantity]
+
+    def _molar_mass(self, quantity: str) -> float | None:
+        if quantity == "fuel":  # for each mole of its carbon
+            return CARBON_G_MOL / self._site.fuel_carbon_share
+        row = quantity_named(quantity)
+        return None if row.measure is BY_NUMBER else self._site.molar_mass(row.weighed_as or quantity)
+
+    def _usual_unit(self, quantity: str) -> str:
+        row = quantity_named(quantity)
+        return row.usual_unit or ("ppb" if self._molar_mass(quantity) else row.measure.increment_unit)
 
     def _weather(self, field: str, assumed: float) -> Floats:
         """One value for the whole tube: a value for each end would turn CO2's background into an increment."""
@@ -137,6 +148,8 @@ class Air:
 
     def _grid_units_per(self, quantity: str, unit: str) -> Floats | float:
         """NaN for a mixing ratio of what has no molar mass."""
+        if quantity_named(quantity).measure is BY_NUMBER:
+            return 1.0
         molar_mass = self._site.molar_mass(quantity)
         if unit in PPB_PER_UNIT:
             return np.nan if molar_mass is None else float(PPB_PER_UNIT[unit])

@@ -13,26 +13,13 @@ from analytics.resampling import MINUTE_MS
 from ingest.config.instruments import Calibration, Weekday
 from ingest.config.site import Site
 from ingest.fields import analyser_of, concentration
+from ingest.quantities import quantity_named
 from stream.grid.channel import Channel
 from stream.grid.screening import grid_units_per_unit, within
 from stream.hours import wall_ms, weekday
 
 _LEAST_NOISE_M_S, _GUST_M_S, _LARGEST_GUST_M_S = 0.05, 2.0, 8.0
 _DAY_MINUTES = 24 * 60
-# Gases in ppb, the rest in µg/m³.
-_LEAST_NOISE = {"co": 10.0, "co2": 500.0}
-# One truck leaves this much, which may be too little for a noisier analyser to witness.
-_ORDINARY_PLUME = {
-    "no": 300.0,
-    "nox": 300.0,
-    "no2": 50.0,
-    "o3": 50.0,
-    "co": 1e3,
-    "co2": 1e5,
-    "pm25": 40.0,
-    "pm10": 80.0,
-}
-_LARGEST_PLUME = {"nox": 5e3, "co": 5e4, "co2": 3e6, "pm": 3e3}
 
 
 def screened(
@@ -77,9 +64,10 @@ def _during(calibration: Calibration, zone: ZoneInfo, time_ms: Ints) -> Bools:
 
 def _without_spikes(site: Site, channels: dict[str, Channel], analysers: dict[str, str]) -> dict[str, Channel]:
     scales = {field: grid_units_per_unit(site, field) for field in analysers}
+    quantities = {field: quantity_named(found[0]) for field in analysers if (found := concentration(field))}
     jumps = {
-        field: jumps_in_sigmas(channels[field].value, _LEAST_NOISE.get(analyser, 0.7) / scales[field])
-        for field, analyser in analysers.items()
+        field: jumps_in_sigmas(channels[field].value, quantity.least_noise / scales[field])
+        for field, quantity in quantities.items()
     }
     cleaned = {}
     for field, analyser in analysers.items():
@@ -87,7 +75,7 @@ def _without_spikes(site: Site, channels: dict[str, Channel], analysers: dict[st
             continue
         others = [jumps[other] for other, its in analysers.items() if its not in (analyser, "o3")]
         witness = reduce(np.fmax, others) if others else np.full(len(jumps[field]), np.nan)
-        sizes = (_ORDINARY_PLUME.get(field.rpartition("_")[0], 0), _LARGEST_PLUME.get(analyser, np.inf))
+        sizes = quantities[field].ordinary_plume, quantities[field].largest_plume
         sign = -1 if analyser == "o3" else 1  # a plume takes ozone away
         limits = (float(site.quality.spike_sigmas), sizes[0] / scales[field], sizes[1] / scales[field])
         spiked = spikes(sign * channels[field].value, sign * jumps[field], witness, *limits)

@@ -11,30 +11,23 @@ from analytics.quality import no_reading, stuck
 from ingest.config.instruments import Feed, Period
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, PPB_PER_UNIT, UGM3_PER_UNIT, concentration
+from ingest.fields import FLOW, concentration
+from ingest.quantities import BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UNIT, quantity_named
 
 _LITRES_PER_MOLE = 24.0  # near enough for a threshold
-# Gases in ppb, the rest in µg/m³. Small negative readings are noise around zero, and are kept.
-_POSSIBLE = {
-    "no": (-50, 1e5),
-    "no2": (-50, 2e4),
-    "nox": (-50, 1e5),
-    "o3": (-20, 1e3),
-    "co": (-2e3, 2e6),
-    "co2": (2.5e5, 3e7),
+_POSSIBLE = {  # for what is no concentration
     "temperature_c": (-60, 70),
     "pressure_hpa": (400, 1200),
     "velocity_ms": (-30, 30),
     "speed_kmh": (0, 250),
     "count": (0, 5e4),
 }
-_POSSIBLE_OTHERWISE = (-50, 1e5)
 _CLEAN_AIR = 5.0  # outside a tube, or at its entrance, an analyser may rest at or below this
 
 
 def grid_units_per_unit(site: Site, field: str) -> float:
-    """Roughly, from the field's unit to ppb for a gas and to µg/m³ otherwise."""
-    if not (found := concentration(field)):
+    """Roughly, from the field's unit to that of the quantity's level."""
+    if not (found := concentration(field)) or quantity_named(found[0]).measure is BY_NUMBER:
         return 1.0
     quantity, unit = found
     molar_mass = site.molar_mass(quantity)
@@ -46,7 +39,7 @@ def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> F
     quality, found = site.quality, concentration(field)
     quantity = found[0] if found else "count" if field.startswith("count") else field
     scale = grid_units_per_unit(site, field)
-    low, high = (bound / scale for bound in _POSSIBLE.get(quantity, _POSSIBLE_OTHERWISE))
+    low, high = (bound / scale for bound in _POSSIBLE.get(quantity, quantity_named(quantity).possible))
     if stated := quality.range.get(field):
         low, high = low if stated.min is None else stated.min, high if stated.max is None else stated.max
     fault = no_reading(value, np.array(quality.missing_codes, float), float(low), float(high))

@@ -8,6 +8,7 @@ from analytics.flags import Flag, first_flag, flag_where
 from analytics.hourly.increments import Rules, hourly_means
 from analytics.transit.transport import dispersion_number
 from ingest.config.site import Site
+from ingest.quantities import BY_MASS, quantity_named
 from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by
 from stream.methods.segments import SegmentAir
 from stream.windows import Windows
@@ -60,6 +61,7 @@ def _wanted(site: Site, segment: SegmentAir) -> dict[Key, Ratio]:
     for quantity in segment.pollutants:
         if site.area_m2 and segment.length_m:
             wanted[Key(segment.name, quantity, METHOD)] = Ratio(quantity)
-        if tracer and quantity != tracer.pollutant:
+        # A tracer's factor is given as a mass, which a count has not.
+        if tracer and quantity != tracer.pollutant and quantity_named(tracer.pollutant).measure is BY_MASS:
             wanted[Key(segment.name, quantity, TRACER)] = Ratio(quantity, tracer.pollutant, tracer.ef_mg_km)
     return wanted | {Key(segment.name, quantity, METHOD): ratio for quantity, ratio in segment.ratios.items()}

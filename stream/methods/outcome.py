@@ -7,10 +7,8 @@ import numpy as np
 
 from analytics.arrays import Bools, Floats
 from analytics.flags import Flag, Flags, first_flag, flag_where
-
-APPARENT_NO2 = "no2_apparent"
-FACTOR_UNIT, PER_FUEL = "mg/km", "_per_fuel"
-_SMALLEST_DIVISOR_PPB = {"nox": 5.0, "co": 50.0, "co2": 5000.0, "fuel": 5000.0}
+from ingest.quantities import APPARENT_NO2, quantity_named
+from ingest.quantities import PER_FUEL as PER_FUEL
 
 
 class Key(NamedTuple):
@@ -20,17 +18,16 @@ class Key(NamedTuple):
 
     @property
     def unit(self) -> str:
-        return (
-            "ppb/ppb"
-            if self.quantity.startswith("f_no2")
-            else "g/kg"
-            if self.quantity.endswith(PER_FUEL)
-            else FACTOR_UNIT
-        )
+        return quantity_named(self.quantity).unit
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether the result is per vehicle and km, and so depends on the air flow and the count."""
+        return quantity_named(self.quantity).kind == "factor"
 
 
 class Ratio(NamedTuple):
-    """A result that is `scale` times one quantity's mass over another's, or else over the vehicles."""
+    """A result that is `scale` times one quantity's amount over another's, or else over the vehicles."""
 
     over: str
     under: str = ""
@@ -42,13 +39,15 @@ def ratios_of(pollutants: list[str]) -> dict[str, Ratio]:
     ratios = {}
     if "no2" in pollutants and "nox" in pollutants:
         ratios = {"f_no2": Ratio("no2", "nox", 1), "f_no2_apparent": Ratio(APPARENT_NO2, "nox", 1)}
-    burnt = [each for each in pollutants if each not in ("fuel", "co2", "nox_mass_sum")] if "fuel" in pollutants else []
-    return ratios | {each + PER_FUEL: Ratio(each, "fuel", 1000) for each in burnt}
+    for name in pollutants if "fuel" in pollutants else ():
+        if (quantity := quantity_named(name)).has_per_fuel:
+            ratios[name + PER_FUEL] = Ratio(name, "fuel", quantity.measure.per_fuel_scale)
+    return ratios
 
 
 def too_small_to_divide_by(quantities: list[str], rise: Floats, level: Floats) -> Bools:
     """For increments and the downstream levels, in the grid's unit, with a row for each quantity."""
-    smallest = np.array([_SMALLEST_DIVISOR_PPB.get(each, 0.0) for each in quantities])
+    smallest = np.array([quantity_named(each).smallest_divisor for each in quantities], float)
     return (rise <= smallest[:, None]) | (rise <= 0.02 * level)
 
 

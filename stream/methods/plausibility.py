@@ -9,7 +9,7 @@ from analytics.arrays import Bools, or_else
 from analytics.flags import Flag, first_flag, flag_where
 from ingest.config.site import Site
 from stream.grid.traffic import Traffic
-from stream.methods.outcome import FACTOR_UNIT, Outcomes
+from stream.methods.outcome import Outcomes
 from stream.windows import Windows
 
 _HOURS_COMPARED = 4
@@ -26,7 +26,7 @@ def plausible(site: Site, outcomes: Iterable[Outcomes], traffic: Traffic, window
     for each in outcomes:
         fuels = {key.method: row for row, key in enumerate(each.keys) if key.quantity == "fuel" and count_fell.any()}
         for row, key in enumerate(each.keys):
-            if key.method in fuels and key.unit == FACTOR_UNIT and key.quantity != "fuel":
+            if key.method in fuels and key.is_factor and key.quantity != "fuel":
                 # Both signs, or a faulty CO2 analyser would void every pollutant. The fuel stays, to show by how much.
                 least = each.value[fuels[key.method]] - each.half_width[fuels[key.method]]
                 _withhold(each, row, wrong := count_fell & (least > most_mg_km), Flag.TOO_MUCH_FUEL)

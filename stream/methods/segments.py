@@ -7,9 +7,10 @@ import numpy as np
 from analytics.arrays import Bools
 from analytics.hourly.segment import Columns, Flow, Levels
 from ingest.config.site import Site
+from ingest.quantities import APPARENT_NO2
 from stream.grid.air import Air
 from stream.grid.traffic import Traffic
-from stream.methods.outcome import APPARENT_NO2, Ratio, ratios_of
+from stream.methods.outcome import Ratio, ratios_of
 from stream.windows import Windows
 
 

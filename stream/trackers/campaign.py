@@ -16,7 +16,7 @@ from analytics.flags import Flag
 from ingest.config.instruments import Weekday
 from stream.hours import FLAG, SYSTEMATIC, TERMS, VALUE, Hours, weekday
 from stream.methods import oxidant_slope
-from stream.methods.outcome import FACTOR_UNIT, Key
+from stream.methods.outcome import Key
 
 _MIN_HOURS_FOR_SLOPE = 3
 _PROFILE_BINS = [*(("hour", f"{hour:02}") for hour in range(24)), *(("weekday", day) for day in get_args(Weekday))]
@@ -84,7 +84,7 @@ class CampaignFigures:
 
     def relative_doubts(self) -> dict[Key, float]:
         """The systematic errors, as shares of the campaign's figures."""
-        estimates = {key: each.estimate() for key, each in self._figures.items() if key.unit == FACTOR_UNIT}
+        estimates = {key: each.estimate() for key, each in self._figures.items() if key.is_factor}
         return {
             key: abs(self._figures[key].systematic / found.value)
             for key, found in estimates.items()

@@ -8,6 +8,7 @@ from analytics.classes import ClassFactor, Known, split_fleet
 from analytics.estimators.least_squares import LeastSquares
 from analytics.flags import Flag
 from ingest.config.splits import Split
+from ingest.quantities import BY_MASS, quantity_named
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows
 
@@ -78,9 +79,9 @@ class ClassFactors:
         )
         if regression.valued and not regression.fit.hours:
             return [ClassFactor(Flag.NO_FLEET_MIX)] * len(counted)
-        factor = np.array([each.fixed_mg_km.get(key.quantity, np.nan) for each in counted])
-        doubt = [each.fixed_mg_km.get(key.quantity, 0) * each.fixed_percent / 100 for each in counted]
-        known = Known(factor, np.array(doubt))
+        fixed = [each.fixed_mg_km if quantity_named(key.quantity).measure is BY_MASS else {} for each in counted]
+        factor = np.array([each.get(key.quantity, np.nan) for each in fixed])
+        known = Known(factor, np.nan_to_num(factor) * [each.fixed_percent for each in counted] / 100)
         found = split_fleet(
             regression.fit, regression.vehicles, known, relative_doubt=relative_doubt, with_offset=with_offset
         )

@@ -12,6 +12,7 @@ from analytics.estimators.intervals import Estimate, day_starts
 from analytics.estimators.least_squares import LeastSquares
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from ingest.quantities import quantity_named
 from stream.alerts.alert import Episode, Episodes
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows
@@ -49,10 +50,14 @@ class Offsets:
             # Judged when the next day begins: a day's first hours alone would make it flicker.
             found, mean_excess = each.estimate()
             gone = not isnan(found.value) and not is_offset(found, mean_excess, 0.5)
-            verdicts.append((abs(found.value) / self._area_m2, is_offset(found, mean_excess), gone))
+            verdicts.append((abs(found.value) / self._per_increment(rows.key), is_offset(found, mean_excess), gone))
             each.fit.update(rows.terms[first:end], day[first:end])
             each.level.update(levels[first:end], day[first:end])
         each.episodes.learn(hour[starts] * float(HOUR_MS), *map(np.array, zip(*verdicts, strict=True)))
+
+    def _per_increment(self, key: Key) -> float:
+        """The excess in a metre of tube that one unit of increment stands for."""
+        return self._area_m2 * quantity_named(key.quantity).measure.amount_per_increment
 
     def episodes(self) -> dict[Key, list[Episode]]:
         return {key: each.episodes.found for key, each in self._offsets.items()}
@@ -62,6 +67,8 @@ class Offsets:
         for key, each in self._offsets.items():
             found, mean_excess = each.estimate()
             if not isnan(found.value):
-                ugm3 = [value / self._area_m2 for value in (found.value, found.low, found.high, mean_excess)]
-                rows.append((*key, *ugm3, "ug/m3", is_offset(found, mean_excess)))
+                excesses = found.value, found.low, found.high, mean_excess
+                increments = [value / self._per_increment(key) for value in excesses]
+                unit = quantity_named(key.quantity).measure.increment_unit_in_files
+                rows.append((*key, *increments, unit, is_offset(found, mean_excess)))
         return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "mean_increment", "unit", "detected"])

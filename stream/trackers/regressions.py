@@ -9,7 +9,7 @@ from analytics.arrays import Bools, Floats, divide
 from ingest.config.splits import Split
 from stream.hours import VALUE, Hours
 from stream.methods import transit
-from stream.methods.outcome import FACTOR_UNIT, Key
+from stream.methods.outcome import Key
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,7 @@ class ClassRows:
 
 
 def class_rows(hours: Hours, splits: dict[str, Split]) -> Iterator[ClassRows]:
-    factors = {
-        key: rows[:, VALUE] for parts, rows in hours.of_kind("value") if (key := Key(*parts)).unit == FACTOR_UNIT
-    }
+    factors = {key: rows[:, VALUE] for parts, rows in hours.of_kind("value") if (key := Key(*parts)).is_factor}
     for name, split in splits.items():
         emits = [each.emits for each in split.values()]
         mix = hours.evidence.get(("mix", name), np.full((len(hours.hour), len(split) + 1), np.nan))

@@ -25,8 +25,9 @@ _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
 @cache
 def code_digest() -> str:
     digest, root = hashlib.sha256(version("river").encode()), Path(__file__).parents[2]
+    folders = ("analytics", "ingest/config", "stream")
     for path in sorted(
-        path for name in ("analytics", "ingest/config", "stream") for path in (root / name).rglob("*.py")
+        [root / "ingest/quantities.py", *(each for name in folders for each in (root / name).rglob("*.py"))]
     ):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -3,6 +3,7 @@ import re
 import shutil
 
 import jsonschema
+import pandas as pd
 import yaml
 
 from testbed.servers import ROOT, cli, shared
@@ -55,18 +56,20 @@ def test_every_query_returns_data_after_a_replay(tmp_path, simulated, influxd):
     folder = shutil.copytree(simulated, tmp_path / "campaign")
     with (folder / "site.toml").open("a") as site:
         site.write('[[alerts.thresholds]]\nquantity = "nox"\nabove = 400\n')
+    for path in (each for name in ("inlet", "middle", "outlet") for each in folder.glob(f"{name}.csv*")):
+        pd.read_csv(path).eval("pn_cm3 = 1000 * pm25_ugm3").to_csv(path, index=False)
     assert cli("replay", folder, "--out", tmp_path / "out", "--influx", influxd.address).returncode == 0
     filled = {"timeFilter": "time >= '2017-08-03' AND time < '2017-08-09'", "__interval": "10m"}
-    filled |= {"site": "wujinglu", "segment": "whole", "quantity": "nox", "method": "transit"}
+    filled |= {"site": "wujinglu", "segment": "whole", "method": "transit"}
     queries = {each for each in values_of("query", [dashboards(), rule_group()]) if each.startswith(("SELECT", "SHOW"))}
     assert len(queries) > 25
 
-    def has_data(query):
-        rows = influxd.rows(re.sub(r"\$(\w+)", lambda name: filled[name[1]], query))
+    def has_data(query, quantity):
+        rows = influxd.rows(re.sub(r"\$(\w+)", lambda name: (filled | {"quantity": quantity})[name[1]], query))
         tags = re.findall(r'"(\w+)"', query.partition("GROUP BY")[2])
         return any(value is not None for row in rows for name, value in row.items() if name not in ("time", *tags))
 
-    assert [each for each in queries if not has_data(each)] == []
+    assert [each for each in queries if not any(has_data(each, name) for name in ("nox", "co2", "pn"))] == []
 
 
 def test_pushing_twice_creates_once_and_then_updates(fake_http, monkeypatch):

@@ -13,8 +13,9 @@ from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
 from analytics.native.compiled import announce_compiling
-from stream.labels import METHODS_BEST_FIRST, quantity_label
-from tunnelwatch.results.figures import with_margin
+from ingest.quantities import quantity_named
+from stream.labels import METHODS_BEST_FIRST
+from tunnelwatch.results.figures import as_displayed, with_margin
 
 if TYPE_CHECKING:
     from tunnelwatch.results.tables import Results
@@ -48,10 +49,7 @@ def show_results(results: "Results", files: list[Path]) -> None:
             best = split.dropna(subset="value").iloc[0]["method"]
             console.print(_class_table(split[split["method"] == best]))
     if len(results.summary):
-        console.print(
-            "Factors are mg/km per vehicle, or g per kg of fuel; fractions are by volume; ± is the 95 % interval.",
-            style="dim",
-        )
+        console.print("Factors are per vehicle; fractions are by volume; ± is the 95 % interval.", style="dim")
     if results.organics is not None:
         console.print(_organics_table(results.organics))
     for simulated in (each for each in results.sites if each.simulated):
@@ -67,22 +65,27 @@ def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
     if (summary.dropna(subset="value")["method"] == "transit").any():
         summary = summary[summary["method"] != "oxidant_slope"]  # the method for sites with no air flow
     methods = [each for each in METHODS_BEST_FIRST if (summary["method"] == each).any()]
-    table = plain_table("Fleet", [*methods, "hours"], title)
+    table = plain_table("Fleet", ["unit", *methods, "hours"], title)
     for quantity, rows in summary.groupby("quantity", sort=False):
-        by_method = {row["method"]: with_margin(row) for row in rows.to_dict("records")}
+        by_method = {row["method"]: with_margin(as_displayed(row)) for row in rows.to_dict("records")}
         table.add_row(
-            quantity_label(str(quantity)), *(by_method.get(each, "") for each in methods), str(rows["hours"].max())
+            *_heading(str(quantity)), *(by_method.get(each, "") for each in methods), str(rows["hours"].max())
         )
     return table
 
 
 def _class_table(classes: pd.DataFrame) -> Table:
-    table = plain_table(f"By class ({', '.join(classes['method'].unique())})", ["HDDV", "others", "HDDVs emit"])
+    table = plain_table(f"By class ({', '.join(classes['method'].unique())})", ["unit", "HDDV", "others", "HDDVs emit"])
     for quantity, rows in classes.groupby("quantity", sort=False):
-        hddv, others = rows.to_dict("records")
+        hddv, others = map(as_displayed, rows.to_dict("records"))
         share = "" if math.isnan(hddv["emission_share"]) else f"{100 * hddv['emission_share']:.0f} %"
-        table.add_row(quantity_label(str(quantity)), with_margin(hddv), with_margin(others), share)
+        table.add_row(*_heading(str(quantity)), with_margin(hddv), with_margin(others), share)
     return table
+
+
+def _heading(name: str) -> tuple[str, str]:
+    quantity = quantity_named(name)
+    return quantity.label, quantity.display.unit
 
 
 def _organics_table(organics: pd.DataFrame) -> Table:

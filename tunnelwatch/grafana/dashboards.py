@@ -1,5 +1,8 @@
 """The four dashboards. Queries of values ask for `ok`: a server that cannot delete keeps withdrawn ones."""
 
+from collections.abc import Iterator
+from decimal import Decimal
+from string import ascii_uppercase
 from typing import Any
 
 from grafana_foundation_sdk.builders import dashboard, stat, table, timeseries
@@ -11,6 +14,7 @@ from grafana_foundation_sdk.models.dashboard import (
     VariableRefresh,
 )
 
+from ingest.quantities import Display, quantity_named
 from stream.labels import METHODS_BEST_FIRST, quantity_label
 from tunnelwatch.grafana.queries import SOURCE, as_json, influxql
 
@@ -18,7 +22,9 @@ TAG = "tunnelwatch"
 _SITE = '"site" =~ /^$site$/'
 _RESULT = f'{_SITE} AND "segment" =~ /^$segment$/ AND "method" =~ /^$method$/'
 _CHOSEN = '"quantity" =~ /^$quantity$/'
-_FACTOR, _FRACTION = "suffix: mg/km", "percentunit"
+_FRACTION = "percentunit"
+_CHOICES = ("nox", "no", "no2", "co", "co2", "pm25", "pm10", "pn", "fuel")
+_BAND = ("value", "low", "high")
 _HOUR_MS = 3_600_000
 
 
@@ -29,24 +35,19 @@ def dashboards() -> dict[str, dict[str, Any]]:
 
 def _live() -> dashboard.Dashboard:
     board = _for_one_site("live", "Live tunnel", "now-24h")
-    for quantity, unit in (
-        ("nox", _FACTOR),
-        ("no2", _FACTOR),
-        ("co", _FACTOR),
-        ("pm25", _FACTOR),
-        ("f_no2", _FRACTION),
-    ):
+    for quantity in ("nox", "no2", "co", "pm25", "f_no2"):
+        display = quantity_named(quantity).display
         # Its own short period, so that a value that has stopped coming is not shown as current.
         query = (
-            f"""SELECT last("value") FROM "rolling" WHERE {_RESULT} AND "quantity" = '{quantity}' """
-            """AND "ok" = true AND $timeFilter"""
+            f"""SELECT last("value"){_times(display)} FROM "rolling" WHERE {_RESULT} """
+            f"""AND "quantity" = '{quantity}' AND "ok" = true AND $timeFilter"""
         )
-        board.with_panel(_stat(quantity_label(quantity), query, unit).time_from("15m"))
+        board.with_panel(_stat(quantity_label(quantity), query, _unit(display)).time_from("15m"))
     air = f"""SELECT last("velocity_ms") FROM "readings" WHERE {_SITE} AND "station" = 'flow' AND $timeFilter"""
     board.with_panel(_stat("Air speed", air, "velocityms").time_from("15m"))
-    board.with_panel(_banded("$quantity, last 60 minutes", "rolling", _CHOSEN, _FACTOR))
-    board.with_panel(_banded("$quantity by hour", "hourly", _CHOSEN, _FACTOR))
-    board.with_panel(_banded(quantity_label("f_no2"), "hourly", """"quantity" = 'f_no2'""", _FRACTION))
+    board.with_panel(_banded("$quantity, last 60 minutes", "rolling"))
+    board.with_panel(_banded("$quantity by hour", "hourly"))
+    board.with_panel(_banded(quantity_label("f_no2"), "hourly", quantity="f_no2"))
     for title, field, unit in (
         ("NOx", "nox_ppb", "conppb"),
         ("CO", "co_ppm", "ppm"),
@@ -77,17 +78,18 @@ def _fleet() -> dashboard.Dashboard:
         )
     )
     for name, label in (("hddv", "HDDVs"), ("non_hddv", "other vehicles")):
-        where = f"""{_CHOSEN} AND "split" = 'hddv' AND "class" = '{name}' AND "period" = 'recent'"""
-        board.with_panel(_banded(f"$quantity of {label}, recent fit", "classes", where, _FACTOR))
+        where = f""" AND "split" = 'hddv' AND "class" = '{name}' AND "period" = 'recent'"""
+        board.with_panel(_banded(f"$quantity of {label}, recent fit", "classes", where))
     classes = f"""FROM "classes" WHERE {_RESULT} AND "period" = 'all' AND "ok" = true AND $timeFilter"""
     shares = f"""SELECT "emission_share" {classes} AND "split" = 'hddv' AND "class" = 'hddv' GROUP BY "quantity\""""
     board.with_panel(_chart("HDDV share of emissions", shares, _FRACTION, "$tag_quantity"))
-    latest = ", ".join(
-        f'last("{each}") AS "{each}"' for each in ("value", "low", "high", "traffic_share", "emission_share")
-    )
-    return board.with_panel(
-        _table("$quantity by class, mg/km", f'SELECT {latest} {classes} AND {_CHOSEN} GROUP BY "split", "class"')
-    )
+    by_class = table.Panel().title("$quantity by class").datasource(SOURCE).span(12).height(9)
+    for ref, display, chosen in _by_display():
+        factors = [f'last("{each}"){_times(display)} AS "{each}, {display.unit}"' for each in _BAND]
+        latest = ", ".join([*factors, *(f'last("{each}") AS "{each}"' for each in ("traffic_share", "emission_share"))])
+        query = f'SELECT {latest} {classes} AND {chosen} GROUP BY "split", "class"'
+        by_class.with_target(influxql(query, ref=ref, layout="table"))
+    return board.with_panel(by_class)
 
 
 def _quality() -> dashboard.Dashboard:
@@ -112,11 +114,8 @@ def _quality() -> dashboard.Dashboard:
 
 def _sites() -> dashboard.Dashboard:
     board = _dashboard("sites", "All sites", "now-24h").with_variable(_quantity()).with_variable(_method())
-    hourly = (
-        f'SELECT "value" FROM "hourly" WHERE {_CHOSEN} AND "method" =~ /^$method$/ AND "ok" = true '
-        'AND $timeFilter GROUP BY "site", "segment"'
-    )
-    board.with_panel(_chart("$quantity by hour", hourly, _FACTOR, "$tag_site $tag_segment").span(24))
+    rest = ' AND "method" =~ /^$method$/ AND "ok" = true AND $timeFilter GROUP BY "site", "segment"'
+    board.with_panel(_results("$quantity by hour", ("value",), "hourly", rest, "$tag_site $tag_segment").span(24))
     health = (
         'SELECT last("open_alerts") AS "open", last("critical_alerts") AS "critical" FROM "health" '
         'WHERE $timeFilter GROUP BY "site"'
@@ -170,7 +169,7 @@ def _choice(name: str, options: tuple[str, ...]) -> dashboard.CustomVariable:
 
 
 def _quantity() -> dashboard.CustomVariable:
-    return _choice("quantity", ("nox", "no", "no2", "co", "co2", "pm25", "pm10"))
+    return _choice("quantity", _CHOICES)
 
 
 def _method() -> dashboard.CustomVariable:
@@ -194,17 +193,54 @@ def _table(title: str, query: str) -> table.Panel:
     return table.Panel().title(title).datasource(SOURCE).with_target(influxql(query, layout="table")).span(12).height(9)
 
 
+def _empty_chart(title: str) -> timeseries.Panel:
+    panel = timeseries.Panel().title(title).datasource(SOURCE)
+    return panel.insert_nulls(1.5 * _HOUR_MS).span(12).height(9)  # a gap is drawn as a gap
+
+
 def _chart(title: str, query: str, unit: str, alias: str) -> timeseries.Panel:
-    panel = timeseries.Panel().title(title).datasource(SOURCE).with_target(influxql(query, alias=alias))
-    return panel.unit(unit).insert_nulls(1.5 * _HOUR_MS).span(12).height(9)  # a gap is drawn as a gap
+    return _empty_chart(title).with_target(influxql(query, alias=alias)).unit(unit)
 
 
-def _banded(title: str, measurement: str, where: str, unit: str) -> timeseries.Panel:
-    query = (
-        f'SELECT "value", "low", "high" FROM "{measurement}" WHERE {_RESULT} AND {where} '
-        'AND "ok" = true AND $timeFilter'
-    )
-    panel = _chart(title, query, unit, "$col").description("The band is the 95 % interval.")
+def _unit(display: Display) -> str:
+    return f"suffix: {display.unit}"
+
+
+def _times(display: Display) -> str:
+    """InfluxQL reads no exponents, so the scale is written out."""
+    return "" if display.scale == 1 else f" * {Decimal(str(display.scale)):f}"
+
+
+def _by_display(quantity: str = "") -> Iterator[tuple[str, Display, str]]:
+    """For each unit that the quantity, or else the chosen one, may have: a query's name, its display and its condition.
+
+    A panel's unit cannot follow a variable. So it has a query for each unit, of which only one finds anything.
+    """
+    if quantity:
+        yield "A", quantity_named(quantity).display, f""""quantity" = '{quantity}'"""
+        return
+    for ref, display in zip(
+        ascii_uppercase, dict.fromkeys(quantity_named(each).display for each in _CHOICES), strict=False
+    ):
+        names = "|".join(each for each in _CHOICES if quantity_named(each).display == display)
+        yield ref, display, f'{_CHOSEN} AND "quantity" =~ /^({names})$/'
+
+
+def _results(
+    title: str, fields: tuple[str, ...], measurement: str, rest: str, alias: str, quantity: str = ""
+) -> timeseries.Panel:
+    """A chart of results in the unit in which people read them. `rest` follows the condition on the quantity."""
+    panel = _empty_chart(title)
+    for ref, display, chosen in _by_display(quantity):
+        columns = ", ".join(f'"{each}"{_times(display)} AS "{each}"' for each in fields)
+        panel.with_target(influxql(f'SELECT {columns} FROM "{measurement}" WHERE {chosen}{rest}', ref=ref, alias=alias))
+        panel.override_by_query(ref, [DynamicConfigValue(id_val="unit", value=_unit(display))])
+    return panel
+
+
+def _banded(title: str, measurement: str, where: str = "", quantity: str = "") -> timeseries.Panel:
+    rest = f'{where} AND {_RESULT} AND "ok" = true AND $timeFilter'
+    panel = _results(title, _BAND, measurement, rest, "$col", quantity).description("The band is the 95 % interval.")
     edge = {"custom.lineWidth": 0, "custom.showPoints": "never", "color": {"mode": "fixed", "fixedColor": "blue"}}
     styles = {
         "value": {"color": edge["color"]},

@@ -14,22 +14,23 @@ import pandas as pd
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from stream.labels import UNIT_LABELS, feed_label, field_order, quantity_label
+from ingest.quantities import FIELD_UNITS, quantity_named
+from stream.labels import feed_label, field_order, quantity_label
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cells import columns, rows
-from tunnelwatch.results.figures import with_margin
+from tunnelwatch.results.figures import as_displayed, with_margin
 from tunnelwatch.results.files import significant
 from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Results
 from tunnelwatch.screen import PLOTLY, STATIC
 from tunnelwatch.screen.history import history
+from tunnelwatch.screen.models import described
 from tunnelwatch.screen.organics import headlines
 
 _HERE = Path(__file__).parent
 _TRACED = ("quantity", "method", "value", "low", "high", "vehicles", "hddv_share")
-_CHARTED = re.compile(r"(?!nox_mass_sum$|fuel$|f_no2|.*_per_fuel$)")
 
 
 def render(template: str, **content: Any) -> str:
@@ -38,6 +39,7 @@ def render(template: str, **content: Any) -> str:
     )
     environment.filters |= {
         "figure": with_margin,
+        "displayed": as_displayed,
         "label": quantity_label,
         "local": lambda moment: moment.tz_convert(content["site"].timezone).strftime("%Y-%m-%d %H:%M"),
     }
@@ -63,7 +65,8 @@ def report_html(site: Site, results: Results) -> str:
     def segment(name: str) -> dict[str, Any]:
         totals, hourly = [each[each["segment"] == name] for each in (summary, classes, profiles)], results.hourly
         valued = totals[0].dropna(subset="value")["quantity"]
-        wanted = (hourly["segment"] == name) & hourly["quantity"].isin(valued[~valued.str.endswith("_per_fuel")])
+        by_hour = [each for each in valued if quantity_named(each).kind != "per_fuel"]
+        wanted = (hourly["segment"] == name) & hourly["quantity"].isin(by_hour)
         return _segment(name, charted(hourly, wanted, *_TRACED), *totals)
 
     span = results.span(site.id)
@@ -107,15 +110,15 @@ def _segment(
     slope_first = (valued["note"] != "") & (valued["method"] == "oxidant_slope")  # where the ratio disagrees with it
     best = pd.concat([valued[slope_first], valued]).drop_duplicates("quantity").sort_index()
     classes = classes.merge(best[["quantity", "method"]])
-    results = [row | {"label": quantity_label(row["quantity"])} for row in rows(best)]
-    factors = [each for each in results if _CHARTED.match(each["quantity"])]
+    results = [row | described(row["quantity"]) for row in rows(best)]
+    factors = [each for each in results if each["major"] and each["kind"] == "factor"]
     charted = classes[classes["quantity"].isin([each["quantity"] for each in factors])]
     return {
         "name": name,
-        "summary": rows(summary),
-        "classes": rows(charted),
+        "summary": [*map(as_displayed, rows(summary))],
+        "classes": [*map(as_displayed, rows(charted))],
         "factors": factors,
-        "fractions": any(each["quantity"].startswith("f_no2") and each["mean"] is not None for each in results),
+        "fractions": any(each["kind"] == "fraction" and each["mean"] is not None for each in results),
         "charts": {
             "results": results,
             "history": msgspec.Raw(history(hourly, profiles).model_dump_json()),  # text takes less memory
@@ -157,7 +160,7 @@ def _concentrations(table: pd.DataFrame) -> list[dict[str, Any]]:
     for field in sorted(table["field"].unique(), key=field_order):
         by_station = table[table["field"] == field].pivot(index="time", columns="station", values="value")
         quantity, _, unit = field.rpartition("_")
-        title = f"{'Air speed' if unit == 'ms' else quantity_label(quantity)}, {UNIT_LABELS[unit]}"
+        title = f"{'Air speed' if unit == 'ms' else quantity_label(quantity)}, {FIELD_UNITS[unit].label}"
         time_ms = hours.to_numpy("datetime64[ms]").astype(np.int64).tolist()
         charts.append({"title": title, "time_ms": time_ms, "stations": columns(by_station.reindex(hours))})
     return charts

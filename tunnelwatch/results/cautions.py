@@ -6,14 +6,14 @@ import pandas as pd
 
 from ingest.config.site import Site
 from stream.alerts.trends import SHOWN_BY_OTHERS
-from stream.labels import quantity_label
+from stream.labels import increment_unit_label, quantity_label
 from stream.trackers.bundle import Totals
 from tunnelwatch.results.cells import rows
 
 _DISAGREEMENT = 0.05  # in f_no2
 _FUEL_G_KM = {"ldv": (20, 150), "hdv": (100, 700)}  # from a thrifty downhill to a laden uphill
 _DISAGREE = (
-    "The ratio of increments ({ratio:.3f}) and the oxidant slope ({slope:.3f}) disagree. An offset between the "
+    "The ratio of increments ({ratio:.1%}) and the oxidant slope ({slope:.1%}) disagree. An offset between the "
     "analysers, or different background air, spoils the ratio but not the slope."
 )
 _FUEL = (
@@ -21,7 +21,7 @@ _FUEL = (
     "CO₂ analysers, and then the flowmeter, area_m2 and the vehicle count, on which every factor per km depends."
 )
 _OFFSET = (
-    "There is an offset in {label}: whatever the traffic, '{end}' reads {value:+,.1f} µg/m³ against '{start}', in "
+    "There is an offset in {label}: whatever the traffic, '{end}' reads {value:+,.1f} {unit} against '{start}', in "
     "a mean increment of {mean_increment:,.1f}. Fleet factors include it. Compare the analysers, and add a correction."
 )
 Caution = tuple[str, str, str]  # segment, quantity, text
@@ -70,8 +70,6 @@ def _on_fuel(segment: str, fuel_g_km: float, heavy: float | None) -> Iterator[Ca
 def _on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
     for row in (each for each in rows(offsets) if each["detected"] and each["quantity"] not in SHOWN_BY_OTHERS):
         segment, label = site.segments[row["segment"]], quantity_label(row["quantity"])
-        yield (
-            row["segment"],
-            row["quantity"],
-            _OFFSET.format_map(row | {"label": label, "start": segment.start, "end": segment.end}),
-        )
+        words = {"label": label, "unit": increment_unit_label(row["quantity"])}
+        text = _OFFSET.format_map(row | words | {"start": segment.start, "end": segment.end})
+        yield row["segment"], row["quantity"], text

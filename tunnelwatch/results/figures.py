@@ -6,6 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from ingest.quantities import quantity_named
+
+_IN_THE_RESULTS_UNIT = ("value", "low", "high", "mean", "sd")
+
+
+def as_displayed(row: Mapping[Any, Any], columns: tuple[str, ...] = _IN_THE_RESULTS_UNIT) -> dict[str, Any]:
+    """A result's row, with these columns and its `unit` as people read its quantity."""
+    display = quantity_named(row["quantity"]).display
+    scaled = {name: row[name] * display.scale for name in columns if row.get(name) is not None}
+    return {**row, **scaled, "unit": display.unit}
+
 
 def with_margin(row: Mapping[Any, Any], column: str = "value") -> str:
     """Three significant digits at least, and enough for the interval to show. An empty value gives its flag."""

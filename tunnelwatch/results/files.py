@@ -119,5 +119,5 @@ def no_formula(text: str) -> str:
 def significant(values: Floats, digits: int = 9) -> Floats:
     """Rounded, so that the last bits of arithmetic done in another order do not show."""
     places = digits - 1 - np.floor(np.log10(np.fmax(abs(values), 1e-300)))
-    scale = _POWERS_OF_TEN[places.clip(0, 15).astype(np.intp)]
-    return np.asarray(np.round(values * scale) / scale + 0.0)
+    up, down = (_POWERS_OF_TEN[each.clip(0, 15).astype(np.intp)] for each in (places, -places))
+    return np.asarray(np.round(values * up / down) * down / up + 0.0)

@@ -7,7 +7,8 @@ import pandas as pd
 from ingest.config.site import Segment, Site
 from ingest.errors import suggest
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, PPB_PER_UNIT, TRAFFIC, VEHICLE, concentration
+from ingest.fields import FLOW, TRAFFIC, VEHICLE, concentration
+from ingest.quantities import BY_MASS, PPB_PER_UNIT, quantity_named
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.hours import CAMERA
 from stream.organics.analysis import Organics
@@ -83,6 +84,8 @@ def _on_segment(site: Site, name: str, segment: Segment, fields: Fields) -> Iter
             yield "Transit assumes that vehicles are counted halfway along each segment: set camera_position_m."
     if segment.tracer and segment.tracer.pollutant not in start & end:
         yield f"No tracer factors for '{name}': both its stations must measure '{segment.tracer.pollutant}'."
+    if segment.tracer and quantity_named(segment.tracer.pollutant).measure is not BY_MASS:
+        yield f"No tracer factors for '{name}': '{segment.tracer.pollutant}' has no factor in mg/km. Choose a gas."
     if start and end and start != end:
         yield f"No result in '{name}' for {', '.join(sorted(start ^ end))}: only one of its stations measures that."
 
@@ -116,6 +119,13 @@ def _on_fleet(site: Site, fields: Fields, fleet: pd.DataFrame) -> list[str]:
     counted = {field for feed, field in fields if feed == TRAFFIC and field.startswith("count_")}
     notes = [
         f"'{field}' counts no class of any split. {suggest(field, classes)}" for field in sorted(counted - set(classes))
+    ]
+    notes += [
+        f"fixed_mg_km of '{label}' is not used for '{quantity}', which has no factor in mg/km. Take it out."
+        for split in site.splits.values()
+        for label, each in split.items()
+        for quantity in each.fixed_mg_km
+        if quantity_named(quantity).measure is not BY_MASS
     ]
     unidentified = fleet.loc[
         (fleet["split"] == CAMERA) & (fleet["class"] == "unidentified") & (fleet["hour_of_day"] == "all"), "share"

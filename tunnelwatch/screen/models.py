@@ -1,8 +1,10 @@
 """The shapes of the JSON API. Times are milliseconds since 1970 UTC; a missing number is null."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
+
+from ingest.quantities import quantity_named
 
 Number = float | None
 FeedState = Literal["ok", "silent", "waiting", "rejecting"]
@@ -15,10 +17,36 @@ class Figure(BaseModel):
     flag: str
 
 
-class Result(BaseModel):
+class Display(BaseModel):
+    """People read `scale` times a value, in `unit`."""
+
+    unit: str
+    scale: float
+
+
+class Described(BaseModel):
+    """What a page needs to know of a quantity."""
+
+    label: str
+    kind: Literal["factor", "per_fuel", "fraction"]
+    major: bool  # whether it gets a tile and charts
+    display: Display
+
+
+def described(name: str) -> dict[str, Any]:
+    """The fields of `Described`, from the table of quantities."""
+    quantity = quantity_named(name)
+    return {
+        "label": quantity.label,
+        "kind": quantity.kind,
+        "major": quantity.major,
+        "display": quantity.display._asdict(),
+    }
+
+
+class Result(Described):
     segment: str
     quantity: str
-    label: str
     method: str
     unit: str
     current: Figure
@@ -43,6 +71,7 @@ class Level(BaseModel):
     field: str
     label: str
     unit: str
+    decimals: int  # the most that are worth showing
     value: Number
 
 
@@ -71,7 +100,7 @@ class Suspect(BaseModel):
     id: str
     time_ms: int
     kind: str
-    step_ugm3: float
+    step_ugm3: float  # in 1/cm³ for particle number
 
 
 class Alert(BaseModel):

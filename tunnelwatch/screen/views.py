@@ -12,10 +12,11 @@ from ingest.config.site import Site
 from ingest.feeds import file_stems, station_feed
 from ingest.fields import FLOW, SAMPLES, VEHICLE
 from ingest.mqtt.messages import UNKNOWN_FEED
+from ingest.quantities import FIELD_UNITS
 from stream.clock import allowed_silence_ms
-from stream.labels import UNIT_LABELS, feed_label, field_order, in_reading_order, quantity_label
+from stream.labels import feed_label, field_order, in_reading_order, quantity_label
 from stream.live.updates import Current, Present, Standing
-from stream.methods.outcome import FACTOR_UNIT, Key
+from stream.methods.outcome import Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from tunnelwatch.results.alerts import KIND_LABELS
@@ -48,7 +49,7 @@ def campaign_of(standing: Standing) -> Campaign:
     for row in rows(in_reading_order(standing.site, standing.totals.summary)):
         key = Key(*(sys.intern(row[name]) for name in Key._fields))
         in_doubt = key[:2] in doubted and key.method != "oxidant_slope"
-        in_doubt |= key.unit == FACTOR_UNIT and (key.segment, "fuel") in doubted
+        in_doubt |= key.is_factor and (key.segment, "fuel") in doubted
         found[key] = row["value"], row["low"], row["high"], row["flag"], in_doubt
     return found
 
@@ -141,16 +142,15 @@ def alert(entry: Entry, clock_ms: int | None) -> models.Alert:
 
 def _level(field: str, value: float | None) -> models.Level:
     quantity, _, unit = field.rpartition("_")
-    return models.Level(
-        field=field, label=quantity_label(quantity).partition(" (")[0], unit=UNIT_LABELS[unit], value=value
-    )
+    label, shown = quantity_label(quantity).partition(" (")[0], FIELD_UNITS[unit]
+    return models.Level(field=field, label=label, unit=shown.label, decimals=shown.decimals, value=value)
 
 
 def _result(key: Key, seen: Seen) -> models.Result:
     (value, low, high, flag, doubted), now = seen.campaign[key], seen.present.current.get(key, Current())
     return models.Result(
         **key._asdict(),
-        label=quantity_label(key.quantity),
+        **models.described(key.quantity),
         unit=key.unit,
         current=models.Figure(value=now.value, low=now.low, high=now.high, flag=now.flag),
         period=now.period,

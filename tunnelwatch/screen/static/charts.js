@@ -1,8 +1,8 @@
-import { display, localTime, scaled } from "./format.js";
+import { localTime, scaled } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;"); // Plotly reads labels as markup
-const inUnit = (curve, result) => ["value", "low", "high"].map((part) => curve[part].map((value) => scaled(value, display(result).scale)));
+const inUnit = (curve, result) => ["value", "low", "high"].map((part) => curve[part].map((value) => scaled(value, result.display.scale)));
 const MOST_POINTS = 2500;
 const STYLES = [["accent", "solid", 2.5], ["second", "dot", 1.5], ["good", "dash", 1.5], ["quiet", "dashdot", 1.5]];
 
@@ -64,7 +64,7 @@ export function comparedLines(history, result) {
 }
 
 export function fractionLines(history, results) {
-  return results.filter((result) => result.quantity.startsWith("f_no2"))
+  return results.filter((result) => result.kind === "fraction")
     .map((result) => ({ trace: curveOf(history.traces, result), result, name: result.quantity === "f_no2" ? "primary" : "apparent" }))
     .filter((each) => each.trace);
 }
@@ -97,7 +97,7 @@ export function drawHistory(node, history, lines, timezone, alerts = []) {
     });
   }
   const xaxis = { type: "date", range: [x[0], x.at(-1)], tickformatstops: [{ dtickrange: [null, 43200001], value: "%H:%M\n%-d %b" }, { dtickrange: [43200001, null], value: "%-d %b" }] };
-  draw(node, traces, { xaxis, unit: lines.length ? display(lines[0].result).unit : "" });
+  draw(node, traces, { xaxis, unit: lines.length ? lines[0].result.display.unit : "" });
 }
 
 export function drawLevels(node, { time_ms, stations }, timezone) {
@@ -112,7 +112,7 @@ export function drawProfile(node, curve, result, shares = []) {
   const [y, low, high] = curve ? inUnit(curve, result) : [[], [], []];
   const floored = low.map((each, hour) => (each != null && y[hour] > 0 ? Math.max(each, 0) : each)); // keeps the two zeros level
   const traces = [band(x, floored, high), line(x, y, "factor")];
-  const layout = { xaxis: { dtick: 6, ticksuffix: ":00", range: [0, 23] }, unit: result && display(result).unit };
+  const layout = { xaxis: { dtick: 6, ticksuffix: ":00", range: [0, 23] }, unit: result && result.display.unit };
   if (shares.some(Boolean)) {
     traces.push({ ...line(x, shares.map((share) => scaled(share, 100)), "HDDV share", 1), yaxis: "y2" });
     layout.yaxis2 = { overlaying: "y", side: "right", rangemode: "tozero", showgrid: false, zeroline: false, ticksuffix: " %", tickmode: "auto", automargin: true, fixedrange: true };
@@ -139,7 +139,7 @@ export function drawRegression(node, history, result, [hddv, others]) {
     const along = shares.map((p) => 100 * p);
     traces.push(band(along, low, high), { ...line(along, y, "fit"), hoverinfo: "skip" });
   }
-  draw(node, traces, { hovermode: "closest", xaxis: { rangemode: "tozero", title: { text: "HDDV share, %", standoff: 4 } }, unit: result && display(result).unit });
+  draw(node, traces, { hovermode: "closest", xaxis: { rangemode: "tozero", title: { text: "HDDV share, %", standoff: 4 } }, unit: result && result.display.unit });
 }
 
 const errorBars = (value, high) => ({ array: value.map((each, place) => (high[place] ?? each) - each), color: colour("quiet"), thickness: 1, width: 0 });

@@ -1,19 +1,13 @@
 export const NO_VALUE = "–";
 
 // Three significant digits of `like`, so that a value and its interval end at the same place.
-export function number(value, like = value) {
+export function number(value, like = value, mostDecimals = 6) {
   if (value == null) return NO_VALUE;
-  const decimals = Math.min(6, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(like) || 1))));
+  const decimals = Math.min(mostDecimals, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(like) || 1))));
   return value.toLocaleString("en", { signDisplay: "negative", minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 }
 
 export const percent = (share, decimals = 1) => (share == null ? NO_VALUE : `${(100 * share).toFixed(decimals)} %`);
-
-// How a result is shown: a multiplier, and the unit that goes with it.
-export function display({ quantity, unit }) {
-  if (unit !== "mg/km") return { scale: 100, unit: "% of NOx" };
-  return quantity === "co2" ? { scale: 0.001, unit: "g/km" } : { scale: 1, unit };
-}
 
 export const scaled = (value, scale) => (value == null ? null : value * scale);
 

@@ -1,12 +1,10 @@
 // Which of a site's results to show, and one of them as a large figure.
 
 import { element } from "./dom.js";
-import { display, number, scaled } from "./format.js";
-
-const MINOR = /^(nox_mass_sum|f_no2_apparent|fuel|.*_per_fuel)$/;
+import { number, scaled } from "./format.js";
 
 export const quiet = (text) => element("span", { class: "quiet" }, text);
-export const isMajor = (result) => !MINOR.test(result.quantity);
+export const isMajor = (result) => result.major;
 
 // Methods come best first. The slope stands in only where nothing else has a value that can be trusted.
 export function headlines(site, segment) {
@@ -20,7 +18,7 @@ export function headlines(site, segment) {
 }
 
 export function figureParts(result, shown = result.current, reason = shown.flag) {
-  const { scale, unit } = display(result);
+  const { scale, unit } = result.display;
   const [value, low, high] = [shown.value, shown.low, shown.high].map((each) => scaled(each, scale));
   const range = low == null ? "" : ` · ${number(low, value)} to ${number(high, value)}`;
   return [

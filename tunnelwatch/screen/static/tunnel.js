@@ -41,6 +41,6 @@ export function drawTunnel(node, site, segment) {
     shape("rect", { class: "span", x: Math.min(...ends), y: ROOF + 1, width: Math.max(...ends) - Math.min(...ends), height: ROAD - ROOF - 2 }),
     ...arrows, ...probes);
   const rows = stations[0].levels.map((level, place) =>
-    [element("td", {}, `${level.label} `, quiet(level.unit)), ...stations.map((station) => number(station.levels[place].value, Math.max(Math.abs(station.levels[place].value), level.unit === "ppm" ? 0.1 : 10)))]);
+    [element("td", {}, `${level.label} `, quiet(level.unit)), ...stations.map((station) => number(station.levels[place].value, undefined, level.decimals))]);
   fill(node, drawing, table(["", ...stations.map((station) => station.name)], rows));
 }
