@@ -4,10 +4,15 @@
 - The plain functions that it calls are compiled with it. They loop over single values: array expressions take
   several times as long to compile. Numba cannot always follow `:=`.
 - Dividing by zero gives an infinity or NaN, and indices are not checked. NUMBA_BOUNDSCHECK=1 checks them.
+- With NUMBA_DISABLE_JIT=1 nothing is compiled and numba is not imported, so a debugger can step through the loops.
+
+No other module uses numba. This one needs its event API, which alone tells that compiling has begun, and which is
+documented for numba's developers only. So pyproject.toml bounds numba's version on both sides.
 """
 
 import hashlib
 import inspect
+import os
 from collections.abc import Callable
 from enum import Enum
 from functools import wraps
@@ -19,15 +24,16 @@ import numpy as np
 P = ParamSpec("P")
 R = TypeVar("R")
 # Sums may be reordered, which lets them use vector instructions. NaN keeps its meaning.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
-_MAKERS = {"empty", "zeros", "full"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _parts: set[Callable[..., Any]] = set()
 _to_tell: list[Callable[[str], object]] = []
 _lock = Lock()
 
 
 def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """It is compiled at its first call on a machine, and numba is imported only then."""
+    """The function is compiled at its first call on a machine, and numba is imported only then."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        return np.errstate(divide="ignore", invalid="ignore")(function)
     machine_code: list[Callable[..., R]] = []
 
     @wraps(function)
@@ -47,7 +53,7 @@ def announce_compiling(tell: Callable[[str], object]) -> None:
 
 
 def _usual(arguments: tuple[object, ...]) -> list[object]:
-    """Any other layout of an array would be compiled anew."""
+    """The arguments with each array contiguous and writable, since any other layout would be compiled anew."""
     return [each.copy() if type(each) is np.ndarray and not each.flags.carray else each for each in arguments]
 
 
@@ -68,16 +74,13 @@ def _first_call(dispatcher: Callable[..., R], *arguments: object, **keywords: ob
 
 def _dispatcher(function: Callable[..., R]) -> Callable[..., R]:
     import numba
-    from numba.core import config
     from numba.extending import register_jitable
 
     for part in _parts_of(function) - _parts:
-        # Counting references costs more than a short loop, and only what makes arrays has to.
-        makes_arrays = any(_MAKERS & set(each.__code__.co_names) for each in (part, *_parts_of(part)))
-        register_jitable(**_OPTIONS, _nrt=makes_arrays, forceinline=not makes_arrays, no_cpython_wrapper=True)(part)
+        register_jitable(**_OPTIONS, forceinline=True)(part)
         _parts.add(part)
     # Numba would go on using its cache after a change in another file, so the name tells all that went into it.
-    made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(config)["BOUNDSCHECK"]]
+    made_of = [inspect.getsource(_dispatcher), sorted(_OPTIONS["fastmath"]), vars(numba.config)["BOUNDSCHECK"]]
     made_of += [_meaning(function), *((name, _meaning(each)) for name, each in _used_by(function, {}).items())]
     function.__qualname__ += "_" + hashlib.sha256(repr(made_of).encode()).hexdigest()[:12]
     try:
@@ -92,7 +95,7 @@ def _parts_of(function: Callable[..., Any]) -> set[Callable[..., Any]]:
 
 
 def _used_by(function: Callable[..., Any], found: dict[str, Any]) -> dict[str, Any]:
-    """The globals that it names, and those that they name."""
+    """The globals that the function names, and those that they name in turn."""
     for name in function.__code__.co_names:
         if name in function.__globals__ and (full_name := f"{function.__module__}.{name}") not in found:
             found[full_name] = each = function.__globals__[name]

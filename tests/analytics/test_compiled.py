@@ -1,5 +1,6 @@
 """The compiled parts that stand in for a library's, against that library; and the cache of machine code."""
 
+import os
 import subprocess
 import sys
 
@@ -64,3 +65,13 @@ def test_machine_code_is_kept_until_anything_that_went_into_it_changes(tmp_path)
         return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=ROOT, text=True).split()
 
     assert [printed(3), printed(3), printed(40)] == [["compiling", "6.0"], ["6.0"], ["compiling", "80.0"]]
+
+
+def test_without_the_jit_a_function_runs_as_python_and_divides_by_zero_in_silence():
+    code = (
+        "import sys, numpy; from analytics.native.compiled import compiled\n"
+        "print(*compiled(lambda values: values / 0)(numpy.array([1.0, 0.0])), 'numba' in sys.modules)"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-W", "error", "-c", code], cwd=ROOT, env=environment, text=True)
+    assert printed.split() == ["inf", "nan", "False"]
