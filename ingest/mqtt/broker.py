@@ -1,10 +1,11 @@
 """A broker's address, and the login and certificates that go with it."""
 
+import asyncio
 import os
 import socket
 import ssl
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -63,8 +64,14 @@ class Broker:
     def __str__(self) -> str:
         return f"mqtt{'s' * self.tls}://{self.host}:{self.port}"
 
-    def client(self, session: str | None = None) -> aiomqtt.Client:
-        """A client that the broker remembers under `session`, or else a passing one."""
+    def client(
+        self, session: str | None = None, incoming: asyncio.Queue[aiomqtt.Message] | None = None
+    ) -> aiomqtt.Client:
+        """A client that the broker remembers under `session`, or else a passing one.
+
+        The client keeps the messages that it receives in `incoming`, if that is given.
+        """
+        make_queue: Any = None if incoming is None else lambda maxsize: incoming
         try:
             tls_context = _tls_context() if self.tls else None  # read each time, since certificates are renewed
         except InputError as error:
@@ -75,6 +82,7 @@ class Broker:
             username=self.username,
             password=self.password,
             identifier=session,
+            queue_type=make_queue,
             protocol=aiomqtt.ProtocolVersion.V5 if self.version_5 else aiomqtt.ProtocolVersion.V311,
             clean_session=None if self.version_5 else session is None,
             **({"clean_start": session is None, "properties": _lasting(session)} if self.version_5 else {}),  # type: ignore[arg-type]

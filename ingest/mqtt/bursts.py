@@ -1,52 +1,41 @@
-"""aiomqtt goes round the event loop for each packet that it reads, and wakes the broker for each that it writes."""
+"""Reading and writing many packets at a time.
+
+By itself, aiomqtt goes round the event loop for each packet that it reads, and wakes the broker for each that it
+writes. This module wraps the two public calls by which any event loop drives a paho client.
+"""
 
 import socket
 from contextlib import suppress
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.enums import MQTTErrorCode
+
+from ingest.mqtt.paho_access import paho_of
 
 LARGEST_BURST = 500
-_READ_AHEAD_BYTES = 16_384
 
 
 def in_bursts(client: aiomqtt.Client) -> aiomqtt.Client:
-    """It then takes all messages that have come, and sends all packets that wait, in one go."""
-    paho = client._client
-    read_one, write_all, receive = paho.loop_read, paho.loop_write, paho._sock_recv
-    ahead, full_at = bytearray(), LARGEST_BURST
+    """Make the client take the messages that have come, and send the packets that wait, in one go."""
+    paho, messages = paho_of(client), client.messages
+    read_one, write_all = paho.loop_read, paho.loop_write
 
-    def take(bufsize: int) -> bytes:
-        """paho would ask the socket three or four times for each packet."""
-        if not ahead:
-            if client._queue.qsize() >= full_at:
-                raise BlockingIOError  # or a flood would hold up all else
-            ahead.extend(receive(max(bufsize, _READ_AHEAD_BYTES)))
-        taken = bytes(ahead[:bufsize])
-        del ahead[:bufsize]
-        return taken
+    def read(max_packets: int = 1) -> MQTTErrorCode:
+        for _ in range(LARGEST_BURST):  # and no more, or a flood would hold up all else
+            waiting, code = len(messages), read_one()
+            if code or len(messages) == waiting:
+                break
+        return code
 
-    def read(max_packets: int = 1) -> Any:
-        nonlocal full_at
-        full_at = client._queue.qsize() + LARGEST_BURST
-        while True:
-            waiting, code = client._queue.qsize(), read_one()
-            # Nothing may stay in `ahead`: the socket would not wake us for it.
-            if code or not (ahead or client._queue.qsize() > waiting):
-                return code
-
-    def write() -> Any:
-        if len(paho._out_packet) < 3:
-            return write_all()
+    def write() -> MQTTErrorCode:
         _hold_back(paho.socket(), True)
         try:
             return write_all()
         finally:
             _hold_back(paho.socket(), False)
 
-    paho.loop_read, paho.loop_write, paho._sock_recv = read, write, take  # type: ignore[method-assign]
-    # aiomqtt has no callbacks by topic, and the search for them leaves a cycle for the collector with each message.
-    paho._on_message_filtered.iter_match = lambda _: ()  # type: ignore[method-assign]
+    paho.loop_read, paho.loop_write = read, write  # type: ignore[method-assign]
     return client
 
 

@@ -4,9 +4,6 @@
 - The session persists, so what was not acknowledged comes again.
 - A topic with QoS 0 is of the moment: its retained message is of some unknown time, and is passed over.
 - Each connection gets a new client: an acknowledgement must never reach a later connection.
-
-aiomqtt has no manual acknowledgement and hides whether the session lasted, so this module reaches into its
-paho client.
 """
 
 import asyncio
@@ -20,6 +17,7 @@ import aiomqtt
 
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.bursts import LARGEST_BURST
+from ingest.mqtt.paho_access import paho_of
 
 log = logging.getLogger(__name__)
 
@@ -68,8 +66,10 @@ class Subscriber:
             self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
 
     async def _receive(self) -> None:
-        client = self._broker.client(self._session)
-        client._client.manual_ack_set(True)
+        incoming = asyncio.Queue[aiomqtt.Message]()
+        client = self._broker.client(self._session, incoming)
+        paho = paho_of(client)
+        paho.manual_ack_set(True)
         self._watch_session(client)
         async with client:
             if former := [each for each in self._former_topics if each not in self._topics]:
@@ -85,11 +85,11 @@ class Subscriber:
                 # A steady trickle is gathered a little, or each message would wait for the disk by itself.
                 if len(messages) < _FEW_MESSAGES and (wait_s := gather_until_s - time.monotonic()) > 0:
                     await asyncio.sleep(wait_s)
-                # Taken straight from its queue: `anext` makes a task for each, which costs more than storing it.
-                batch = [first, *[client._queue.get_nowait() for _ in range(min(len(messages), LARGEST_BURST))]]
+                # Taken straight from the queue: `anext` makes a task for each, which costs more than storing it.
+                batch = [first, *[incoming.get_nowait() for _ in range(min(len(messages), LARGEST_BURST))]]
                 await self._commit([(each.topic.value, each.payload) for each in batch if not self._is_stale(each)])
                 for message in batch:
-                    client._client.ack(message.mid, message.qos)
+                    paho.ack(message.mid, message.qos)
                 gather_until_s = time.monotonic() + _GATHER_S if len(batch) < _FEW_MESSAGES else 0.0
                 if self._refusing:
                     log.info("The store takes messages again")
@@ -99,13 +99,16 @@ class Subscriber:
         return message.retain and any(map(message.topic.matches, self._fleeting))
 
     def _watch_session(self, client: aiomqtt.Client) -> None:
-        def on_connect(paho: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
+        paho = paho_of(client)
+        tell_aiomqtt: Any = paho.on_connect
+
+        def on_connect(caller: Any, userdata: Any, flags: Any, code: Any, properties: Any) -> None:
             if code == 0 and self._had_session and not flags.session_present:
                 self.sessions_lost += 1
                 log.error(
                     "%s has forgotten our session, and with it what was published meanwhile. Turn on its persistence.",
                     self._broker,
                 )
-            client._on_connect(paho, userdata, flags, code, properties)
+            tell_aiomqtt(caller, userdata, flags, code, properties)
 
-        client._client.on_connect = on_connect
+        paho.on_connect = on_connect

@@ -1,4 +1,4 @@
-"""Reading ahead on the broker's socket, against real Mosquitto."""
+"""Reading the broker's socket in bursts, against real Mosquitto."""
 
 import asyncio
 import random
@@ -37,4 +37,4 @@ def test_a_flood_is_taken_in_bursts(tmp_path, started):
     payloads = [b"%100d" % each for each in range(5000)]
     found, largest = received(started(Mosquitto(tmp_path, UNLIMITED)), payloads)
     assert found == payloads
-    assert 100 < largest <= 500 + 16_384 // 100
+    assert 100 < largest <= 500

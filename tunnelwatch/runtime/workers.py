@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from contextlib import contextmanager
 from itertools import islice
 from multiprocessing import get_context, parent_process
+from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING, TypeVar
 
 from ingest.errors import InputError, OutageError
@@ -28,29 +29,35 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def follow_parent() -> None:
-    """Ctrl-C reaches the whole group, but is the parent's to handle. If the parent dies, so does this process."""
+def follow_parent(*lifelines: Connection) -> None:
+    """End this process when its parent dies, or closes the other end of a lifeline.
+
+    Ctrl-C reaches the whole group, but is the parent's to handle.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def wait() -> None:
+    def end_with_parent() -> None:
         if parent := parent_process():
-            parent.join()
+            wait([parent.sentinel, *lifelines])
         os._exit(0)
 
-    threading.Thread(target=wait, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
-    pool = ProcessPoolExecutor(workers, get_context("spawn"), follow_parent)
-    try:
-        yield pool
-    except BaseException:
-        for process in list(pool._processes.values()):  # a task may have minutes to go
-            process.kill()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """A pool of processes. An exception ends them at once, since a task may have minutes to go."""
+    context = get_context("spawn")
+    lifeline, our_end = context.Pipe(duplex=False)
+    with lifeline, our_end:
+        pool = ProcessPoolExecutor(workers, context, follow_parent, (lifeline,))
+        try:
+            yield pool
+        except BaseException:
+            our_end.close()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
