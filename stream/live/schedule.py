@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
-from stream.live.site import LiveSite, Need
+from stream.live.site import LiveSite
+from stream.live.states import Need
 from stream.live.updates import Present, Standing
 from stream.store.inputs import heard_since
 

@@ -9,7 +9,8 @@ import pytest
 
 from ingest.mqtt.messages import Decoder
 from stream.live.schedule import Schedule
-from stream.live.site import LiveSite, Need
+from stream.live.site import LiveSite
+from stream.live.states import Need
 from stream.store import intake, settings
 from stream.store.alerts import entries
 from testbed import steady
