@@ -1,12 +1,11 @@
-"""Factor times activity, by class and in total."""
+"""The tables of a fleet's emissions, by class and in total. Their arithmetic is in `analytics.city.accounts`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import divide
-from analytics.city.inventory import total_and_shares
+from analytics.city.accounts import account, activity_doubt, density_kg_km2, half_width_of_splits, ratio_of_factors
 from analytics.flags import Flag
 from ingest.config.plan import Plan
 from tunnelwatch.city.factors import FACTOR_UNITS, MEAN, SERIES
@@ -20,7 +19,7 @@ _EMISSIONS = [*_KEYS, "class", "value", "half_width", "flag", "share", "share_ha
 
 
 def accounts(factors: pd.DataFrame, fleet: pd.DataFrame, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By class; and the totals, factors, densities and ratios of each split, with their mean.
+    """The emissions by class, and a table of the totals, factors, densities and ratios of each split, with their mean.
 
     The fleet may have a `doubt`: half the interval of each activity, as a share of it. Those errors move together.
     """
@@ -29,35 +28,33 @@ def accounts(factors: pd.DataFrame, fleet: pd.DataFrame, plan: Plan) -> tuple[pd
         column, scale = ACTIVITY[str(basis)], _TONNES_EACH[str(basis)]
         for year, classes in fleet[fleet["split"] == split].dropna(subset=column).groupby("year"):
             found, activity = own.set_index("class").reindex(classes["class"]), classes[column].to_numpy()
-            emitted, margin = (
-                np.where(activity > 0, found[each] * activity * scale, 0) for each in ("value", "half_width")
-            )
+            factor, half_width = found[["value", "half_width"]].to_numpy(float).T
             correlation = float(np.nan_to_num(own["correlation"].mean())) if len(own) == 2 else 0.0
-            total, total_margin, share, share_margin = total_and_shares(emitted, margin, correlation)
-            doubt = emitted * np.hypot(classes.get("doubt", 0.0), plan.activity_percent / 100)
+            doubt = activity_doubt(classes.get("doubt", 0.0), plan.activity_percent)
+            sums = account(factor, half_width, correlation, activity, doubt, scale)
             why = found["flag"].fillna("").replace(["", Flag.OK.label], Flag.NO_FACTOR.label)
-            flags, keys = np.where(np.isnan(emitted), why, Flag.OK.label), (year, split, quantity, basis)
+            flags, keys = np.where(np.isnan(sums.emitted_t), why, Flag.OK.label), (year, split, quantity, basis)
             columns = (
-                emitted,
-                np.hypot(margin, doubt),
+                sums.emitted_t,
+                sums.emitted_half_width_t,
                 flags,
-                share,
-                share_margin,
+                sums.share,
+                sums.share_half_width,
                 activity,
-                divide(activity, activity.sum()),
+                sums.activity_share,
             )
             by_class += [(*keys, *row) for row in zip(classes["class"], *columns, strict=True)]
-            flag = Flag.NO_FACTOR.label if np.isnan(total) else Flag.OK.label
-            whole = np.array([total, np.hypot(total_margin, doubt.sum())])
+            flag = Flag.NO_FACTOR.label if np.isnan(sums.total_t) else Flag.OK.label
+            whole = np.array([sums.total_t, sums.total_half_width_t])
             measures = {
                 ("total", TONNES): whole,
-                ("factor", FACTOR_UNITS[str(basis)]): divide(np.array([total, total_margin]), activity.sum() * scale),
-                **({("per_km2", "kg/km2/year"): whole * 1000 / plan.area_km2} if plan.area_km2 else {}),
+                ("factor", FACTOR_UNITS[str(basis)]): np.array([sums.fleet_factor, sums.fleet_factor_half_width]),
+                **({("per_km2", "kg/km2/year"): density_kg_km2(whole, plan.area_km2)} if plan.area_km2 else {}),
             }
             totals += [
                 dict(zip(_KEYS, keys, strict=True))
                 | {"measure": measure, "value": value, "half_width": half_width, "unit": unit, "flag": flag}
-                | {"doubt": float(divide(doubt.sum(), total))}
+                | {"doubt": sums.doubt}
                 for (measure, unit), (value, half_width) in measures.items()
             ]
     table = pd.DataFrame(totals, columns=[*_KEYS, "measure", "value", "half_width", "unit", "flag", "doubt"])
@@ -66,24 +63,26 @@ def accounts(factors: pd.DataFrame, fleet: pd.DataFrame, plan: Plan) -> tuple[pd
 
 
 def _ratios(totals: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """By mass, with NOx as NO2. An error in the activity cancels as far as the two share it."""
+    """The rows of VOC over NOx, by mass and with NOx as NO2."""
     keys, factors = ["year", "split", "basis"], totals[totals["measure"] == "factor"]
     both = factors[factors["quantity"] == "voc"].merge(
         factors[factors["quantity"] == "nox"], on=keys, suffixes=("", "_nox")
     )
     if len(both):
-        ratio = both["value"] / both["value_nox"].where(both["value_nox"] > 0)
-        margin = np.hypot(both["half_width"], ratio * both["half_width_nox"]) / both["value_nox"]
-        margin = np.hypot(margin, ratio * (both["doubt"] - both["doubt_nox"]))
-        flag = np.where(ratio.isna(), Flag.NO_FACTOR.label, Flag.OK.label)
+        ratio, margin = ratio_of_factors(
+            both[["value", "half_width", "doubt"]].to_numpy(float).T,
+            both[["value_nox", "half_width_nox", "doubt_nox"]].to_numpy(float).T,
+        )
+        flag = np.where(np.isnan(ratio), Flag.NO_FACTOR.label, Flag.OK.label)
         yield both[keys].assign(
             quantity=VOC_TO_NOX, measure="ratio", value=ratio, half_width=margin, unit="g/g", flag=flag
         )
 
 
 def _means(totals: pd.DataFrame) -> pd.DataFrame:
-    """The splits rest on the same data, so averaging them narrows nothing; their disagreement widens it."""
+    """The rows of the splits' mean, wherever two or more splits give a value."""
     groups = totals.dropna(subset="value").groupby(["year", "quantity", "basis", "measure", "unit"], sort=False)
     means = groups.agg(value=("value", "mean"), half_width=("half_width", "mean"), sd=("value", "std")).reset_index()
-    means = means.assign(half_width=np.hypot(means["half_width"], means["sd"]), split=MEAN, flag=Flag.OK.label)
+    half_width = half_width_of_splits(means["half_width"].to_numpy(float), means["sd"].to_numpy(float))
+    means = means.assign(half_width=half_width, split=MEAN, flag=Flag.OK.label)
     return means.dropna(subset="sd")[[*totals.columns, "sd"]]

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from analytics.city.accounts import bounds
 from ingest.config.plan import Plan
 from ingest.config.settings import SettingError, read_settings, settings_from
 from ingest.config.sources import Files
@@ -21,7 +22,9 @@ from tunnelwatch.city.comparison import compare
 from tunnelwatch.city.factors import FLEET, RESULT_TABLES, Factors, read_factors
 from tunnelwatch.city.fleet import ACTIVITY, NO_YEAR, read_fleet
 from tunnelwatch.city.outlook import future_fleets, outlook
+from tunnelwatch.city.report import report_html
 from tunnelwatch.city.studies import among_studies
+from tunnelwatch.city.tables import InventoryTables
 from tunnelwatch.results.files import write_tables
 from tunnelwatch.results.tables import Results
 
@@ -30,25 +33,11 @@ EXAMPLES = {each.name: each / "plan.toml" for each in sorted((Path(__file__).par
 
 
 @dataclass(frozen=True, eq=False)
-class Inventory:
+class Inventory(InventoryTables):
     """Each table has the name of its file, and is empty if the plan does not ask for it."""
-
-    emissions: pd.DataFrame
-    totals: pd.DataFrame
-    outlook: pd.DataFrame
-    forecast: pd.DataFrame
-    forecast_checks: pd.DataFrame
-    official: pd.DataFrame
-    official_kinds: pd.DataFrame
-    studies: pd.DataFrame
-    study_trends: pd.DataFrame
-    notes: tuple[str, ...]
-    plan: Plan
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the tables as CSV, the notes, and inventory.html. Returns the files."""
-        from tunnelwatch.city.report import report_html  # which is built on these tables
-
         tables = {name: each for name, each in vars(self).items() if isinstance(each, pd.DataFrame)}
         notes = "".join(f"{each}\n" for each in self.notes)
         return write_tables(Path(folder), tables, {"inventory_notes.txt": notes, "inventory.html": report_html(self)})
@@ -79,15 +68,8 @@ def inventory(
         return _build(chosen, folder, tables, _given(fleet, chosen.fleet, "fleet"))
 
 
-def latest_year(found: Inventory) -> tuple[int | None, pd.DataFrame, pd.DataFrame]:
-    """With its totals and emissions. A fleet without years has only one."""
-    if pd.isna(year := found.totals["year"].max()):
-        return None, found.totals, found.emissions
-    return int(year), found.totals[found.totals["year"] == year], found.emissions[found.emissions["year"] == year]
-
-
 def copy_example(name: str, out: Path) -> None:
-    """Its inputs, as a start for one's own. A copy that is there already may have been edited, and stays."""
+    """Copy an example's inputs, as a start for one's own. An earlier copy may have been edited, and stays."""
     with writing_to(out, "--out"):
         if not (out / name).exists():
             shutil.copytree(EXAMPLES[name].parent, out / name, copy_function=shutil.copyfile)
@@ -185,13 +167,12 @@ def _cautions(factors: Factors, fleet: pd.DataFrame, emissions: pd.DataFrame, pl
 
 
 def _published(table: pd.DataFrame) -> pd.DataFrame:
-    """Half-widths become bounds, and no year an empty one."""
+    """The table as users get it: with bounds in place of half-widths, and an empty year where none is known."""
     table = table.copy()
     for centre, margin, prefix in (("value", "half_width", ""), ("share", "share_half_width", "share_")):
         if margin in table:
             place, half_width = list(table.columns).index(margin), table.pop(margin)
-            for name, bound in (("high", table[centre] + half_width), ("low", table[centre] - half_width)):
-                table.insert(
-                    place, prefix + name, bound.clip(0, 1 if prefix else None).where(table[centre] >= 0, bound)
-                )
+            low, high = bounds(table[centre].to_numpy(float), half_width.to_numpy(float), 1 if prefix else np.inf)
+            table.insert(place, f"{prefix}high", high)
+            table.insert(place, f"{prefix}low", low)
     return table.assign(year=table["year"].astype("Int64").mask(table["year"] == NO_YEAR)) if "year" in table else table

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import divide
+from analytics.city.accounts import covered_mean
 from analytics.flags import Flag
 from ingest.config.plan import Official
 from ingest.config.splits import BUILT_IN_SPLITS, classify
@@ -60,10 +61,11 @@ def compare(
         for row in measured[measured["quantity"] == quantity].to_dict("records"):
             members = seen[(seen["class"] == row["class"]) & (seen["split"].isin([row["split"]]) | (not row["split"]))]
             members = members.drop_duplicates(_KIND).merge(own.drop(columns="vehicles"), on=_KIND)
-            covered = members.dropna(subset="official")
-            coverage = float(divide(_weight(covered), _weight(members)))
-            modelled = (
-                np.average(covered[_MODELLED], 0, covered["vehicles"]) if coverage >= _COVERED else np.full(3, np.nan)
+            modelled, coverage = covered_mean(
+                members[_MODELLED].to_numpy(float),
+                members["vehicles"].to_numpy(float),
+                members["weight_class"].map(_AS_LIGHT).to_numpy(float),
+                _COVERED,
             )
             value, half_width = divide(np.array([row["value"], row["half_width"]]), modelled[0])
             flag = Flag.NO_FACTOR if np.isnan(row["value"]) else Flag.NOT_COVERED if np.isnan(value) else Flag.OK
@@ -83,10 +85,6 @@ def compare(
         "coverage",
     ]
     return pd.DataFrame(found, columns=columns), kinds
-
-
-def _weight(kinds: pd.DataFrame) -> float:
-    return float(kinds["vehicles"].to_numpy() @ kinds["weight_class"].map(_AS_LIGHT).to_numpy(float))
 
 
 def _mix(rows: pd.DataFrame, site: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytics.gases import MOLAR_MASS_G_MOL
+from analytics.city.accounts import nox_as_no2
 from ingest.config.plan import Plan
 from ingest.errors import InputError, suggest
 from ingest.files.remarks import Remarks
@@ -28,7 +28,6 @@ _COLUMNS = Columns(
     ("quantity", "value", "unit"),
 )
 _QUANTITIES = by_synonym(POLLUTANTS | {"voc": "vocs,nmvoc,nmvocs", "ivoc": "ivocs", "nox_mass_sum": ""})
-_NO_AS_NO2 = MOLAR_MASS_G_MOL["no2"] / MOLAR_MASS_G_MOL["no"]
 _SAME_SUM, _OTHER_SUM = 0.08, 0.2
 
 
@@ -123,7 +122,7 @@ def _check_nox(rows: pd.DataFrame) -> None:
                 "Give all the same one.",
             )
     no, no2 = _of(rows, "no", "value"), _of(rows, "no2", "value")
-    sums = {"nox": no * _NO_AS_NO2 + no2, "nox_mass_sum": no + no2}
+    sums = {"nox": nox_as_no2(no, no2), "nox_mass_sum": no + no2}
     for name, other, meaning in (
         ("nox", "nox_mass_sum", "NO mass plus NO2 mass"),
         ("nox_mass_sum", "nox", "NOx as NO2"),
@@ -140,7 +139,7 @@ def _of(rows: pd.DataFrame, quantity: str, column: str) -> np.ndarray:
 
 
 def _with_nox_as_no2(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    sums = {each: _of(rows, "no", each) * _NO_AS_NO2 + _of(rows, "no2", each) for each in ("value", "half_width")}
+    sums = {each: nox_as_no2(_of(rows, "no", each), _of(rows, "no2", each)) for each in ("value", "half_width")}
     derived = rows.assign(**sums, quantity="nox")[
         (rows["quantity"] == "no").to_numpy() & np.isnan(_of(rows, "nox", "value"))
     ].dropna(subset="value")

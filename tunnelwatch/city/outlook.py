@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from analytics.city.accounts import relative_to, replaced_share
 from analytics.city.forecast import MIN_YEARS, GreyModel, grey_checks, rolling_grey, straight_trend
 from ingest.config.plan import Forecast, Plan, Scenario
 from ingest.errors import InputError, suggest
@@ -140,7 +141,7 @@ def outlook(factors: pd.DataFrame, fleets: pd.DataFrame, plan: Plan) -> pd.DataF
         ["model", "year", *SERIES],
     )
     baseline = table[keys].merge(table[table["scenario"] == BASELINE], "left", keys)["value"]
-    table = table.assign(change=table["value"] / baseline.where(baseline > 0).to_numpy() - 1)
+    table = table.assign(change=relative_to(table["value"].to_numpy(float), baseline.to_numpy(float)) - 1)
     return table[["scenario", *keys, "value", "half_width", "unit", "flag", "change"]].reset_index(drop=True)
 
 
@@ -157,9 +158,8 @@ def _replaced(fleets: pd.DataFrame, name: str, scenario: Scenario) -> pd.DataFra
         raise InputError(f"scenarios.{name}.by: the fleet has no year. Give it one, or leave this out.")
     rows = rows[rows["split"].isin(rows["split"][rows["class"] == new])] if new else rows
     gone, end = rows[rows["class"] == old], scenario.by or rows["year"][rows["model"] == GIVEN].max()
-    moved = gone[_AMOUNTS].mul(
-        scenario.share * np.interp(gone["year"], [(scenario.start or end) - 1, end], [0, 1]), axis=0
-    )
+    share = replaced_share(gone["year"].to_numpy(float), scenario.share, scenario.start or end, end)
+    moved = gone[_AMOUNTS].mul(share, axis=0)
     changes = [gone.assign(**-moved), *([gone.assign(**moved, **{"class": new})] if new else [])]
     groups = pd.concat([rows, *changes]).groupby(["model", *KEYS], sort=False)
     return groups[_AMOUNTS].sum(min_count=1).assign(doubt=groups["doubt"].first()).reset_index()

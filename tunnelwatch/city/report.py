@@ -10,9 +10,9 @@ import pandas as pd
 from analytics.flags import Flag
 from stream.labels import quantity_label
 from tunnelwatch.city.accounts import VOC_TO_NOX
-from tunnelwatch.city.build import Inventory, latest_year
 from tunnelwatch.city.outlook import BASELINE, GIVEN
 from tunnelwatch.city.studies import OURS
+from tunnelwatch.city.tables import InventoryTables, latest_year
 from tunnelwatch.report.page import render
 from tunnelwatch.results.cells import cells, rows
 
@@ -21,7 +21,7 @@ _COLOURS = ("#0b69b0", "#a15c00", "#15703f", "#7a3e9d", "#51626f", "#b3261e")
 _MODEL_LABELS = {GIVEN: "given", "grey": "grey model", "trend": "straight trend"}
 
 
-def report_html(found: Inventory) -> str:
+def report_html(found: InventoryTables) -> str:
     year, totals, emissions = latest_year(found)
     charts = {
         "shares": list(_shares(emissions)),
@@ -91,7 +91,7 @@ def _line(table: pd.DataFrame, name: str, colour: str, model: str) -> Iterator[C
     yield {"x": x, "y": cells(table["value"]), "name": escape(name), **style}
 
 
-def _years(found: Inventory) -> Iterator[Chart]:
+def _years(found: InventoryTables) -> Iterator[Chart]:
     axes = {"xaxis": {"tickformat": "d"}}
     for (_, name, series), own in found.forecast.groupby(["split", "class", "series"], sort=False):
         traces = [

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from stream.labels import quantity_label
-from tunnelwatch.city.build import EXAMPLES, copy_example, inventory, latest_year
+from tunnelwatch.city.build import EXAMPLES, copy_example, inventory
+from tunnelwatch.city.tables import latest_year
 from tunnelwatch.cli.terminal import plain_console, plain_table
 from tunnelwatch.results.figures import with_margin
 
