@@ -7,7 +7,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ingest.errors import InputError
+from tunnelwatch.runtime.shadowing import refuse_hidden_packages
+
+refuse_hidden_packages()
+
+from ingest.errors import InputError  # noqa: E402  # only now is `ingest` known to be ours
 
 if TYPE_CHECKING:
     from tunnelwatch.api import export, replay
