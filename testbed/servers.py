@@ -27,18 +27,22 @@ MARKER = "a bad message, sent last"
 TUNNELWATCH = [sys.executable, "-m", "tunnelwatch"]
 
 
+def _lacking(reason):
+    """Skip the test, or fail it under CI, where a skip would hide that nothing was tested."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def program(name):
-    """Its path. Without it a test skips, except under CI, where a skip would hide that nothing was tested."""
     path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
     if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        _lacking(f"{name} is not installed")
     return path
 
 
 def shared(relative):
     path = ROOT.parent / "shared" / relative
     if not path.exists():
-        pytest.skip(f"the outside data ../shared/{relative} is not beside the checkout")
+        _lacking(f"the outside data ../shared/{relative} is not beside the checkout")
     return path
 
 
