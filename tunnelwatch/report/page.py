@@ -23,7 +23,7 @@ from tunnelwatch.results.cells import columns, rows
 from tunnelwatch.results.figures import as_displayed, with_margin
 from tunnelwatch.results.files import significant
 from tunnelwatch.results.hourly import utc
-from tunnelwatch.results.tables import Results
+from tunnelwatch.results.table_set import TableSet
 from tunnelwatch.screen import PLOTLY, STATIC
 from tunnelwatch.screen.history import history
 from tunnelwatch.screen.models import described
@@ -52,7 +52,7 @@ def _as_json(content: object) -> str:
     return msgspec.json.encode(content, enc_hook=lambda each: each.item()).decode()
 
 
-def report_html(site: Site, results: Results) -> str:
+def report_html(site: Site, results: TableSet) -> str:
     def own(table: pd.DataFrame) -> pd.DataFrame:
         return table[table["site"] == site.id]
 

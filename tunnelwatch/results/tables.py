@@ -2,14 +2,11 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
@@ -19,7 +16,7 @@ from ingest.kinds import Kind
 from stream.engine import VERSION
 from stream.labels import in_reading_order
 from stream.record import Record
-from stream.store.alerts import Entry
+from tunnelwatch.report.page import report_html
 from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes
 from tunnelwatch.results.cautions import with_notes
@@ -27,48 +24,14 @@ from tunnelwatch.results.files import csv_bytes, write_results
 from tunnelwatch.results.hourly import BY_HOUR, as_text, joined, listed_hours, pieces, utc
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
+from tunnelwatch.results.table_set import Span, TableSet
 
 _MOST_CHARTED = 1_000_000  # hourly results: a browser takes no more
 
 
-class Span(NamedTuple):
-    """A site's hours, for its report."""
-
-    listed: Ints
-    vehicles: float
-    charted_from: int
-
-
 @dataclass(frozen=True, eq=False)
-class Results:
+class Results(TableSet):
     """Each table has the columns of the file of its name. Times are UTC, and a missing value is NaN."""
-
-    hourly: pd.DataFrame
-    summary: pd.DataFrame
-    classes: pd.DataFrame
-    alerts: pd.DataFrame
-    concentrations: pd.DataFrame
-    classes_recent: pd.DataFrame
-    fleet: pd.DataFrame
-    profiles: pd.DataFrame
-    quality: pd.DataFrame
-    offsets: pd.DataFrame
-    drift: pd.DataFrame
-    settings: pd.DataFrame
-    notes: tuple[str, ...]
-    sites: tuple[Site, ...]
-    entries: tuple[Entry, ...]  # the alerts, with their suspects in full
-    rejected: pd.DataFrame | None = None  # from a store only
-    mix: pd.DataFrame | None = None  # with a camera only
-    # These are None without samples that give them.
-    samples: pd.DataFrame | None = None
-    organics: pd.DataFrame | None = None
-    organic_classes: pd.DataFrame | None = None
-    organic_ratios: pd.DataFrame | None = None
-    organic_triangle: pd.DataFrame | None = None
-    organic_temperature: pd.DataFrame | None = None
-    organic_sources: pd.DataFrame | None = None
-    spans: Mapping[str, Span] = field(default_factory=dict)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write every table as CSV, the notes as text, and a report for each site. Returns the files."""
@@ -80,8 +43,6 @@ class Results:
 
     def contents(self, ready: Mapping[str, Iterable[bytes]], each_of: Mapper = map) -> dict[str, Iterable[bytes]]:
         """The same in pieces. Those that are `ready` are not made again."""
-        from tunnelwatch.report.page import report_html  # which is built on these tables
-
         tables = {f"{name}.csv": table for name, table in self._tables().items()}
         contents = {name: ready.get(name) or [csv_bytes(table)] for name, table in tables.items()}
         contents["notes.txt"] = ["".join(f"{note}\n" for note in self.notes).encode()]
@@ -89,13 +50,6 @@ class Results:
             name = "report.html" if len(self.sites) == 1 else f"report-{site.id}.html"
             contents[name] = each_of(lambda each: report_html(each, self).encode(), [site])
         return contents
-
-    def span(self, site: str) -> Span:
-        if site in self.spans:
-            return self.spans[site]
-        hours = self.hourly[self.hourly["site"] == site].drop_duplicates("time")  # these were put together by hand
-        times = hours["time"] if len(hours) else self.concentrations.loc[self.concentrations["site"] == site, "time"]
-        return Span(np.unique(times.to_numpy("datetime64[h]").astype(np.int64)), hours["vehicles"].sum(), 0)
 
     def __repr__(self) -> str:
         hours = self.hourly["time"].nunique()
