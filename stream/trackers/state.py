@@ -1,9 +1,11 @@
 """Trackers as plain numbers and names, and back.
 
-Unlike a pickle it can run nothing: it fills in the attributes of our trackers' classes and river's.
+Unlike a pickle it can run nothing: it fills in the state of our trackers' classes and river's. It asks for that state
+as `copy` does, and so knows nothing of what is inside river's objects.
 Only the code that wrote a state may read it, which `code_digest` tells.
 """
 
+import copyreg
 import hashlib
 from collections import Counter, defaultdict, deque
 from functools import cache
@@ -18,7 +20,8 @@ import numpy as np
 
 from stream.packing import compressed, decompressed
 
-_MODULES = ("analytics.", "ingest.config.", "stream.", "river.stats.", "river.drift.", "river._river_rust.")
+_MODULES = ("analytics.", "ingest.config.", "stream.")
+_COPY_PROTOCOL = 4
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set}
 
 
@@ -46,7 +49,7 @@ def _plain(value: Any) -> object:
     match value:
         case np.generic():
             return value.item()
-        case None | int() | float() | str():
+        case None | int() | float() | str() | bytes():
             return value
         case np.ndarray():
             return ["array", value.dtype.str, value.shape, value.tobytes()]
@@ -62,18 +65,20 @@ def _plain(value: Any) -> object:
         case list() | set() | tuple():
             kind = type(value).__name__
             return [kind if kind in _COLLECTIONS else "record", _name(type(value)), [*map(_plain, value)]]
-    if not hasattr(value, "__dict__"):  # ADWIN's window, whose state is its numbers packed
-        return ["native", _name(type(value)), value.__getnewargs__(), value.__getstate__()]
-    return ["object", _name(type(value)), {name: _plain(each) for name, each in vars(value).items()}]
+    build, (kind, *arguments), state, *_ = value.__reduce_ex__(_COPY_PROTOCOL)
+    if build is not vars(copyreg)["__newobj__"]:
+        raise TypeError(f"{_name(type(value))} cannot be stored: it is rebuilt by calling {build}")
+    return ["object", _name(kind), [*map(_plain, arguments)], _plain(state)]
 
 
 def _built(plain: Any) -> Any:
     if type(plain) is not list:
         return plain
     match plain:
-        case ["object", name, attributes]:
-            instance = object.__new__(_class(name))
-            vars(instance).update(zip(attributes, map(_built, attributes.values()), strict=True))
+        case ["object", name, arguments, state]:
+            instance = (kind := _class(name)).__new__(kind, *map(_built, arguments))
+            if state is not None:
+                (getattr(instance, "__setstate__", None) or vars(instance).update)(_built(state))
             return instance
         case ["array", dtype, shape, numbers]:
             return np.ndarray(shape, dtype, numbers).copy()
@@ -81,16 +86,13 @@ def _built(plain: Any) -> Any:
             return ZoneInfo(key)
         case ["settings", name, json]:
             return msgspec.json.decode(json, type=_class(name))
-        case ["dict" | "Counter" | "defaultdict" as kind, factory, pairs]:
+        case ["dict" | "Counter" | "defaultdict" as mapping, factory, pairs]:
             items = {_built(key): _built(each) for key, each in pairs}
-            return defaultdict(_class(factory), items) if factory else Counter(items) if kind == "Counter" else items
+            return defaultdict(_class(factory), items) if factory else Counter(items) if mapping == "Counter" else items
         case ["deque", most, members]:
             return deque(map(_built, members), most)
         case ["record", name, members]:
             return _class(name)._make(map(_built, members))
-        case ["native", name, arguments, numbers]:
-            (native := _class(name)(*arguments)).__setstate__(numbers)
-            return native
     return _COLLECTIONS[plain[0]](map(_built, plain[2]))
 
 
@@ -103,6 +105,19 @@ def _class(name: str) -> Any:
     module, _, kind = name.partition(":")
     if module == "builtins":
         return _COLLECTIONS[kind]
+    if module.startswith("river.") and name in _river_classes():
+        return _river_classes()[name]
     if not module.startswith(_MODULES) or _name(found := getattr(import_module(module), kind)) != name:
         raise ValueError(f"{name} is no part of a tracker")
     return found
+
+
+@cache
+def _river_classes() -> dict[str, type]:
+    """The classes that river's variance and drift detector are made of, by name."""
+    from river import drift, stats  # takes over a second, and only the process that computes needs it
+
+    parts: list[object] = [stats.Var(), drift.ADWIN()]
+    for part in parts:
+        parts += getattr(part, "__dict__", {}).values()
+    return {_name(type(each)): type(each) for each in parts}
