@@ -8,7 +8,9 @@ from analytics.arrays import Floats
 from analytics.resampling import MINUTE_MS
 from ingest.config.site import Site
 from ingest.fields import VEHICLE
+from stream.evidence_kinds import Heard
 from stream.hours import Hours
+from stream.trackers.tracker import Tracker
 
 GRACE_MS = 5 * MINUTE_MS
 _STRAY_MS = 180 * MINUTE_MS
@@ -24,16 +26,16 @@ def allowed_silence_ms(site: Site, feed: str, pace_ms: float) -> float:
     return site.alerts.camera_silent_minutes * MINUTE_MS if feed == VEHICLE else float(patience_ms(pace_ms))
 
 
-class EventClock:
+class EventClock(Tracker):
     def __init__(self) -> None:
         self.reach: Reach = {}
 
     def learn(self, hours: Hours) -> None:
-        for (feed,), rows in hours.of_kind("heard"):
-            row, minute = (each[-1] for each in np.nonzero(~np.isnan(rows)))
+        for heard in hours.all_of(Heard):
+            row, minute = (each[-1] for each in np.nonzero(~np.isnan(heard.pace_ms)))
             end_ms = float(hours.hour[row] * 60 + minute + 1) * MINUTE_MS
-            if feed != VEHICLE and end_ms >= self.reach.get(feed, (0, 0))[0]:
-                self.reach[feed] = end_ms, float(rows[row, minute])
+            if heard.feed != VEHICLE and end_ms >= self.reach.get(heard.feed, (0, 0))[0]:
+                self.reach[heard.feed] = end_ms, float(heard.pace_ms[row, minute])
 
 
 def reach_by_stamps(site: Site, known: Reach, latest_ms: Mapping[str, int]) -> Reach:

@@ -5,6 +5,7 @@
   give the same numbers as a week, and new data revises only the hours within that reach.
 """
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import chain
 from math import isnan
@@ -17,11 +18,12 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import Evidence, on_feeds, on_lags, on_levels, on_limits, on_traffic, on_values
+from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_traffic, on_values
+from stream.evidence_kinds import Evidence, LimitMeans, ParcelTerms
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
-from stream.hours import Hours
+from stream.hours import Hours, stored_form
 from stream.methods.increments import increments
 from stream.methods.oxidant_slope import oxidant_slopes
 from stream.methods.plausibility import plausible
@@ -53,7 +55,7 @@ def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
     """Of those 60 minutes, only what the limits apply to."""
     hour, minute = divmod(end_ms // MINUTE_MS - 60, 60)
     windows = _windows(site, hours := np.array([hour]), minute)
-    return Hours(hours, dict(_on_limits(site, inputs, hours, windows)), [])
+    return Hours(hours, stored_form(_on_limits(site, inputs, hours, windows)), [])
 
 
 def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> tuple[Minutes, Air, Traffic]:
@@ -74,20 +76,21 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_t
         (increments(site, each, windows) for each in segments),
         oxidant_slopes(site, air, windows),
     )
-    evidence = chain(
+    evidence: Iterator[Evidence] = chain(
         on_traffic(site, traffic, windows),
         on_feeds(minutes, air, traffic, windows),
         on_levels(site, air, windows),
         on_values(plausible(site, outcomes, traffic, windows)),
     )
     if for_trackers:
-        parcels = ((("parcels", *key), rows) for key, rows in transit.class_rows())
+        parcels = (ParcelTerms(*key, rows) for key, rows in transit.class_rows())
         lags = on_lags(site, air, traffic, windows)
         evidence = chain(evidence, parcels, lags, _on_limits(site, inputs, hour, windows))
+    stored = stored_form(evidence)
     if len(hour) < windows.count:
-        evidence = chain((key, rows[hour - hour[0]]) for key, rows in evidence)
+        stored = {key: rows[hour - hour[0]] for key, rows in stored.items()}
     # The first look is enough for nearly all.
-    kept = {key: rows for key, rows in evidence if not isnan(rows.flat[0]) or not np.isnan(rows).all()}
+    kept = {key: rows for key, rows in stored.items() if not isnan(rows.flat[0]) or not np.isnan(rows).all()}
     return Hours(hour, kept, [(fingerprint(site), VERSION)] * len(hour))
 
 
@@ -96,7 +99,7 @@ def _windows(site: Site, hour: Ints, minutes_past: int) -> Windows:
     return Windows(start_ms, HOURS_BEFORE * 60 + minutes_past, count, site.quality.min_valid_minutes)
 
 
-def _on_limits(site: Site, inputs: Inputs, hour: Ints, windows: Windows) -> Evidence:
+def _on_limits(site: Site, inputs: Inputs, hour: Ints, windows: Windows) -> Iterator[LimitMeans]:
     """In a fire an analyser leaps, or sits at the top of its range, and must be believed."""
     if site.alerts.limits:
         fields = tuple(field for _, field in inputs.series)

@@ -1,50 +1,52 @@
-"""Each window's results, and what the trackers and alerts need besides. `Hours` lists the keys."""
+"""Each window's results, and what the trackers and alerts need besides. Their kinds are in `evidence_kinds`."""
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from analytics.arrays import Floats, divide, mean_of_present
+from analytics.arrays import divide, mean_of_present
 from analytics.flags import Flag, count_flags, first_flag
 from analytics.native.loops import running_means
 from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.fields import FLOW, TRAFFIC, VEHICLE
+from stream.evidence_kinds import CAMERA, FlaggedMinutes, Heard, Lags, Level, LimitMeans, Mix, Values
 from stream.grid.air import Air
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
-from stream.hours import CAMERA
 from stream.methods.outcome import Outcomes
 from stream.windows import Windows
 
-Evidence = Iterator[tuple[tuple[str, ...], Floats]]
 _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAFFIC}
 _LATEST_MINUTES = 3
 _SHOW_VEHICLES, _TRUCK_IN_CARS = ("nox", "co2", "co", "pm25"), 20
 _LIMIT_CAPTURE = 2 / 3
 
 
-def on_values(outcomes: Iterable[Outcomes]) -> Evidence:
+def on_values(outcomes: Iterable[Outcomes]) -> Iterator[Values]:
     for each in outcomes:
-        columns = [each.value, each.flag, each.half_width, each.systematic, each.minutes, each.final_ms, *each.terms]
-        rows = np.empty((*each.flag.shape, len(columns)))
-        for place, column in enumerate(columns):
-            rows[..., place] = column
-        rows[each.flag == Flag.NO_DATA.value] = np.nan
-        yield from zip([("value", *key) for key in each.keys], rows, strict=True)
+        # One for each key and window, with nothing at all where there was no data.
+        known = np.where(each.flag == Flag.NO_DATA.value, np.nan, 1.0)
+        columns = (each.value, each.flag, each.half_width, each.systematic, each.minutes, each.final_ms)
+        value, flag, half_width, systematic, minutes, final_ms = (known * column for column in columns)
+        terms = np.stack([known * term for term in each.terms], axis=-1)
+        for at, key in enumerate(each.keys):
+            yield Values(
+                *key, value[at], flag[at], half_width[at], systematic[at], minutes[at], final_ms[at], terms[at]
+            )
 
 
-def on_traffic(site: Site, traffic: Traffic, windows: Windows) -> Evidence:
+def on_traffic(site: Site, traffic: Traffic, windows: Windows) -> Iterator[Mix]:
     vehicles, seen = traffic.vehicles(windows), traffic.seen("hddv", windows)
     for name in site.all_splits:
-        yield ("mix", name), np.column_stack([vehicles, traffic.shares(name, windows)])
+        yield Mix(name, vehicles, traffic.shares(name, windows))
     identified = divide(seen[:, :-1].sum(axis=1), seen.sum(axis=1))
-    yield ("mix", CAMERA), np.column_stack([vehicles, identified, 1 - identified])
+    yield Mix(CAMERA, vehicles, np.column_stack([identified, 1 - identified]))
 
 
-def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> Evidence:
+def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> Iterator[Heard | FlaggedMinutes]:
     for feed, pace_ms in (minutes.pace_ms | {VEHICLE: np.where(traffic.seen_per_minute > 0, 0, np.nan)}).items():
-        yield ("heard", feed), windows.cut(pace_ms)
+        yield Heard(feed, windows.cut(pace_ms))
     flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
     flags[FLOW, "velocity_ms"] = first_flag(air.velocity_m_s.flag, air.not_forward)
     flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
@@ -52,20 +54,20 @@ def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> 
     sources, minutes_with = list(flags), np.where(counts, counts, np.nan)
     for place, code in np.argwhere(counts.any(axis=1)).tolist():
         if code not in _NOTHING_RECEIVED:
-            yield ("minutes", *sources[place], Flag(code).label), minutes_with[place, :, code, None].copy()
+            yield FlaggedMinutes(*sources[place], Flag(code).label, minutes_with[place, :, code])
 
 
-def on_levels(site: Site, air: Air, windows: Windows) -> Evidence:
+def on_levels(site: Site, air: Air, windows: Windows) -> Iterator[Level]:
     levels = {(FLOW, "velocity_ms"): air.velocity_m_s.value}
     for station in site.stations:
         levels |= {(station, field): air.in_unit(station, field).value for field in air.usual_fields(station)}
     by_window = windows.cut(values := np.array(list(levels.values())))
     enough = (by_window == by_window).sum(axis=-1) >= windows.min_valid_minutes
     hourly, latest = np.where(enough, windows.mean(values), np.nan), mean_of_present(by_window[..., -_LATEST_MINUTES:])
-    return zip([("level", *each) for each in levels], np.stack([hourly, latest], axis=-1), strict=True)
+    return (Level(*source, hourly[at], latest[at]) for at, source in enumerate(levels))
 
 
-def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Evidence:
+def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Iterator[Lags]:
     """At the last station, by the first quantity that it measures often enough to show single vehicles."""
     outlets = {site.stations[each.end].position_m or 0: each for each in site.segments.values() if site.length_m(each)}
     if outlets and len(traffic.seen_at):
@@ -79,11 +81,11 @@ def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Evidenc
             often = air.pace_ms(segment.end, quantity) <= LONGEST_READING_MS
             level = np.where(often, air.measured(segment.end, quantity).value, np.nan)
             best = np.where(np.isnan(best), lag_scores(level, at_outlet, weight, windows.offset, windows.count), best)
-        yield ("lags", segment.end), best
+        yield Lags(segment.end, best)
 
 
-def on_limits(site: Site, air: Air, windows: Windows) -> Evidence:
+def on_limits(site: Site, air: Air, windows: Windows) -> Iterator[LimitMeans]:
     for place, limit in enumerate(site.alerts.limits):
         for station in limit.stations or site.stations:
             level = air.in_unit(station, limit.field).value
-            yield ("limit", str(place), station), windows.cut(running_means(level, limit.minutes, _LIMIT_CAPTURE))
+            yield LimitMeans(place, station, windows.cut(running_means(level, limit.minutes, _LIMIT_CAPTURE)))

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 
 from ingest.spill_file import Place, SpillFile
-from stream.hours import FLAG, MADE_BY, TERMS, Hours, no_hours
+from stream.evidence_kinds import Evidence, FlaggedMinutes, Level, Values
+from stream.hours import MADE_BY, Hours, no_hours, stored_form
 
-_KINDS = ("value", "level", "minutes")  # of evidence: only the trackers need the rest
+_KINDS = (Values, Level, FlaggedMinutes)  # only the trackers need the rest
 _Packed = tuple[list[int], list[tuple[tuple[str, ...], list[int], memoryview]], list[tuple[str, str]]]
 
 
@@ -16,7 +17,7 @@ class HourCache:
 
     def __init__(self) -> None:
         self._spill_file = SpillFile()
-        self._places: list[dict[str, Place]] = []
+        self._places: list[dict[type[Evidence], Place]] = []
         self._hours = [_overview(no_hours(np.zeros(0, np.int64)))]
 
     def add(self, hours: Hours) -> None:
@@ -26,7 +27,7 @@ class HourCache:
     def __len__(self) -> int:
         return len(self._places)
 
-    def get(self, run: int, kind: str) -> Hours:
+    def get(self, run: int, kind: type[Evidence]) -> Hours:
         """With its traffic, and this kind of evidence."""
         hour, arrays, made_by = msgspec.msgpack.decode(self._spill_file.get(self._places[run][kind]), type=_Packed)
         return Hours(np.array(hour), {key: np.frombuffer(rows).reshape(shape) for key, shape, rows in arrays}, made_by)
@@ -36,13 +37,14 @@ class HourCache:
         return pd.concat([each.assign(run=run) for run, each in enumerate(self._hours, -1)], ignore_index=True)
 
 
-def _packed(hours: Hours, kind: str) -> bytes:
-    kept = {(kind, *key): rows[:, : TERMS.start] for key, rows in hours.of_kind(kind)}
-    arrays = [(key, rows.shape, rows.tobytes()) for key, rows in (kept | {("mix", "hddv"): hours.traffic()}).items()]
+def _packed(hours: Hours, kind: type[Evidence]) -> bytes:
+    records = [each.without_terms() if isinstance(each, Values) else each for each in hours.all_of(kind)]
+    stored = stored_form([*records, hours.traffic().as_mix()])
+    arrays = [(key, rows.shape, rows.tobytes()) for key, rows in stored.items()]
     return msgspec.msgpack.encode((hours.hour.tolist(), arrays, hours.made_by))
 
 
 def _overview(hours: Hours) -> pd.DataFrame:
-    heard = np.any([np.zeros(len(hours.hour)), *(~np.isnan(rows[:, FLAG]) for _, rows in hours.of_kind("value"))], 0)
+    heard = np.any([np.zeros(len(hours.hour)), *(~np.isnan(each.flag) for each in hours.all_of(Values))], 0)
     made_by = pd.DataFrame(hours.made_by, columns=MADE_BY, dtype="str").where(pd.Series(heard), axis=0)
-    return made_by.assign(hour=hours.hour, vehicles=hours.traffic()[:, 0])
+    return made_by.assign(hour=hours.hour, vehicles=hours.traffic().vehicles)

@@ -1,9 +1,9 @@
 """The engine's output: results for some hours, and what the trackers learn from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isnan
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,13 +12,11 @@ import pandas as pd
 from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS
 from analytics.resampling import HOUR_MS
+from stream.evidence_kinds import Evidence, Mix, StoredKey, Values
 from stream.methods.outcome import Key
 
 MADE_BY = ["settings", "version"]
-CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
-# The columns of a value's evidence. TERMS are its row in the campaign's estimate.
-VALUE, FLAG, HALF_WIDTH, SYSTEMATIC, MINUTES, FINAL_MS = range(6)
-TERMS = slice(6, None)
+E = TypeVar("E", bound=Evidence)
 _DAYS_AT_ONCE = 28
 
 
@@ -39,41 +37,53 @@ class Result(NamedTuple):
         return Key(self.segment, self.quantity, self.method)
 
 
+class HourlyTraffic(NamedTuple):
+    vehicles: Floats
+    hddv_share: Floats
+
+    def as_mix(self) -> Mix:
+        """It has the HDDVs' share alone."""
+        return Mix("hddv", self.vehicles, self.hddv_share[:, None])
+
+    def by_hour(self) -> list[tuple[float, float]]:
+        return list(zip(self.vehicles.tolist(), self.hddv_share.tolist(), strict=True))
+
+
 @dataclass(frozen=True)
 class Hours:
     """Hours count from 1970 UTC. A result that is left out is `no_data`.
 
-    `evidence` has one row for each hour, NaN where the hour has none, under these keys:
-
-    - ("value", *Key): the columns from VALUE to TERMS;
-    - ("parcels", segment, quantity, split): the class regression's rows (see `fill_class_rows`);
-    - ("minutes", feed, field, flag): the minutes that had this flag, `ok` included;
-    - ("mix", split): the vehicles, and each class's share of them;
-    - ("heard", feed): for each minute, the length in ms of the readings that cover it;
-    - ("lags", station): how well its steps follow the camera's vehicles, as `lag_scores` gives it;
-    - ("level", station, field): the hour's mean, and that of its last minutes;
-    - ("limit", its place in the site file, station): for each minute, the running mean that it applies to.
+    `evidence` is in its stored form, with a row for each hour. Read it through `all_of` and `get`.
     """
 
     hour: Ints
-    evidence: dict[tuple[str, ...], Floats]
+    evidence: dict[StoredKey, Floats]
     made_by: Sequence[tuple[str, str]]  # by hour: the settings' fingerprint, and the version
 
-    def of_kind(self, kind: str) -> Iterator[tuple[tuple[str, ...], Floats]]:
-        return ((key[1:], rows) for key, rows in self.evidence.items() if key[0] == kind)
+    def all_of(self, kind: type[E]) -> Iterator[E]:
+        return (kind.from_stored(key, rows) for key, rows in self.evidence.items() if key[0] == kind.KIND)
+
+    def get(self, kind: type[E], *about: str) -> E | None:
+        """The record whose first fields are `about`, if any of these hours has one."""
+        rows = self.evidence.get(key := (kind.KIND, *about))
+        return None if rows is None else kind.from_stored(key, rows)
 
     def results(self) -> Iterator[Result]:
-        hours = self.hour.tolist()
-        for (segment, quantity, method), rows in self.of_kind("value"):
-            for hour, (value, flag, margin, _, minutes, final_ms, *_) in zip(hours, rows.tolist(), strict=True):
+        for each in self.all_of(Values):
+            columns = (self.hour, each.value, each.flag, each.half_width, each.minutes, each.final_ms)
+            for hour, value, flag, margin, minutes, final_ms in zip(*(its.tolist() for its in columns), strict=True):
                 if not isnan(flag):
                     figure = value, value - margin, value + margin, FLAG_LABELS[int(flag)]
-                    yield Result(hour, segment, quantity, method, *figure, minutes, final_ms)
+                    yield Result(hour, each.segment, each.quantity, each.method, *figure, minutes, final_ms)
 
-    def traffic(self) -> Floats:
-        """By hour: the vehicles, and the HDDVs' share."""
-        mix = self.evidence.get(("mix", "hddv"))
-        return np.full((len(self.hour), 2), np.nan) if mix is None else mix[:, :2]
+    def traffic(self) -> HourlyTraffic:
+        if mix := self.get(Mix, "hddv"):
+            return HourlyTraffic(mix.vehicles, mix.shares[:, 0])
+        return HourlyTraffic(*np.full((2, len(self.hour)), np.nan))
+
+
+def stored_form(records: Iterable[Evidence]) -> dict[StoredKey, Floats]:
+    return {each.stored_key(): each.stored_rows() for each in records}
 
 
 def no_hours(hour: Ints) -> Hours:
@@ -85,7 +95,7 @@ def join(parts: Sequence[Hours]) -> Hours:
     if len(parts := [part for part in parts if len(part.hour)] or parts[:1]) == 1:
         return parts[0]
     hour = np.sort(np.concatenate([part.hour for part in parts]))
-    evidence: dict[tuple[str, ...], Floats] = {}
+    evidence: dict[StoredKey, Floats] = {}
     for part in parts:
         places = np.searchsorted(hour, part.hour)
         for key, rows in part.evidence.items():

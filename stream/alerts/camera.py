@@ -8,7 +8,9 @@ from analytics.arrays import Floats
 from analytics.resampling import HOUR_MS
 from analytics.steps import LAGS_MINUTES
 from ingest.fields import VEHICLE
-from stream.alerts.alert import Alert, EpisodeRule
+from stream.alerts.alert import Alert
+from stream.alerts.episodes import EpisodeRule
+from stream.evidence_kinds import Lags
 from stream.hours import Hours
 
 KIND = "camera_clock"
@@ -28,7 +30,7 @@ class CameraClockOff(EpisodeRule[int]):
         self._surest: dict[tuple[int, int], tuple[float, float]] = {}  # by episode: the best score, and its lag
 
     def learn(self, hours: Hours) -> None:
-        rows = np.vstack([self._recent, *(np.column_stack([hours.hour, each]) for _, each in hours.of_kind("lags"))])
+        rows = np.vstack([self._recent, *(np.column_stack([hours.hour, each.scores]) for each in hours.all_of(Lags))])
         rows = rows[~np.isnan(rows[:, 1])]
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         new, sums = np.arange(len(self._recent), len(rows)), np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])

@@ -13,8 +13,10 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.quantities import quantity_named
 from stream.alerts.alert import Alert, result_in_words
-from stream.hours import FINAL_MS, FLAG, HALF_WIDTH, MINUTES, VALUE, Hours
+from stream.evidence_kinds import Mix, Values
+from stream.hours import Hours
 from stream.labels import quantity_label
+from stream.trackers.tracker import Tracker
 
 KIND = "high_emitter"
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
@@ -48,7 +50,7 @@ class _Watch:
         return found
 
 
-class HighEmitters:
+class HighEmitters(Tracker):
     def __init__(self, site: Site) -> None:
         self._settings = site.alerts.high_emitters
         self._watches = {
@@ -59,16 +61,16 @@ class HighEmitters:
         self._findings: dict[int, list[_Finding]] = {}
 
     def learn(self, hours: Hours) -> None:
-        if (mix := hours.evidence.get(("mix", "hddv"))) is None:
+        if (mix := hours.get(Mix, "hddv")) is None:
             return
-        vehicles = mix[:, :1] * mix[:, 1:]
-        doubted = np.zeros(len(mix), bool)
+        vehicles = mix.vehicles[:, None] * mix.shares
+        doubted = np.zeros(len(hours.hour), bool)
         for (segment, quantity), watch in self._watches.items():
-            if (rows := _trusted(hours, segment, quantity)) is None:
+            if (values := _trusted(hours, segment, quantity)) is None:
                 continue
-            mass, half_width = (rows[:, [VALUE, HALF_WIDTH]] * mix[:, :1]).T
+            mass, half_width = values.value * mix.vehicles, values.half_width * mix.vehicles
             table = np.array([hours.hour, *vehicles.T, mass, (half_width / 2) ** 2])
-            used = np.flatnonzero(~np.isnan(table).any(axis=0) & (rows[:, MINUTES] >= _MIN_MINUTES))
+            used = np.flatnonzero(~np.isnan(table).any(axis=0) & (values.minutes >= _MIN_MINUTES))
             lines = watch.lines(table[:, used])
             expected = (vehicles[used].T * lines[:2]).sum(axis=0)
             high = (mass[used] > (_CONTROL_ALLOWS if quantity == _CONTROL else _WORTH_TELLING) * expected) & (
@@ -81,9 +83,9 @@ class HighEmitters:
             judged = used[high], chances(table[:, used[high]], lines[:, high]), expected[high]
             for row, chance, usual in zip(*(each.tolist() for each in judged), strict=True):
                 if chance < self._settings.chance:
-                    value, final_ms = float(rows[row, VALUE]), int(rows[row, FINAL_MS])
+                    value, final_ms = float(values.value[row]), int(values.final_ms[row])
                     found = _Finding(
-                        chance, segment, quantity, value, usual / mix[row, 0], vehicles[row].copy(), final_ms
+                        chance, segment, quantity, value, usual / mix.vehicles[row], vehicles[row].copy(), final_ms
                     )
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
@@ -135,9 +137,10 @@ class HighEmitters:
             )
 
 
-def _trusted(hours: Hours, segment: str, quantity: str) -> Floats | None:
+def _trusted(hours: Hours, segment: str, quantity: str) -> Values | None:
     """Transit's values; pierson's only where readings are too long for it, and never to get round a flag."""
-    transit, pierson = (hours.evidence.get(("value", segment, quantity, method)) for method in ("transit", "pierson"))
+    transit, pierson = (hours.get(Values, segment, quantity, method) for method in ("transit", "pierson"))
     if transit is None or pierson is None:
         return transit
-    return np.where(transit[:, [FLAG]] == Flag.TOO_COARSE, pierson, transit)
+    too_coarse = (transit.flag == Flag.TOO_COARSE)[:, None]
+    return Values.from_stored(transit.stored_key(), np.where(too_coarse, pierson.stored_rows(), transit.stored_rows()))

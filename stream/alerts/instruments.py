@@ -10,17 +10,20 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.fields import STATION_PREFIX, VEHICLE, analyser_of, concentration
-from stream.alerts.alert import Alert, EpisodeRule
+from stream.alerts.alert import Alert
+from stream.alerts.episodes import EpisodeRule
 from stream.clock import patience_ms
+from stream.evidence_kinds import FlaggedMinutes, Heard
 from stream.hours import Hours
 from stream.labels import feed_label, quantity_label
+from stream.trackers.tracker import Tracker
 
 SILENT = "feed_silent"
 _SIGNS_OF_LIFE = {each.label for each in (Flag.OK, Flag.STUCK, Flag.CALIBRATION)}
 _SOUND_MINUTES = 30  # of an hour, to clear a stuck instrument
 
 
-class Silences:
+class Silences(Tracker):
     """A feed is watched from its first reading on."""
 
     def __init__(self, site: Site) -> None:
@@ -30,8 +33,8 @@ class Silences:
 
     def learn(self, hours: Hours) -> None:
         start_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(60.0)).ravel()
-        for (feed,), rows in hours.of_kind("heard"):
-            heard = ~np.isnan(pace_ms := rows.ravel())
+        for each in hours.all_of(Heard):
+            feed, heard = each.feed, ~np.isnan(pace_ms := each.pace_ms.ravel())
             patience = (
                 np.full(heard.sum(), self._camera_patience_ms) if feed == VEHICLE else patience_ms(pace_ms[heard])
             )
@@ -76,11 +79,15 @@ class Stuck(EpisodeRule[str]):
         self._fields: dict[tuple[str, int], set[str]] = defaultdict(set)
 
     def learn(self, hours: Hours) -> None:
-        counts = {key: np.nan_to_num(rows[:, 0]) for key, rows in hours.of_kind("minutes")}
+        counts = list(hours.all_of(FlaggedMinutes))
         time_ms, nothing = hours.hour * float(HOUR_MS), np.zeros(len(hours.hour))
-        for feed in sorted({feed for feed, _, _ in counts}):
+        for feed in sorted({each.feed for each in counts}):
             frozen, sound = (
-                {field: each for (its, field, label), each in counts.items() if (its, label) == (feed, flag.label)}
+                {
+                    each.field: np.nan_to_num(each.minutes)
+                    for each in counts
+                    if (each.feed, each.flag) == (feed, flag.label)
+                }
                 for flag in (Flag.STUCK, Flag.OK)
             )
             worst = np.max([nothing, *frozen.values()], axis=0)
@@ -115,9 +122,9 @@ class DeadAnalysers(EpisodeRule[tuple[str, str]]):
 
     def learn(self, hours: Hours) -> None:
         alive: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(len(hours.hour)))
-        for (feed, field, label), rows in hours.of_kind("minutes"):
-            if (found := concentration(field)) and label in _SIGNS_OF_LIFE:
-                alive[feed, analyser_of(found[0])] += np.nan_to_num(rows[:, 0])
+        for counted in hours.all_of(FlaggedMinutes):
+            if (found := concentration(counted.field)) and counted.flag in _SIGNS_OF_LIFE:
+                alive[counted.feed, analyser_of(found[0])] += np.nan_to_num(counted.minutes)
         for feed, analyser in sorted({*self._episodes, *alive}):
             own = alive[feed, analyser]
             others = np.max([each for (its, _), each in alive.items() if its == feed], axis=0)

@@ -7,8 +7,10 @@ import numpy as np
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.quantities import FIELD_UNITS, quantity_named
-from stream.alerts.alert import Alert, EpisodeRule, figure, result_in_words
-from stream.hours import FINAL_MS, VALUE, Hours
+from stream.alerts.alert import Alert, figure, result_in_words
+from stream.alerts.episodes import EpisodeRule
+from stream.evidence_kinds import LimitMeans, Values
+from stream.hours import Hours
 from stream.labels import METHODS_BEST_FIRST, quantity_label
 
 
@@ -19,9 +21,10 @@ class Limits(EpisodeRule[tuple[int, str]]):
 
     def learn(self, hours: Hours) -> None:
         end_ms = (hours.hour[:, None] * HOUR_MS + MINUTE_MS * np.arange(1, 61)).ravel().astype(float)
-        for (place, station), rows in hours.of_kind("limit"):
-            limit, level = self._limits[int(place)], rows.ravel()
-            self._episodes[int(place), station].learn(end_ms, level, level > limit.above, level < limit.clears_below)
+        for each in hours.all_of(LimitMeans):
+            limit, level = self._limits[each.place], each.means.ravel()
+            episodes = self._episodes[each.place, each.station]
+            episodes.learn(end_ms, level, level > limit.above, level < limit.clears_below)
 
     def alerts(self) -> Iterator[Alert]:
         for (place, station), episodes in self._episodes.items():
@@ -62,17 +65,18 @@ class Thresholds(EpisodeRule[tuple[int, str]]):
         for place, rule in enumerate(self._thresholds):
             sign, bound = (-1, -(rule.below or 0)) if rule.above is None else (1, rule.above)
             for segment in [rule.segment] if rule.segment else self._places:
-                best = np.full((len(hours.hour), 2), np.nan)
+                best, final_ms = np.full((2, len(hours.hour)), np.nan)
                 for method in [rule.method] if rule.method else METHODS_BEST_FIRST:
-                    if (rows := hours.evidence.get(("value", segment, rule.quantity, method))) is not None:
-                        best = np.where(np.isnan(best[:, :1]), rows[:, [VALUE, FINAL_MS]], best)
-                level, time_ms = sign * best[:, 0], hours.hour * float(HOUR_MS)
+                    if found := hours.get(Values, segment, rule.quantity, method):
+                        lacking = np.isnan(best)
+                        best[lacking], final_ms[lacking] = found.value[lacking], found.final_ms[lacking]
+                level, time_ms = sign * best, hours.hour * float(HOUR_MS)
                 episodes = self._episodes[place, segment]
                 episodes.learn(
                     time_ms, level, level > bound, level < bound - abs(bound) * rule.hysteresis_percent / 100
                 )
                 for start_ms in (each.start_ms for each in episodes.found if each.start_ms >= time_ms[0]):
-                    self._final_ms[place, segment, start_ms] = int(best[time_ms.searchsorted(start_ms), 1])
+                    self._final_ms[place, segment, start_ms] = int(final_ms[time_ms.searchsorted(start_ms)])
 
     def forget(self, before_ms: int) -> None:
         super().forget(before_ms)

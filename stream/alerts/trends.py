@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from analytics.resampling import HOUR_MS
-from ingest.config.site import Site
+from ingest.config.site import Segment
 from ingest.fields import analyser_of
-from stream.alerts.alert import Alert, Episode, figure, result_in_words
+from stream.alerts.alert import Alert, figure, result_in_words
+from stream.alerts.episodes import Episode
 from stream.labels import METHODS_BEST_FIRST, increment_unit_label, quantity_label
 from stream.methods.outcome import Key
-from stream.trackers.drift import Change
 
 _DAY_MS = 24 * HOUR_MS
 _ONE_DRIFT_MS = 7 * _DAY_MS
@@ -17,14 +18,27 @@ SHOWN_BY_OTHERS = ("fuel", "nox_mass_sum")
 _CLASSES = {"hddv": "heavy diesels", "non_hddv": "vehicles other than heavy diesels"}
 
 
-def offset_alerts(site: Site, episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
+class Change(NamedTuple):
+    """A lasting change in a class factor."""
+
+    hour: int
+    segment: str
+    name: str  # of the class
+    quantity: str
+    method: str
+    before: float
+    after: float
+    unit: str
+
+
+def offset_alerts(segments: dict[str, Segment], episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
     """Of offsets that one kind of analyser shows at one time, the first speaks for all."""
     found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in SHOWN_BY_OTHERS]
     told_until_ms: dict[str, float] = {}
     for key, each in sorted(found, key=lambda pair: (pair[1].start_ms, pair[0])):
         if each.start_ms >= told_until_ms.get(analyser := analyser_of(key.quantity), 0):
             told_until_ms[analyser] = each.end_ms or math.inf
-            segment, unit = site.segments[key.segment], increment_unit_label(key.quantity)
+            segment, unit = segments[key.segment], increment_unit_label(key.quantity)
             message = (
                 f"{quantity_label(key.quantity)} differs by {figure(each.peak)} {unit} between '{segment.start}' and "
                 f"'{segment.end}' whatever the traffic. Compare the two analysers."

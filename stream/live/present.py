@@ -12,6 +12,7 @@ from ingest.config.site import Site
 from ingest.fields import VEHICLE
 from stream.clock import Reach, allowed_silence_ms
 from stream.engine import context_ms, rolling_hour, rolling_limits
+from stream.evidence_kinds import FlaggedMinutes, Level, LimitMeans
 from stream.hours import Hours, no_hours
 from stream.live.recent import RecentInputs
 from stream.live.updates import Current, Present
@@ -53,8 +54,10 @@ def present_of(
         for each in load_results(db, site, ended, ended).results():
             if each.key in lagging and each.flag == Flag.OK.label:
                 current[each.key] = Current.of(each, "last_hour", recorded_ms)
-    latest = {source: float(rows[0, 1]) for source, rows in rolling.of_kind("level")}
-    return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *rolling.traffic()[0].tolist())
+    latest: dict[tuple[str, ...], float] = {
+        (each.station, each.field): each.latest.item() for each in rolling.all_of(Level)
+    }
+    return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *rolling.traffic().by_hour()[0])
 
 
 def silent_feeds(site: Site, reach: Reach, feeds: dict[str, FeedLog], clock_ms: int | None) -> frozenset[str]:
@@ -68,19 +71,20 @@ def silent_feeds(site: Site, reach: Reach, feeds: dict[str, FeedLog], clock_ms: 
 
 
 def stuck_fields(rolling: Hours) -> frozenset[object]:
-    return frozenset(key for key, _ in rolling.of_kind("minutes") if key[-1] == Flag.STUCK.label)
+    return frozenset(
+        (each.feed, each.field) for each in rolling.all_of(FlaggedMinutes) if each.flag == Flag.STUCK.label
+    )
 
 
 def limit_signs(site: Site, inputs: RecentInputs, end_ms: int) -> frozenset[object]:
     """Each passing of a limit, or of the level at which it clears, in the last hour: so none can come and go unseen."""
     signs, hour = set[object](), end_ms // HOUR_MS - 1
-    for (place, station), rows in rolling_limits(site, inputs.between(*context_ms(hour, hour)), end_ms).of_kind(
-        "limit"
-    ):
-        limit, known = site.alerts.limits[int(place)], np.flatnonzero(~np.isnan(rows[0]))
-        side = (rows[0, known] > limit.above).astype(int) - (rows[0, known] < limit.clears_below)
+    for each in rolling_limits(site, inputs.between(*context_ms(hour, hour)), end_ms).all_of(LimitMeans):
+        place, station, (means,) = each.place, each.station, each.means
+        limit, known = site.alerts.limits[place], np.flatnonzero(~np.isnan(means))
+        side = (means[known] > limit.above).astype(int) - (means[known] < limit.clears_below)
         known, side = known[side != 0], side[side != 0]
         turns = known[1:][side[1:] != side[:-1]]
         signs.add((place, station, int(side[-1]) if len(side) else 0))
-        signs.update((place, station, "turn", end_ms // MINUTE_MS + each) for each in turns[-1:].tolist())
+        signs.update((place, station, "turn", end_ms // MINUTE_MS + turn) for turn in turns[-1:].tolist())
     return frozenset(signs)

@@ -13,11 +13,13 @@ from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from stream.hours import TERMS, Hours
+from stream.evidence_kinds import StoredKey, Values
+from stream.hours import HourlyTraffic, Hours, stored_form
+from stream.methods.outcome import Key
 from stream.store.database import transaction
 from stream.store.outbox import Outgoing, queue
 
-Packed = list[tuple[tuple[str, ...], tuple[int, ...], bytes]]
+Packed = list[tuple[StoredKey, tuple[int, ...], bytes]]
 _CODES = {label: code for code, label in enumerate(FLAG_LABELS)}
 
 
@@ -74,7 +76,7 @@ def save_hours(
     results = [(name, *row) for row in hours.results()]
     traffic = [
         (revisions[hour], *its, *made_by, name, hour)
-        for hour, its, made_by in zip(hours.hour.tolist(), hours.traffic().tolist(), hours.made_by, strict=True)
+        for hour, its, made_by in zip(hours.hour.tolist(), hours.traffic().by_hour(), hours.made_by, strict=True)
     ]
     evidence = [(name, *row) for row in zip(hours.hour.tolist(), _packed(hours), strict=True)]
     with transaction(db, write=True):
@@ -97,19 +99,25 @@ def save_wall_clock(db: sqlite3.Connection, site: str, wall_ms: int | None) -> N
 def load_results(db: sqlite3.Connection, site: str, first_hour: int, last_hour: int, **only: Sequence[str]) -> Hours:
     """Every one of these hours, with its values and traffic alone. `only` gives a column its wanted values."""
     span, count = (site, first_hour, last_hour), last_hour + 1 - first_hour
-    traffic, made_by = np.full((count, 2), np.nan), [("", "")] * count
+    traffic, made_by = HourlyTraffic(*np.full((2, count), np.nan)), [("", "")] * count
     query = "SELECT hour, vehicles, hddv_share, settings, version FROM hours WHERE site = ? AND hour BETWEEN ? AND ?"
     for hour, vehicles, share, settings, version in db.execute(query, span):
-        traffic[hour - first_hour], made_by[hour - first_hour] = (vehicles, share), (settings or "", version or "")
+        row = hour - first_hour
+        traffic.vehicles[row], traffic.hddv_share[row], made_by[row] = vehicles, share, (settings or "", version or "")
     query = (
         "SELECT hour, segment, quantity, method, value, flag, high - value, minutes, final_ms FROM results "
         "WHERE site = ? AND hour BETWEEN ? AND ?"
     )
     query += "".join(f" AND {column} IN ({','.join('?' * len(wanted))})" for column, wanted in only.items())
-    values: dict[tuple[str, ...], Floats] = defaultdict(lambda: np.full((count, TERMS.start), np.nan))
+    figures: dict[Key, Floats] = defaultdict(lambda: np.full((5, count), np.nan))
     for hour, *key, value, flag, margin, minutes, final_ms in db.execute(query, (*span, *chain(*only.values()))):
-        values["value", *key][hour - first_hour] = value, _CODES[flag], margin, None, minutes, final_ms
-    return Hours(np.arange(first_hour, last_hour + 1), {**values, ("mix", "hddv"): traffic}, made_by)
+        figures[Key(*key)][:, hour - first_hour] = value, _CODES[flag], margin, minutes, final_ms
+    systematic, terms = np.full(count, np.nan), np.empty((count, 0))  # only the evidence has these
+    values = [
+        Values(*key, value, flag, margin, systematic, minutes, final_ms, terms)
+        for key, (value, flag, margin, minutes, final_ms) in figures.items()
+    ]
+    return Hours(np.arange(first_hour, last_hour + 1), stored_form([*values, traffic.as_mix()]), made_by)
 
 
 def _packed(hours: Hours) -> Iterator[bytes]:

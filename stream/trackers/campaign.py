@@ -14,9 +14,11 @@ from analytics.estimators.least_squares import MIN_INDEPENDENCE, LeastSquares
 from analytics.estimators.ratio import RatioOfSums
 from analytics.flags import Flag
 from ingest.config.instruments import Weekday
-from stream.hours import FLAG, SYSTEMATIC, TERMS, VALUE, Hours, weekday
+from stream.evidence_kinds import Values
+from stream.hours import weekday
 from stream.methods import oxidant_slope
 from stream.methods.outcome import Key
+from stream.trackers.tracker import Days, Doubts, Tracker
 
 _MIN_HOURS_FOR_SLOPE = 3
 _PROFILE_BINS = [*(("hour", f"{hour:02}") for hour in range(24)), *(("weekday", day) for day in get_args(Weekday))]
@@ -31,15 +33,15 @@ class _Figure:
         self.hours = 0
         self._systematic = np.zeros(2)  # its weighted sum, and the weights
 
-    def learn(self, rows: Floats, day: Ints, groups: Ints) -> None:
-        value, flag, terms = rows[:, VALUE], rows[:, FLAG], rows[:, TERMS].copy()
+    def learn(self, values: Values, day: Ints, groups: Ints) -> None:
+        value, flag, terms = values.value, values.flag, values.terms.copy()
         if isinstance(self.estimator, RatioOfSums):
             self.estimator.update(terms, day, groups)
         else:
             self.estimator.update(terms, day)
         if (valued := ~np.isnan(value)).any():
             self.hourly.update_many(value[valued])
-            weight, doubt = terms[valued, 0], rows[valued, SYSTEMATIC]
+            weight, doubt = terms[valued, 0], values.systematic[valued]
             self._systematic += [weight @ or_else(doubt, 0), weight.sum()]
         self.faults.update(flag[flag > Flag.OK].astype(int).tolist())
         self.hours += int((~np.isnan(terms[:, 0])).sum())
@@ -69,18 +71,17 @@ class _Figure:
         return ratio if self.hourly.n else ratio * np.nan, np.hypot(half_width, self.systematic)
 
 
-class CampaignFigures:
+class CampaignFigures(Tracker):
     def __init__(self) -> None:
         self._figures: dict[Key, _Figure] = {}
 
-    def learn(self, hours: Hours, local_hour: Ints) -> None:
-        day = local_hour // 24
+    def learn(self, days: Days) -> None:
+        day, local_hour = days.day, days.local_hour
         groups = np.column_stack([0 * day, 1 + local_hour % 24, 25 + weekday(day)])  # all, and `_PROFILE_BINS`
-        for parts, rows in hours.of_kind("value"):
-            key = Key(*parts)
-            if key not in self._figures:
+        for values in days.all_of(Values):
+            if (key := values.key) not in self._figures:
                 self._figures[key] = _Figure(key)
-            self._figures[key].learn(rows, day, groups)
+            self._figures[key].learn(values, day, groups)
 
     def relative_doubts(self) -> dict[Key, float]:
         """The systematic errors, as shares of the campaign's figures."""
@@ -91,7 +92,10 @@ class CampaignFigures:
             if isinstance(found, Estimate) and found.value
         }
 
-    def summary(self) -> pd.DataFrame:
+    def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
+        return {"summary": self._summary(), "profiles": self._profiles()}
+
+    def _summary(self) -> pd.DataFrame:
         rows = []
         for key, figure in self._figures.items():
             hourly = figure.hourly
@@ -100,7 +104,7 @@ class CampaignFigures:
             rows.append((*key, *_cells(figure.estimate(), key), figure.hours, mean, sd))
         return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "unit", "flag", "hours", "mean", "sd"])
 
-    def profiles(self) -> pd.DataFrame:
+    def _profiles(self) -> pd.DataFrame:
         rows, flags = [], (Flag.OK.label, Flag.SMALL_INCREMENT.label)
         for key, figure in self._figures.items():
             if isinstance(figure.estimator, RatioOfSums):

@@ -11,6 +11,7 @@ from ingest.config.splits import Split
 from ingest.quantities import BY_MASS, quantity_named
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows
+from stream.trackers.tracker import Days, Doubts, Tracker
 
 COLUMNS = [
     *("segment", "split", "class", "quantity", "method", "value", "low", "high", "unit", "flag"),
@@ -36,23 +37,23 @@ class _Regression:
         return np.asarray(self.vehicles / self.vehicles.sum())
 
 
-class ClassFactors:
-    def __init__(self, splits: dict[str, Split], half_life_days: float = np.inf) -> None:
-        self._splits, self._half_life_days = splits, half_life_days
+class ClassFactors(Tracker):
+    def __init__(self, table_name: str, splits: dict[str, Split], half_life_days: float = np.inf) -> None:
+        self._table_name, self._splits, self._half_life_days = table_name, splits, half_life_days
         self._regressions: dict[tuple[Key, str], _Regression] = {}
 
-    def learn(self, rows: ClassRows, day: Ints) -> None:
-        if (rows.key, rows.split) not in self._regressions:
-            self._regressions[rows.key, rows.split] = _Regression(rows, self._half_life_days)
-        self._regressions[rows.key, rows.split].learn(rows, day)
+    def learn(self, days: Days) -> None:
+        for rows in days.class_rows:
+            if (rows.key, rows.split) not in self._regressions:
+                self._regressions[rows.key, rows.split] = _Regression(rows, self._half_life_days)
+            self._regressions[rows.key, rows.split].learn(rows, days.day)
 
-    def table(self, relative_doubts: dict[Key, float], with_offset: set[Key]) -> pd.DataFrame:
+    def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
         rows = []
         for (key, split), regression in self._regressions.items():
             hours, counted = regression.fit.hours, [name for name, each in self._splits[split].items() if each.emits]
-            found = dict(
-                zip(counted, self._split(key, split, relative_doubts.get(key, 0), key in with_offset), strict=True)
-            )
+            factors = self._split(key, split, doubts.systematic.get(key, 0), key in doubts.with_offset)
+            found = dict(zip(counted, factors, strict=True))
             shares = dict(zip(counted, regression.mix().tolist(), strict=True)) if hours else {}
             for name in self._splits[split]:
                 own = found.get(name, _LEFT_OUT)
@@ -70,7 +71,7 @@ class ClassFactors:
                         own.correlation,
                     )
                 )
-        return pd.DataFrame(rows, columns=COLUMNS)
+        return {self._table_name: pd.DataFrame(rows, columns=COLUMNS)}
 
     def _split(self, key: Key, split: str, relative_doubt: float, with_offset: bool) -> list[ClassFactor]:
         regression, counted = (

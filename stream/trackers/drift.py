@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterator
 from statistics import fmean, median
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,11 @@ import pandas as pd
 from analytics.arrays import Floats, Ints
 from analytics.estimators.intervals import day_starts
 from ingest.config.splits import BUILT_IN_SPLITS
+from stream.alerts.alert import Alert
+from stream.alerts.trends import Change, drift_alerts
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows
+from stream.trackers.tracker import Days, Doubts, Tracker
 
 _SPLIT = "hddv"
 _MIN_INDEPENDENCE = 0.1
@@ -21,17 +23,6 @@ _SCALE_FROM = 12  # fits
 _SCALE = 100  # ADWIN's bound has a term made for values from 0 to 1, which this makes negligible
 _FURTHEST = 6  # times the usual value: one gross emitter is no drift
 _CHANGE_THAT_MATTERS = 0.15
-
-
-class Change(NamedTuple):
-    hour: int
-    segment: str
-    name: str  # of the class
-    quantity: str
-    method: str
-    before: float
-    after: float
-    unit: str
 
 
 class _Stream:
@@ -61,12 +52,16 @@ class _Stream:
                 yield hour, before * self._unit, after * self._unit
 
 
-class Drift:
+class Drift(Tracker):
     def __init__(self) -> None:
         self._streams: dict[tuple[Key, str], _Stream] = {}
         self._found: list[Change] = []
 
-    def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
+    def learn(self, days: Days) -> None:
+        for rows in days.class_rows:
+            self._learn(rows, days.hour, days.day)
+
+    def _learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
         if rows.split != _SPLIT or rows.key.method == "tracer":
             return
         by_hour = rows.terms.ndim == 3
@@ -83,15 +78,13 @@ class Drift:
             for at, before, after in self._streams[rows.key, name].changes(hour[rows.used][used][starts], column):
                 self._found.append(Change(at, rows.key.segment, name, *rows.key[1:], before, after, rows.key.unit))
 
-    def methods(self) -> set[str]:
-        return {key.method for key, _ in self._streams}
+    def alerts(self) -> Iterator[Alert]:
+        return drift_alerts(sorted(self._found), {key.method for key, _ in self._streams})
 
-    def changes(self) -> list[Change]:
-        return sorted(self._found)
-
-    def table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.changes(), columns=["class" if each == "name" else each for each in Change._fields])
-        return table if len(table) else table.assign(hour=np.zeros(0, np.int64))
+    def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
+        columns = ["class" if each == "name" else each for each in Change._fields]
+        table = pd.DataFrame(sorted(self._found), columns=columns)
+        return {"drift": table if len(table) else table.assign(hour=np.zeros(0, np.int64))}
 
 
 def _solve(moments: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Offsets between a segment's two analysers: the part of the air's gain that does not go with the traffic."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from math import isnan
 
@@ -13,9 +14,12 @@ from analytics.estimators.least_squares import LeastSquares
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.quantities import quantity_named
-from stream.alerts.alert import Episode, Episodes
+from stream.alerts.alert import Alert
+from stream.alerts.episodes import Episodes
+from stream.alerts.trends import offset_alerts
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows
+from stream.trackers.tracker import Days, Doubts, Tracker
 
 
 class _Offset:
@@ -31,13 +35,17 @@ class _Offset:
         return found, np.nan if isnan(found.value) else self.level.slope()
 
 
-class Offsets:
+class Offsets(Tracker):
     def __init__(self, site: Site) -> None:
         self._area_m2, self._half_life_days = site.area_m2 or np.nan, site.recent_half_life_days
-        self._segments = set(site.segments)
+        self._segments = site.segments
         self._offsets: dict[Key, _Offset] = {}
 
-    def learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
+    def learn(self, days: Days) -> None:
+        for rows in days.class_rows:
+            self._learn(rows, days.hour, days.day)
+
+    def _learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
         if rows.split != "hddv" or rows.terms.ndim != 3 or not len(rows.terms):
             return
         if rows.key.segment not in self._segments:  # of earlier settings
@@ -59,10 +67,14 @@ class Offsets:
         """The excess in a metre of tube that one unit of increment stands for."""
         return self._area_m2 * quantity_named(key.quantity).measure.amount_per_increment
 
-    def episodes(self) -> dict[Key, list[Episode]]:
-        return {key: each.episodes.found for key, each in self._offsets.items()}
+    def alerts(self) -> Iterator[Alert]:
+        return offset_alerts(self._segments, {key: each.episodes.found for key, each in self._offsets.items()})
 
-    def table(self) -> pd.DataFrame:
+    def detected(self) -> set[Key]:
+        estimates = {key: each.estimate() for key, each in self._offsets.items()}
+        return {key for key, (found, mean) in estimates.items() if not isnan(found.value) and is_offset(found, mean)}
+
+    def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
         rows = []
         for key, each in self._offsets.items():
             found, mean_excess = each.estimate()
@@ -71,4 +83,5 @@ class Offsets:
                 increments = [value / self._per_increment(key) for value in excesses]
                 unit = quantity_named(key.quantity).measure.increment_unit_in_files
                 rows.append((*key, *increments, unit, is_offset(found, mean_excess)))
-        return pd.DataFrame(rows, columns=[*Key._fields, "value", "low", "high", "mean_increment", "unit", "detected"])
+        columns = [*Key._fields, "value", "low", "high", "mean_increment", "unit", "detected"]
+        return {"offsets": pd.DataFrame(rows, columns=columns)}

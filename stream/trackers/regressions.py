@@ -7,7 +7,8 @@ import numpy as np
 
 from analytics.arrays import Bools, Floats, divide
 from ingest.config.splits import Split
-from stream.hours import VALUE, Hours
+from stream.evidence_kinds import Mix, ParcelTerms, Values
+from stream.hours import Hours
 from stream.methods import transit
 from stream.methods.outcome import Key
 
@@ -25,16 +26,18 @@ class ClassRows:
 
 
 def class_rows(hours: Hours, splits: dict[str, Split]) -> Iterator[ClassRows]:
-    factors = {key: rows[:, VALUE] for parts, rows in hours.of_kind("value") if (key := Key(*parts)).is_factor}
+    factors = {each.key: each.value for each in hours.all_of(Values) if each.key.is_factor}
+    count = len(hours.hour)
     for name, split in splits.items():
         emits = [each.emits for each in split.values()]
-        mix = hours.evidence.get(("mix", name), np.full((len(hours.hour), len(split) + 1), np.nan))
-        shares, absent = mix[:, 1:][:, emits], np.full((len(mix), 1, len(split) + 3), np.nan)
-        vehicles, emitting = mix[:, :1] * shares, divide(1, shares.sum(axis=1, keepdims=True))
+        mix = hours.get(Mix, name) or Mix(name, np.full(count, np.nan), np.full((count, len(split)), np.nan))
+        shares, absent = mix.shares[:, emits], np.full((count, 1, len(split) + 3), np.nan)
+        vehicles, emitting = mix.vehicles[:, None] * shares, divide(1, shares.sum(axis=1, keepdims=True))
         counted = ~np.isnan(vehicles).any(axis=1)
         for key, value in factors.items():
             if key.method == transit.METHOD:
-                terms = hours.evidence.get(("parcels", key.segment, key.quantity, name), absent)
+                parcels = hours.get(ParcelTerms, key.segment, key.quantity, name)
+                terms = parcels.terms if parcels else absent
                 terms = terms if all(emits) else terms[:, :, emits + [True] * 3]
             else:
                 terms = np.concatenate([shares, value[:, None]], axis=1) * emitting

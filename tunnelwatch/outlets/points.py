@@ -19,6 +19,7 @@ from ingest.fields import FLOW
 from ingest.records import Inputs
 from stream.alerts.instruments import SILENT
 from stream.engine import HOURS_BEFORE, grid_of
+from stream.evidence_kinds import FlaggedMinutes, Mix
 from stream.hours import MADE_BY, Hours
 from stream.methods.outcome import Key
 from stream.organics.analysis import Organics
@@ -102,15 +103,15 @@ def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, lis
     for hour, point in _results(site, hours):
         lines[hour] += f"hourly,{point} {hour * HOUR_MS}", f"rolling,{point} {(hour + 1) * HOUR_MS}"
     for name, split in site.all_splits.items():
-        for hour, (vehicles, *shares) in zip(
-            lines, hours.evidence.get(("mix", name), np.zeros((0, 1))).tolist(), strict=False
-        ):
+        if not (mix := hours.get(Mix, name)):
+            continue
+        for hour, vehicles, shares in zip(lines, mix.vehicles.tolist(), mix.shares.tolist(), strict=True):
             for label, share in zip(split, shares, strict=True):
                 tags = own | {"split": name, "class": label}
                 lines[hour] += line("traffic", tags, {"vehicles": vehicles * share, "share": share}, hour * HOUR_MS)
-    for source, rows in hours.of_kind("minutes"):
-        tags = own | dict(zip(("feed", "field", "flag"), source, strict=True))
-        for hour, (minutes,) in zip(lines, rows.tolist(), strict=True):
+    for counted in hours.all_of(FlaggedMinutes):
+        tags = own | {"feed": counted.feed, "field": counted.field, "flag": counted.flag}
+        for hour, minutes in zip(lines, counted.minutes.tolist(), strict=True):
             lines[hour] += line("capture", tags, {"minutes": minutes}, hour * HOUR_MS)
     return lines
 
@@ -205,7 +206,7 @@ def _results(site: Site, hours: Hours) -> Iterator[tuple[int, str]]:
     """Each result's hour, and its tags and fields."""
     shared = {
         hour: _fields(dict(zip(("vehicles", "hddv_share", *MADE_BY), (*traffic, *made_by), strict=True)))
-        for hour, traffic, made_by in zip(hours.hour.tolist(), hours.traffic().tolist(), hours.made_by, strict=True)
+        for hour, traffic, made_by in zip(hours.hour.tolist(), hours.traffic().by_hour(), hours.made_by, strict=True)
     }
     for each in hours.results():
         key = each.key

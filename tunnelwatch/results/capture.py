@@ -8,6 +8,7 @@ import pandas as pd
 from analytics.arrays import Floats, or_else
 from analytics.flags import Flag
 from ingest.fields import is_status
+from stream.evidence_kinds import FlaggedMinutes
 from stream.hours import Hours
 
 MISSING = "missing"
@@ -17,10 +18,11 @@ def unused_minutes(fields: set[tuple[str, str]], hours: Hours) -> dict[tuple[str
     """By feed, field and reason: each hour's, or NaN. The rest of its 60 were valid."""
     missing = {each: np.full(len(hours.hour), 60.0) for each in fields if not is_status(each[1])}
     unused: dict[tuple[str, ...], Floats] = {}
-    for (feed, field, flag), rows in hours.of_kind("minutes"):
-        if (feed, field) in missing:
-            missing[feed, field] -= or_else(rows[:, 0], 0)
-            unused |= {} if flag == Flag.OK.label else {(feed, field, flag): rows[:, 0]}
+    for counted in hours.all_of(FlaggedMinutes):
+        if (source := (counted.feed, counted.field)) in missing:
+            missing[source] -= or_else(counted.minutes, 0)
+            if counted.flag != Flag.OK.label:
+                unused[*source, counted.flag] = counted.minutes
     return unused | {(*source, MISSING): np.where(each > 0, each, np.nan) for source, each in missing.items()}
 
 

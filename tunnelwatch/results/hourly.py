@@ -10,14 +10,15 @@ from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS, Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from stream.hours import FINAL_MS, FLAG, HALF_WIDTH, MADE_BY, MINUTES, VALUE, Hours, join, no_hours
+from stream.evidence_kinds import Evidence, FlaggedMinutes, Level, Values
+from stream.hours import MADE_BY, Hours, join, no_hours
 from stream.labels import in_reading_order
 from stream.methods.outcome import Key
 from stream.record import Record
 from tunnelwatch.results.capture import unused_minutes
 
 BY_HOUR = ("hourly", "concentrations")
-_MADE_FROM = {"hourly": "value", "concentrations": "level", "quality": "minutes"}
+_MADE_FROM: dict[str, type[Evidence]] = {"hourly": Values, "concentrations": Level, "quality": FlaggedMinutes}
 _LONGEST_LISTED_GAP_HOURS = 31 * 24  # so that one stray stamp does not add years of empty rows
 
 
@@ -45,7 +46,7 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
         if name == "quality":
             table = _long(site, hours.hour, unused_minutes(record.fields, hours), ["feed", "field", "reason"])
             return table.rename(columns={"value": "minutes"}).astype({"minutes": "int64"})
-        levels = {source: rows[:, 0] for source, rows in hours.of_kind("level")}
+        levels: dict[tuple[str, ...], Floats] = {(each.station, each.field): each.mean for each in hours.all_of(Level)}
         return _long(site, hours.hour, levels, ["station", "field"])
 
     listed = listed_hours(record.hours["hour"].to_numpy(), record.clock_ms)
@@ -56,27 +57,27 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
 def hourly_table(site: Site, series: pd.DataFrame, hours: Hours, clock_ms: int | None) -> pd.DataFrame:
     """Each of these series in each of these hours. What the engine left out is `no_data`."""
     keys = list(zip(*(series[name].tolist() for name in Key._fields), strict=True))
-    by_key = np.full((FINAL_MS + 1, len(hours.hour), len(keys)), np.nan)
+    by_key = np.full((5, len(hours.hour), len(keys)), np.nan)
     for column, key in enumerate(keys):
-        if (rows := hours.evidence.get(("value", *key))) is not None:
-            by_key[:, :, column] = rows[:, : FINAL_MS + 1].T
+        if found := hours.get(Values, *key):
+            by_key[:, :, column] = found.value, found.half_width, found.flag, found.minutes, found.final_ms
     row, place = np.indices(by_key.shape[1:]).reshape(2, -1)
-    values, traffic, hour = by_key.reshape(len(by_key), -1), hours.traffic()[row], hours.hour[row]
-    heard = ~np.isnan(values[FLAG])
-    final_ms = np.where(heard, values[FINAL_MS], (hour + 1) * HOUR_MS)
+    value, half_width, flag, minutes, final_ms = by_key.reshape(len(by_key), -1)
+    traffic, hour, heard = hours.traffic(), hours.hour[row], ~np.isnan(flag)
+    final_ms = np.where(heard, final_ms, (hour + 1) * HOUR_MS)
     columns = {
         "time": utc(hour * HOUR_MS),
         "site": _words([site.id], 0 * row),
         **{name: _words(series[name].tolist(), place) for name in Key._fields},
-        "value": values[VALUE],
-        "low": values[VALUE] - values[HALF_WIDTH],
-        "high": values[VALUE] + values[HALF_WIDTH],
+        "value": value,
+        "low": value - half_width,
+        "high": value + half_width,
         "unit": _words(series["unit"].tolist(), place),
-        "flag": _words(FLAG_LABELS, np.where(heard, values[FLAG], Flag.NO_DATA).astype(np.int64)),
-        "vehicles": traffic[:, 0],
-        "hddv_share": traffic[:, 1],
+        "flag": _words(FLAG_LABELS, np.where(heard, flag, Flag.NO_DATA).astype(np.int64)),
+        "vehicles": traffic.vehicles[row],
+        "hddv_share": traffic.hddv_share[row],
         "status": _words(["provisional", "final"], (final_ms <= (clock_ms or 0)).astype(np.int64)),
-        "minutes": np.where(heard, values[MINUTES], 0),
+        "minutes": np.where(heard, minutes, 0),
         **{
             name: _words([each[column] for each in hours.made_by], np.where(heard, row, -1))
             for column, name in enumerate(MADE_BY)

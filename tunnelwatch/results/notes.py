@@ -9,8 +9,8 @@ from ingest.errors import suggest
 from ingest.feeds import station_feed
 from ingest.fields import FLOW, TRAFFIC, VEHICLE, concentration
 from ingest.quantities import BY_MASS, PPB_PER_UNIT, quantity_named
+from stream.evidence_kinds import CAMERA
 from stream.grid.traffic import ASSUMED_SPEED_KMH
-from stream.hours import CAMERA
 from stream.organics.analysis import Organics
 from stream.trackers.bundle import Totals
 from tunnelwatch.results.cautions import cautions

@@ -1,0 +1,173 @@
+"""The kinds of evidence that an hour leaves for the tables, the trackers and the alert rules.
+
+A kind is one class. Its `str` and `int` fields say what the record is about, and its arrays have one row for each
+hour, NaN where the hour has none. The order of the fields is the stored form, and sealed hours cannot be computed
+again: so never change a kind's fields, but add a new kind.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from analytics.arrays import Floats
+from ingest.config.site import Site
+from stream.methods.outcome import Key
+
+CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
+StoredKey = tuple[str, ...]  # the kind's name, and what the record is about
+Block = Annotated[Floats, "several numbers for each hour"]  # a kind has one at most, as its last field
+KINDS: dict[str, type["Evidence"]] = {}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    KIND: ClassVar[str]
+
+    def __init_subclass__(cls, stored_as: str) -> None:
+        cls.KIND, KINDS[stored_as] = stored_as, cls
+
+    @classmethod
+    def from_stored(cls, key: StoredKey, rows: Floats) -> Self:
+        """The record's arrays are views of `rows`."""
+        about, columns, block = _layout(cls.KIND)
+        cells: list[Any] = [convert(word) for convert, word in zip(about.values(), key[1:], strict=True)]
+        cells += [rows[:, place] for place in range(len(columns))]
+        return cls(*cells, *(rows[:, len(columns) :] for _ in block))
+
+    def stored_key(self) -> StoredKey:
+        return self.KIND, *(str(getattr(self, name)) for name in _layout(self.KIND).about)
+
+    def stored_rows(self) -> Floats:
+        _, columns, block = _layout(self.KIND)
+        arrays = [getattr(self, name)[:, None] for name in columns] + [getattr(self, name) for name in block]
+        return np.concatenate(arrays, axis=1, dtype=float)
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        """What a record made under the `earlier` settings counts as under those of `site`."""
+        return [self]
+
+
+class _Layout(NamedTuple):
+    about: dict[str, Any]  # the type of each field of the key
+    columns: list[str]
+    block: list[str]
+
+
+@cache
+def _layout(kind: str) -> _Layout:
+    types = {each.name: each.type for each in fields(KINDS[kind])}
+    return _Layout(
+        {name: its for name, its in types.items() if its in (str, int)},
+        [name for name, its in types.items() if its == Floats],
+        [name for name, its in types.items() if its == Block],
+    )
+
+
+@dataclass(frozen=True)
+class Values(Evidence, stored_as="value"):
+    """One result."""
+
+    segment: str
+    quantity: str
+    method: str
+    value: Floats
+    flag: Floats  # NaN for `no_data`
+    half_width: Floats  # of the 95 % interval
+    systematic: Floats  # its part from errors that do not average out over a campaign
+    minutes: Floats  # the valid ones
+    final_ms: Floats  # the value is final once the site's clock reaches this
+    terms: Block  # the hour's row in the campaign's estimate
+
+    @property
+    def key(self) -> Key:
+        return Key(self.segment, self.quantity, self.method)
+
+    def without_terms(self) -> Self:
+        return replace(self, terms=self.terms[:, :0])
+
+
+@dataclass(frozen=True)
+class ParcelTerms(Evidence, stored_as="parcels"):
+    """What the parcels of `transit` add to a class regression."""
+
+    segment: str
+    quantity: str
+    split: str
+    terms: Block  # by hour, row and term: each class, the unidentified, a constant, and the excess
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        return [self] if _has_same_classes(self.split, earlier, site) else []
+
+
+@dataclass(frozen=True)
+class Mix(Evidence, stored_as="mix"):
+    """The traffic, by one split of the fleet or by `CAMERA`."""
+
+    split: str
+    vehicles: Floats
+    shares: Block  # by hour and class
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        return [self] if _has_same_classes(self.split, earlier, site) else []
+
+
+@dataclass(frozen=True)
+class FlaggedMinutes(Evidence, stored_as="minutes"):
+    """How many of a field's minutes had one flag, `ok` included."""
+
+    feed: str
+    field: str
+    flag: str
+    minutes: Floats  # NaN for none
+
+
+@dataclass(frozen=True)
+class Heard(Evidence, stored_as="heard"):
+    """When a feed reported."""
+
+    feed: str
+    pace_ms: Block  # by hour and minute: the length of the readings that cover it
+
+
+@dataclass(frozen=True)
+class Lags(Evidence, stored_as="lags"):
+    """How well the steps at a station follow the camera's vehicles."""
+
+    station: str
+    scores: Block  # by hour and lag, as `lag_scores` gives them
+
+
+@dataclass(frozen=True)
+class Level(Evidence, stored_as="level"):
+    """A concentration or the air speed, in the field's unit."""
+
+    station: str
+    field: str
+    mean: Floats
+    latest: Floats  # the mean of the hour's last minutes
+
+
+@dataclass(frozen=True)
+class LimitMeans(Evidence, stored_as="limit"):
+    """The running mean that a limit applies to."""
+
+    place: int  # the limit's, in the site file
+    station: str
+    means: Block  # by hour and minute
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        was = earlier.alerts.limits[self.place]
+        return [
+            replace(self, place=place)
+            for place, limit in enumerate(site.alerts.limits)
+            if (limit.field, limit.minutes) == (was.field, was.minutes)
+            and self.station in (limit.stations or [self.station])
+        ]
+
+
+def _has_same_classes(split: str, earlier: Site, site: Site) -> bool:
+    """No fit may mix two meanings of a class."""
+    before, now = ([each.rules for each in its.splits.get(split, {}).values()] for its in (earlier, site))
+    return not before or before == now
