@@ -1,7 +1,6 @@
 """The names of feeds and their fields. A feed goes by its topic under `tunnelwatch/<id>/`."""
 
 import re
-import zlib
 from functools import lru_cache
 
 from ingest.quantities import BY_MASS, quantity_named
@@ -53,11 +52,3 @@ def analyser_of(quantity: str) -> str:
 @lru_cache(maxsize=4096)
 def is_status(field: str) -> bool:
     return bool(_STATUS.fullmatch(field))
-
-
-def status_code(status: object) -> float | None:
-    """A status as a number, so that it is stored like a reading: itself if it is a whole number, else a checksum."""
-    word = str(status).strip().lower().removesuffix(".0")
-    if word in MISSING_WORDS:
-        return None
-    return float(word) if word.isdecimal() and len(word) < 16 else -1.0 - zlib.crc32(word.encode(errors="replace"))

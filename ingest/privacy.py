@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import re
 import unicodedata
+from functools import lru_cache
 
 from ingest.fields import UNITS
 from ingest.kinds import Kind
@@ -19,6 +20,16 @@ _READING = rf'"(?:count\w*|\w+_(?:{"|".join(UNITS)}|ms|c|hpa|kmh))"\s*:\s*[-+\d.
 _SAFE_FROM_CAMERAS = re.compile(rf"({_CAMERA_NAME}|{_STAMP})|\w")
 _SAFE_FROM_OTHERS = re.compile(rf"({_READING}|{_STAMP}|\b[a-z_]+\b)|\w")
 
+_LONGEST_KEY = 48
+_FORMULAS = re.compile(r"(?<![^\W_])(?:[nsc]o2|o3|nh3|ch4|n2o|h2[os]|pm(?:1|10|2\.?5)|(?:[munμµ]g)?c?m3)(?![^\W_])")
+# A plate may be all letters, so a camera's key is shown only if it is made of these.
+_CAMERA_WORDS = re.compile(
+    "(?:[ _.()/-]|axles?|battery|box|brand|camera|capture|class|colou?r|confidence|count|country|date|device|direction"
+    "|event|file|firmware|frame|gap|headway|heading|height|id|image|kmh|label|lane|length|location|make|model|mph|name"
+    "|number|occupancy|plate|quality|region|score|sensor|serial|site|source|speed|state|status|temperature|text|time"
+    "|stamp|total|type|url|uuid|vehicles?|version|weight|width|zone)+"
+)
+
 
 def plain_plate(plate: str) -> str:
     plate = plate if plate.isascii() else unicodedata.normalize("NFKC", plate)
@@ -32,6 +43,16 @@ def masked(text: str, *, from_camera: bool) -> str:
     """
     safe = _SAFE_FROM_CAMERAS if from_camera or "plate" in text.lower() else _SAFE_FROM_OTHERS
     return safe.sub(lambda match: match[1] or "*", text[:KEPT_CHARACTERS])
+
+
+@lru_cache(maxsize=1024)
+def masked_key(key: str, *, from_camera: bool) -> str:
+    """A payload's key in lower case, starred out if it could be a plate."""
+    key = "".join(each if each.isprintable() else "?" for each in key[:_LONGEST_KEY].lower())
+    if from_camera:
+        return key if _CAMERA_WORDS.fullmatch(key) else re.sub(r"[^\W_]", "*", key)
+    digits = sum(each.isdigit() for each in _FORMULAS.sub("", key))
+    return re.sub(r"[^\W_]" if digits > 1 else r"\d", "*", key) if digits else key
 
 
 def without_plate(text: str, plate: str) -> str:

@@ -69,6 +69,7 @@ class Delivery:
     rejections: list[Rejection] = field(default_factory=list)
     reports: list[Report] = field(default_factory=list)
     samples: list[Sample] = field(default_factory=list)
+    unused: set[str] = field(default_factory=set)  # the keys that we did not read, masked
 
     @property
     def stamped(self) -> tuple[list[Reading], list[Passage], list[Report]]:

@@ -9,6 +9,8 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.errors import InputError, suggest
 from ingest.records import Sample
+from ingest.values.cells import NOT_DETECTED
+from ingest.values.codes import LOGGER_CODES
 from ingest.vocabulary.headings import meaning_of, name_and_unit, odd_unit, role_of
 from ingest.vocabulary.species import Catalogue
 from ingest.vocabulary.spelling import folded, squeezed
@@ -17,10 +19,23 @@ from ingest.vocabulary.units import Unit, into, unit_of
 BLANK, LIMIT = "(blank)", "(limit)"  # in place of a station, or before its name
 LONGEST_MS = 7 * 24 * HOUR_MS
 # Such as "<0.5", "0.5 U", "ND (0.5)" and China's "0.5L"
-BELOW = r"(?i)^\s*(?:[<≤＜]|n\.?d\.? ?[(<]+)\s*(?=[\d.,])|(?<=\d) ?(?:u|uj|l)$"
-QUALIFIER = r"(?i)(?<=\d) ?[j)]$"  # an estimate is still the best value
-NOT_DETECTED = r"(?i)\s*(?:n\.?d\.?|bdl|bld|< ?(?:lod|dl|mdl|loq)|not detected|未检出|未檢出)\s*"
+_BELOW = re.compile(r"^(?:[<≤]|n\.?d\.? ?[(<]+) ?(?=[\d.,])|(?<=\d) ?(?:u|uj|l)$")
+_QUALIFIER = re.compile(r"(?<=\d) ?[j)]$")  # an estimate is still the best value
 _BLANK_WORD = re.compile(r"(?:field|lab|trip|method)?[ _(-]*(?:blank|空白)[ _)\d-]*")
+
+
+def without_lab_marks(cell: str) -> tuple[str, bool]:
+    """The cell's number as text, and whether it is below detection. It is then the limit, or 0 if none is given."""
+    if re.fullmatch(NOT_DETECTED, text := folded(cell)):
+        return "0", True
+    bare, below = _BELOW.subn("", text)
+    bare = _QUALIFIER.sub("", bare)
+    return (cell if bare == text else bare), bool(below)
+
+
+def sample_codes(site: Site) -> frozenset[float]:
+    """The numbers that stand for no value. Samples lie too far apart for their neighbours to say otherwise."""
+    return LOGGER_CODES.union(site.quality.missing_codes)
 
 
 def station_named(text: str, site: Site) -> str:

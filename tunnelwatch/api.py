@@ -1,7 +1,7 @@
 """The functions behind `import tunnelwatch`, which the commands call too."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +13,7 @@ from ingest.files.campaign import Campaign
 from stream import record
 from stream.record import Watch
 from stream.store.export import stored_record
-from stream.store.inputs import rejections
+from stream.store.inputs import FeedLog, feed_logs, rejections
 from stream.store.opening import reading
 from stream.store.settings import stored_sites
 from tunnelwatch.results.hourly import utc
@@ -68,7 +68,15 @@ def stored(data: Path, progress: Progress, watch: Watch | None) -> Findings:
             for site, wall_ms in sites.items()
         ]
         rejected = rejections(db)
+        unused = [note for site in sites for note in _on_unused_fields(site, feed_logs(db, site))]
     rejected.insert(0, "received", utc(rejected.pop("received_ms").to_numpy("int64")))
     counts = rejected.groupby("site").size()
     notes = [f"{site}: rejected.csv lists {count} bad messages or rows." for site, count in counts.items()]
-    return Findings(records, notes, rejected)
+    return Findings(records, notes + unused, rejected)
+
+
+def _on_unused_fields(site: str, logs: dict[str, FeedLog]) -> Iterator[str]:
+    for feed, log in logs.items():
+        if log.unused_fields:
+            listed = ", ".join(f"{name} ({messages:,})" for name, messages in log.unused_fields.items())
+            yield f"{site}: {feed}: these fields were not read, in so many messages: {listed}."

@@ -26,6 +26,11 @@ class Source(Settings, frozen=True, kw_only=True):
     missing: tuple[Word, ...] = ()
     status: Text | None = None
     ok_status: tuple[Word, ...] = ()
+    decimal: Annotated[Literal[".", ","], Meta(description='"." or ","')] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], Meta(description='"dmy", "mdy" or "ymd"')] | None = None
+    below_limit: Annotated[
+        Literal["half", "limit", "zero", "missing"], Meta(description='"half", "limit", "zero" or "missing"')
+    ] = "half"
 
     def __post_init__(self) -> None:
         if self.timezone:
@@ -62,17 +67,12 @@ class Files(Source, frozen=True, kw_only=True):
     separator: (
         Annotated[str, Meta(pattern="^[\t -~]$", description='one character in quotes; " " is any spaces')] | None
     ) = None
-    decimal: Annotated[Literal[".", ","], Meta(description='"." or ","')] | None = None
     header: tuple[Text, ...] = ()
     header_line: Annotated[int, Meta(ge=1, le=1000, description="a line's number, from 1 to 1000")] | None = None
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], Meta(description='"dmy", "mdy" or "ymd"')] | None = None
     interval_s: Annotated[float, Meta(gt=0, le=86_400, description="seconds, at most a day")] | None = None
     name_column: Text | None = None
     value_column: Text | None = None
     unit_column: Text | None = None
-    below_limit: Annotated[
-        Literal["half", "limit", "zero", "missing"], Meta(description='"half", "limit", "zero" or "missing"')
-    ] = "half"
     overlap: Annotated[Literal["first", "last"], Meta(description='"first" or "last"')] | None = None
     sum_by: Text | None = None
     skip_bad: Switch = False

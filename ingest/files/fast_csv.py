@@ -26,12 +26,12 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed
-from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_status, status_code
-from ingest.files.values.numbers import NINES
+from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_status
 from ingest.kinds import Kind
 from ingest.stamps import LOCAL, OFFSET, is_plausible, wall_to_utc
+from ingest.values.codes import LOGGER_CODES, changes_values, far_codes
+from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
-from ingest.vocabulary.spelling import folded
 
 _BLOCK_BYTES = 2**23
 _STAMP = re.compile(rf"(?!.* \d\d:\d\d-){LOCAL}({OFFSET})?,".encode())  # not a range, such as 13:00-14:00
@@ -82,7 +82,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
 def _are_ours(feed: str, names: list[str]) -> bool:
     def is_ours(name: str) -> bool:
         meaning = meaning_of(name)
-        same = meaning and meaning.field == name and (not meaning.conversion or meaning.conversion[1:] == (1, 0))
+        same = meaning and meaning.field == name and not changes_values(meaning.conversion)
         return bool(same) and is_field(feed, name) and name != GROSS_WEIGHT
 
     enough = "id" in names if feed == VEHICLE else names and not misnamed(feed, tuple(names))
@@ -130,9 +130,8 @@ def _checked(site: Site, feed: str, name: str, column: Any) -> Any:
     if column.type == pa.float64():
         values = column.drop_null().to_numpy()
         _require(np.isfinite(values).all() and not (name.startswith("count") and (values % 1).any()))
-        nines = np.isin(values, NINES) if (abs(values) >= 99).any() else np.zeros(len(values), bool)
-        for code in set(values[nines].tolist()) - set(() if feed == VEHICLE else site.quality.missing_codes):
-            _require((values[~nines] / code > 0.5).any())  # else it stands for no value
+        if (abs(values) >= 99).any() and np.isin(values, list(LOGGER_CODES)).any():
+            _require(feed != VEHICLE and far_codes(values).issubset(site.quality.missing_codes))
         return column
     if name in ("id", "lane"):
         if not pc.all(pc.ascii_is_decimal(column)).as_py():
@@ -143,8 +142,8 @@ def _checked(site: Site, feed: str, name: str, column: Any) -> Any:
     if name == "plate":
         return pa.DictionaryArray.from_arrays(column.indices, words)
     if is_status(name):
-        codes = [status_code(folded(each).rstrip(".")) for each in words.to_pylist()]
-        _require(set(map(status_code, site.quality.ok_status)) & set(codes))
+        codes = [status_code(each) for each in words.to_pylist()]
+        _require(set(good_codes(site.quality.ok_status)) & set(codes))
         return pa.array(codes, pa.float64()).take(column.indices)
     try:
         ours = pa.array([site.words.ours(name, each) for each in words.to_pylist()], pa.string())

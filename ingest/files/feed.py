@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Bools, Ints
+from analytics.arrays import Bools, Floats, Ints
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
-from ingest.feeds import misnamed, reading_fields
-from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, analyser_of, concentration, is_status, status_code
+from ingest.feeds import lane_headings, misnamed, reading_fields
+from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, analyser_of, concentration, is_status
 from ingest.files.columns import Column, Timed, timed, two_values_error
 from ingest.files.naming import named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
@@ -24,6 +24,8 @@ from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.vehicles import vehicle_columns
 from ingest.stamps import WRONG_CLOCK, is_plausible
+from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, codes_lost_in, far_codes
+from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
 from ingest.vocabulary.spelling import folded
 
@@ -98,6 +100,8 @@ def one_value_a_time(parts: Sequence[tuple[Timed, Column, pd.DataFrame]]) -> pd.
     """Each part's frame has `time_ms` and `value`, by line."""
     rows = pd.concat([frame for _, _, frame in parts], keys=range(len(parts)))
     if rows["time_ms"].duplicated().any():
+        if (coded := rows["value"].isin(LOGGER_CODES)).any():  # a code gives way to a value for the same time
+            rows = rows[~(coded & rows["time_ms"].isin(rows["time_ms"][~coded & rows["value"].notna()]))]
         shared = rows[rows["time_ms"].duplicated(keep=False)].dropna().drop_duplicates()
         again = shared[shared["time_ms"].duplicated()]
         for part in again.index.unique(0):
@@ -125,26 +129,28 @@ def _readings(found: Timed, feed: str, site: Site, alone: bool) -> Iterator[tupl
             table.remark(question.as_remark())
         else:
             raise question
-    lanes = [each for each in unread if (meaning := meaning_of(each)) and meaning.field == "lane"]
-    if lanes and feed == TRAFFIC and not table.layout.sum_by and not table.layout.where:
+    if (lanes := lane_headings(feed, unread)) and not table.layout.sum_by and not table.layout.where:
         problem = table.about_header("counts by lane would be taken for repeats. Give the sum of all lanes, or:")
         raise SettingNeededError(problem, "sum_by", f'"{lanes[0]}"')
     if not table.layout.fields:
         _refuse_misnamed(table, feed, fields, unread)
         if unread:
             table.remark(f"these columns were not read: {', '.join(unread)}")
-    numbers, sound = Numbers(table, site.quality.missing_codes), None
+    numbers, site_codes, sound = Numbers(table), site.quality.missing_codes, None
     for place, meaning in names.fields.items():
         column, field = found.columns[place], str(meaning.field)
-        values = (
-            statuses(table, column.text).replace("", None)
-            if is_status(field)
-            else values_of(numbers, column.heading, column.text, meaning)
-        )
-        if is_status(field) and not {*map(status_code, site.quality.ok_status), None} & {
-            *map(status_code, set(values))
-        }:
-            table.remark(f"no '{column.heading.text}' in it is good, so its readings are flagged. Set ok_status")
+        # A sum over lanes would disguise a code, as a conversion does.
+        codes = LOGGER_CODES.union(site_codes) if table.layout.sum_by else codes_lost_in(meaning.conversion, site_codes)
+        values: Floats | pd.Series
+        if is_status(field):
+            values = statuses(table, column.text).replace("", None)
+            if {*good_codes(site.quality.ok_status), None}.isdisjoint(map(status_code, set(values))):
+                table.remark(f"no '{column.heading.text}' in it is good, so its readings are flagged. Set ok_status")
+        else:
+            values = values_of(numbers, column.heading, column.text, meaning, codes, site_codes)
+            # The engine leaves these out, as it does live.
+            for code in sorted(far_codes(values).difference(site_codes, USUAL_READINGS.get(field, ()))):
+                table.remark(f"{code:g} was taken for no value", column.text.index[values == code])
         sound = _plausible(found, column.time_ms, column.text.index) if sound is None or not found.is_wide else sound
         readings = pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
         for name in _statuses_of(fields) if field == "status" and not alone else [field]:

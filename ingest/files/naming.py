@@ -1,6 +1,6 @@
 """Which of a table's columns are which of our fields, and their values in our units."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +8,17 @@ import pandas as pd
 
 from analytics.arrays import Floats
 from ingest.errors import InputError
-from ingest.fields import FLOW, REGISTRY, VEHICLE, is_field, is_status
+from ingest.feeds import meaning_in, needs_unit, suits
+from ingest.fields import REGISTRY, VEHICLE, is_status
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
 from ingest.files.values.numbers import Numbers
-from ingest.vocabulary.headings import POLLUTANTS, Meaning, meaning_of, name_and_unit, odd_unit, role_of
-from ingest.vocabulary.spelling import folded, same_word, squeezed
+from ingest.values.cells import is_usually_whole
+from ingest.values.codes import changes_values
+from ingest.values.statuses import status_word
+from ingest.vocabulary.headings import Meaning, meaning_of, name_and_unit, odd_unit
+from ingest.vocabulary.spelling import same_word
 from ingest.vocabulary.units import Unit, into, unit_of
 
 _EXAMPLE_UNITS = {
@@ -60,17 +64,16 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
     listed = bool(layout.fields) and feed not in (VEHICLE, REGISTRY, None)
     found: dict[int, Meaning] = {}
     for place, text in enumerate(meant):
-        name, own = name_and_unit(text)
-        name = "velocity" if feed == FLOW and (role_of(name) == "wind" or squeezed(name) == "speed") else name
+        own = name_and_unit(text)[1]
         unit = (
             stated.get(place)
             or own
             or headings[place].unit
             or (None if headings[place].odd_unit else _usual_unit(table, text))
         )
-        meaning = meaning_of(name, unit) if place in stated or name == "velocity" else meaning_of(text, unit)
+        meaning = meaning_in(feed, text, unit, overrules=place in stated)
         wanted = meaning and (not listed or is_status(meaning.field or ""))
-        if meaning and wanted and place not in names.fields and (not feed or _suits(meaning, feed)):
+        if meaning and wanted and place not in names.fields and (not feed or suits(meaning, feed)):
             found[place] = meaning
     told = {each.field for each in names.fields.values()}
     for place, meaning in found.items():
@@ -86,7 +89,7 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
                         problem,
                         f'units."{texts[place]}"',
                         *(f'"{each}"' for each in units),
-                        optional=meaning.quantity not in (*POLLUTANTS, "velocity"),
+                        optional=not needs_unit(meaning),
                     )
                 )
         elif meaning.field in told:
@@ -103,25 +106,25 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
     return names
 
 
-def values_of(numbers: Numbers, heading: Heading, text: "pd.Series[str]", meaning: Meaning) -> Floats:
+def values_of(
+    numbers: Numbers,
+    heading: Heading,
+    text: "pd.Series[str]",
+    meaning: Meaning,
+    codes: Collection[float] | None = None,
+    site_codes: tuple[float, ...] = (),
+) -> Floats:
+    """The column in our unit. `codes` are as for `Numbers.of`; `site_codes` stay as they are, to be flagged."""
     unit = meaning.conversion
-    values = numbers.of(heading, text, whole=unit == Unit("kg") or str(meaning.field).startswith("count"))
-    if unit is None or unit[1:] == (1, 0):
+    whole = is_usually_whole(str(meaning.field)) and not changes_values(unit)
+    values = numbers.of(heading, text, whole=whole, codes=codes)
+    if unit is None or not changes_values(unit):
         return values
-    return np.where(np.isin(values, numbers.kept), values, np.round(values * unit.scale + unit.offset, 12))
+    return np.where(np.isin(values, site_codes), values, np.round(values * unit.scale + unit.offset, 12))
 
 
 def statuses(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":
-    """Those that the source calls good become "ok", whatever the site's own list."""
-    good = set(map(same_word, table.layout.ok_status))
-    return text.map({each: "ok" if same_word(each) in good else folded(each).rstrip(".") for each in text.unique()})
-
-
-def _suits(meaning: Meaning, feed: str) -> bool:
-    if meaning.field:
-        return is_field(feed, meaning.field)
-    units = ["ppb"] if meaning.quantity in POLLUTANTS else ["c", "hpa", "ms", "kmh", "kg"]
-    return any(is_field(feed, f"{meaning.quantity}_{unit}") for unit in units)
+    return text.map({each: status_word(each, table.layout.ok_status) for each in text.unique()})
 
 
 def _place(name: str, texts: list[str], meant: list[str], table: Table, setting: str, long: bool) -> int | None:

@@ -21,17 +21,17 @@ from ingest.files.tables.table import NOT_DATA, Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.values.times import Times
 from ingest.samples import (
-    BELOW,
     BLANK,
     LIMIT,
     LONGEST_MS,
-    NOT_DETECTED,
-    QUALIFIER,
     blank_or_limit,
+    sample_codes,
     samples_frame,
     species_and_unit,
     station_named,
+    without_lab_marks,
 )
+from ingest.values.cells import NOT_DETECTED
 from ingest.vocabulary.headings import name_and_unit, role_of
 from ingest.vocabulary.species import Catalogue
 from ingest.vocabulary.spelling import squeezed
@@ -52,7 +52,9 @@ def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataF
     unread, count = [], 0
     for column in _by_unit(found, roles):
         heading, lines = column.heading, column.text.index
-        if not column.text.str.match(rf"{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d").any() or role_of(heading.text):
+        if not column.text.str.match(rf"\s*{NOT_DETECTED}|[<≤＜ +-]*[.,]?\d", case=False).any() or role_of(
+            heading.text
+        ):
             continue
         theirs = squeezed(heading.text)
         text, stated = ours.get(theirs, heading.text), own_units.get(theirs) or heading.unit
@@ -60,7 +62,9 @@ def _samples(table: Table, site: Site, layout: SampleFiles) -> Iterator[pd.DataF
             unread.append(heading.text)
             continue
         name, unit = species
-        rows = _values(column, numbers).assign(station=station[lines].to_numpy(), start_ms=column.time_ms, limit=np.nan)
+        rows = _values(column, numbers, site).assign(
+            station=station[lines].to_numpy(), start_ms=column.time_ms, limit=np.nan
+        )
         rows = rows.assign(value=rows["value"] * unit.scale, end_ms=rows["start_ms"] + length_ms[lines].to_numpy())
         if not found.is_wide:
             rows = _qualified(rows, table, lines, roles, numbers, unit)
@@ -164,11 +168,12 @@ def _units(layout: SampleFiles) -> dict[str, Unit | None]:
     return {squeezed(name): unit_of(unit) for name, unit in layout.units.items()}
 
 
-def _values(column: Column, numbers: Numbers) -> pd.DataFrame:
-    """Below the limit, the value is the limit, or 0 where it is not given."""
-    undetected, below = column.text.str.fullmatch(NOT_DETECTED), column.text.str.contains(BELOW)
-    text = column.text.str.replace(BELOW, "", regex=True).str.replace(QUALIFIER, "", regex=True).mask(undetected, "0")
-    return pd.DataFrame({"value": numbers.of(column.heading, text), "below": (undetected | below).to_numpy()})
+def _values(column: Column, numbers: Numbers, site: Site) -> pd.DataFrame:
+    row, distinct = column.text.factorize()
+    bare, below = zip(*map(without_lab_marks, distinct), strict=True)
+    text = pd.Series(np.array(bare, object)[row], column.text.index, "str")
+    values = numbers.of(column.heading, text, codes=sample_codes(site))
+    return pd.DataFrame({"value": values, "below": np.array(below)[row]})
 
 
 def _stations(table: Table, site: Site, layout: SampleFiles, roles: list[str | None]) -> "pd.Series[str]":

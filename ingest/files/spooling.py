@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from ingest.config.site import Site
 from ingest.config.sources import Files
-from ingest.fields import VEHICLE, is_status, status_code
+from ingest.fields import VEHICLE, is_status
 from ingest.files.columns import Timed
 from ingest.files.fast_csv import Mapper, UnusualError, read_fast_csv
 from ingest.files.feed import Sources, each_alike, is_paced, lack_ids, numbered, passages_in, read_feed, readings_in
@@ -24,6 +24,7 @@ from ingest.kinds import Kind
 from ingest.privacy import anonymous_event
 from ingest.records import Passage
 from ingest.registry import Registry, plain_plates
+from ingest.values.statuses import status_code
 
 
 class Spooling:

@@ -14,6 +14,8 @@ from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
 from ingest.files.values.numbers import Numbers
 from ingest.kinds import Kind
+from ingest.values.cells import WHOLE_WITH_DECIMALS
+from ingest.values.codes import LOGGER_CODES
 
 
 def vehicle_columns(
@@ -29,10 +31,11 @@ def vehicle_columns(
             raise question
     for field, place in found.items():
         if field in ("speed_kmh", GROSS_WEIGHT):
-            rows[field] = values_of(Numbers(table), headings[place], texts[place], names.fields[place])
+            codes = None if feed == REGISTRY else LOGGER_CODES
+            rows[field] = values_of(Numbers(table), headings[place], texts[place], names.fields[place], codes)
         elif field not in Kind._fields:
             rows[field] = (
-                texts[place] if field == "plate" else texts[place].str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+                texts[place] if field == "plate" else texts[place].str.replace(WHOLE_WITH_DECIMALS, r"\1", regex=True)
             )
     by_weight = _by_weight(table, rows.pop(GROSS_WEIGHT), words) if GROSS_WEIGHT in rows else None
     for column in (each for each in Kind._fields if each in found):

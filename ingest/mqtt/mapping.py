@@ -1,7 +1,7 @@
 """A device's own payload, rearranged into our flat rows by its topic's settings."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -9,15 +9,16 @@ from ingest.config.instruments import Feed
 from ingest.config.site import Site
 from ingest.config.sources import Conditions, Topic
 from ingest.errors import InputError
-from ingest.fields import FLOW, MISSING_WORDS, VEHICLE, is_field, is_status
+from ingest.fields import MISSING_WORDS, VEHICLE, is_field
+from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.paths import find
 from ingest.mqtt.payload import as_row, parsed, within_rows
 from ingest.mqtt.presets import PRESETS
-from ingest.mqtt.rows import Fields, number
-from ingest.stamps import StampError, device_stamp
-from ingest.vocabulary.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
+from ingest.mqtt.rows import Fields, Values, number
+from ingest.mqtt.times import StampError, stamp_ms
+from ingest.vocabulary.headings import name_and_unit
 from ingest.vocabulary.spelling import folded, same_word
-from ingest.vocabulary.units import Unit, into, unit_of
+from ingest.vocabulary.units import Unit, unit_of
 
 _UNKNOWN_DIRECTIONS = (*MISSING_WORDS, "unknown")
 _PRESENT = "*"
@@ -32,7 +33,9 @@ class Mapping:
         self._zone = ZoneInfo(settings.timezone) if settings.timezone else site.zone
         of_feed = site.feeds[feed]
         self._length_ms = round(1000 * (of_feed.interval_s or 0)) if isinstance(of_feed, Feed) else 0
-        self._missing = set(map(same_word, self.settings.missing))
+        self._values = Values(site, feed, self.settings)
+        self._paths = self.settings.fields | ({"status": self.settings.status} if self.settings.status else {})
+        self._keys_in_settings = _first_keys(self.settings, self._paths.values())
         self._arrived_ms = 0
         self._absences: Counter[str] = Counter()
 
@@ -60,31 +63,37 @@ class Mapping:
         settings = self.settings
         if settings.timed_by_arrival:
             time_ms = self._arrived_ms = max(now_ms, self._arrived_ms + 1)  # two values must not share a time
-        elif None in (parts := [find(each, places) for each in settings.time or ["time"]]):
+        elif None in (parts := [find(each, places) for each in settings.time or [_time_path(places)]]):
             raise InputError('there is no time where `time` says. Correct it, or set time_format = "arrival".')
         else:
             try:
-                time_ms = device_stamp(" ".join(map(str, parts)), settings.time_format, self._zone, now_ms)
+                time_ms = stamp_ms(
+                    " ".join(map(str, parts)), self._zone, now_ms, settings.time_format, settings.date_order
+                )
             except StampError as error:
                 raise InputError(f"the time {error}") from error
         return time_ms - self._length_ms * (settings.stamps == "end")
 
-    def fields(self, places: Places, problems: list[str]) -> Fields:
-        settings = self.settings
-        paths = settings.fields | ({"status": settings.status} if settings.status else {})
+    def fields(self, places: Places, problems: list[str], unused: set[str]) -> Fields:
+        """The row's values under our names. The keys that a replay would name as not read are added to `unused`."""
+        settings, paths = self.settings, self._paths
         found = {settings.field: (settings.field, places[0])} if settings.field else {}
         found |= {ours: (path, find(path, places)) for ours, path in paths.items()}
         if not settings.field and not self._own_fields:
-            found |= {ours: each for ours, each in self._recognised(places, problems) if ours not in found}
+            found |= {ours: each for ours, each in self._recognised(places, problems, unused) if ours not in found}
         elif not settings.field:
             # Whatever the mapping: a status flags its readings, and a plate must be known to be taken out of ids.
             unmapped = "plate" if self.feed == VEHICLE else "status"
             if is_field(self.feed, unmapped) and (value := find(unmapped, places)) is not None:
                 found.setdefault(unmapped, (unmapped, value))
+            if self.feed == VEHICLE and not settings.preset:
+                unused.update(self._unmentioned(_keyed_values(places), places) - {"plate"})
         fields: Fields = {}
         for ours, (path, value) in found.items():
             try:
-                fields[ours] = self._converted(ours, path, value)
+                fields[ours] = self._values.in_our_terms(
+                    ours, value.value if isinstance(value, _WithUnit) else value, self._unit(path, value)
+                )
             except InputError as error:
                 problems.append(f"'{ours}' {error}")
         absent = [
@@ -117,45 +126,51 @@ class Mapping:
             return abs((degrees - settings.direction_deg + 180) % 360 - 180) <= 90
         return same_word(direction) in map(same_word, settings.direction) if settings.direction else None
 
-    def _recognised(self, places: Places, problems: list[str]) -> Iterator[tuple[str, tuple[str, object]]]:
-        """Keys that say what they hold, such as no2_ppb or "NO2 (ppb)"."""
+    def _recognised(
+        self, places: Places, problems: list[str], unused: set[str]
+    ) -> Iterator[tuple[str, tuple[str, object]]]:
+        """Our fields, from keys that say what they hold, such as no2_ppb or "NO2 (ppb)"."""
         if self.feed == VEHICLE and self.settings.preset:
             return
-        for key, value in as_row(places[0] if isinstance(places[0], dict) else places[1]).items():
-            name = "velocity" if self.feed == FLOW and role_of(key) == "wind" else key
-            meaning = meaning_of(name, self._unit(key, value))
-            if meaning and meaning.field and is_field(self.feed, meaning.field):
-                yield meaning.field, (key, value)
-            elif (
-                meaning
-                and not meaning.field
-                and is_field(self.feed, f"{meaning.quantity}_ppb")
-                and meaning.quantity in POLLUTANTS
-            ):
-                problems.append(f"'{meaning.quantity}' has no unit. Give it under `units`, or name it in `fields`.")
+        row = _keyed_values(places)
+        keys = read_keys(self.feed, tuple(row), tuple(self._stated_unit(*each) for each in row.items()))
+        problems += keys.problems
+        unused.update(self._unmentioned(keys.unused, places))
+        yield from ((ours, (key, row[key])) for ours, (key, _) in keys.fields.items())
+
+    def _unmentioned(self, keys: Iterable[str], places: Places) -> set[str]:
+        """Those of the keys that neither a setting nor the row's time makes use of."""
+        return {*keys} - self._keys_in_settings - {_time_path(places)}
+
+    def _stated_unit(self, path: str, value: object) -> Unit | None:
+        """The unit that the settings give, or else the payload, for a path that has none in its name."""
+        if given := next((unit for name, unit in self.settings.units.items() if name.lower() == path.lower()), None):
+            return unit_of(given)
+        return value.unit if isinstance(value, _WithUnit) and not name_and_unit(path)[1] else None
 
     def _unit(self, path: str, value: object) -> Unit | None:
-        given = next((unit for name, unit in self.settings.units.items() if name.lower() == path.lower()), None)
-        return (
-            unit_of(given)
-            if given
-            else name_and_unit(path)[1] or (value.unit if isinstance(value, _WithUnit) else None)
-        )
+        return self._stated_unit(path, value) or name_and_unit(path)[1]
 
-    def _converted(self, ours: str, path: str, value: object) -> object:
-        unit = self._unit(path, value) if unit_of(ours.rpartition("_")[2]) else None
-        value = value.value if isinstance(value, _WithUnit) else value
-        if value is None or (self._missing and same_word(value) in self._missing):
-            return None
-        if is_status(ours):
-            return "ok" if same_word(value) in map(same_word, self.settings.ok_status) else value
-        if unit is None:
-            return value
-        if not (conversion := into(unit, ours)):
-            raise InputError(f"is sent in {unit.ours}. Name the field by that unit.")
-        if (given := number(value)) is None or given in self.site.quality.missing_codes or conversion[1:] == (1, 0):
-            return given
-        return round(given * conversion.scale + conversion.offset, 12)
+
+def _keyed_values(places: Places) -> dict[str, object]:
+    return as_row(places[0] if isinstance(places[0], dict) else places[1])
+
+
+def _time_path(places: Places) -> str:
+    """Where the time lies if the settings do not say."""
+    if find("time", places) is None:
+        for row in (as_row(each) for each in places if isinstance(each, dict)):
+            if key := time_key(row):
+                return key
+    return "time"
+
+
+def _first_keys(settings: Topic, field_paths: Iterable[str]) -> set[str]:
+    """The keys that the settings' paths start with. A key may hold dots itself."""
+    paths = [*field_paths, *settings.time, *settings.where, *settings.unless, *settings.addenda]
+    paths += filter(None, (settings.rows, settings.values, settings.names))
+    steps = [each.strip().lower().split(".") for path in paths for each in path.split("|")]
+    return {".".join(each[: count + 1]) for each in steps for count in range(len(each))}
 
 
 @dataclass(frozen=True)

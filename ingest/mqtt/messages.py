@@ -8,22 +8,24 @@ import secrets
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from paho.mqtt.matcher import MQTTMatcher
 
 from ingest.config.site import Site
-from ingest.config.sources import Sourced
+from ingest.config.sources import Source, Sourced
 from ingest.errors import InputError, suggest
-from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
-from ingest.fields import SAMPLES, STATION_PREFIX, VEHICLE
+from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT, misnamed, refuse_counts_by_lane
+from ingest.fields import SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
+from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.mapping import Mapping, Places
 from ingest.mqtt.payload import as_row, parsed
-from ingest.mqtt.rows import Row, number, storable, text
+from ingest.mqtt.rows import Fields, Row, Values, number, storable, text
 from ingest.mqtt.samples import samples_of
-from ingest.privacy import KEPT_CHARACTERS, masked, pseudonym
+from ingest.mqtt.times import StampError, stamp_ms
+from ingest.privacy import KEPT_CHARACTERS, masked, masked_key, pseudonym
 from ingest.records import Delivery, Rejection, Report
 from ingest.registry import Registry
-from ingest.stamps import StampError, parse_stamp
 from ingest.vocabulary.spelling import squeezed
 from ingest.vocabulary.vehicles import NO_READ
 
@@ -49,6 +51,9 @@ class Decoder:
             site.id: (site, {**site.feeds, SAMPLES: Sourced()}) for site in (*former, *(site for site, _ in sites))
         }
         self.registries = {site.id: registry for site, registry in sites}
+        self._own_values = {
+            (site.id, feed): Values(site, feed, Source()) for site, feeds in self._sites.values() for feed in feeds
+        }
         self._mapped: dict[str, list[Mapping]] = {}
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
         for site, feeds in self._sites.values():
@@ -102,12 +107,41 @@ class Decoder:
             for place, each in enumerate(content if isinstance(content, list) else [content], 1):
                 with _rejecting(delivery, each if listed else payload, place * listed) as problems:
                     if catalogue:
-                        delivery.samples.extend(samples_of(as_row(each), site, catalogue, now_ms, problems))
+                        delivery.samples.extend(
+                            samples_of(as_row(each), site, catalogue, now_ms, problems, delivery.unused)
+                        )
                     elif feed == VEHICLE:
-                        delivery.passages.append(_own_row(each, site, now_ms, problems).passage(registry, site.words))
+                        delivery.passages.append(
+                            self._own_row(delivery, each, site, now_ms, problems).passage(registry, site.words)
+                        )
                     else:
-                        delivery.readings.extend(_own_row(each, site, now_ms, problems).readings(feed))
-        return delivery
+                        delivery.readings.extend(self._own_row(delivery, each, site, now_ms, problems).readings(feed))
+        return _with_unused_masked(delivery, payload)
+
+    def _own_row(self, delivery: Delivery, content: object, site: Site, now_ms: int, problems: list[str]) -> Row:
+        """A flat row whose keys say what they hold."""
+        if (key := time_key(row := as_row(content))) is None:
+            raise InputError("'time' is missing. Add it, as ISO 8601.")
+        try:
+            time_ms = stamp_ms(row.pop(key), site.zone, now_ms)
+        except StampError as error:
+            raise InputError(f"'time' {error}") from error
+        feed, keys = delivery.feed, read_keys(delivery.feed, tuple(row))
+        if keys.unused:
+            delivery.unused.update(keys.unused)
+            refuse_counts_by_lane(feed, keys.unused)
+        problems += keys.problems
+        if feed != VEHICLE:
+            problems += misnamed(feed, (*keys.fields, *keys.unknown))
+        values, fields = self._own_values[site.id, feed], Fields()
+        for ours, (key, unit) in keys.fields.items():
+            is_plain = key == ours and isinstance(row[key], float) and feed != VEHICLE  # the usual case, kept quick
+            try:
+                fields[ours] = row[key] if is_plain else values.in_our_terms(ours, row[key], unit)
+            except InputError as error:
+                fields[ours] = None
+                problems.append(f"'{ours}' {error}")
+        return Row(fields, time_ms, problems)
 
     def _by_mapping(self, mapping: Mapping, topic: str, payload: bytes, now_ms: int) -> Delivery:
         delivery = Delivery(mapping.site.id, mapping.feed)
@@ -118,7 +152,7 @@ class Decoder:
                 several = len(rows) > 1
                 with _rejecting(delivery, places[1] if several else payload, place * several) as problems:
                     self._add(delivery, mapping, topic, places, place, now_ms, problems)
-        return delivery
+        return _with_unused_masked(delivery, payload)
 
     def _add(
         self,
@@ -132,7 +166,7 @@ class Decoder:
     ) -> None:
         settings, row = (
             mapping.settings,
-            Row(mapping.fields(places, problems), mapping.time_ms(places, now_ms), problems),
+            Row(mapping.fields(places, problems, delivery.unused), mapping.time_ms(places, now_ms), problems),
         )
         if mapping.feed != VEHICLE or not row.fields:
             delivery.readings.extend(row.readings(mapping.feed) if row.fields else [])
@@ -163,13 +197,11 @@ class Decoder:
         return self.registries[site.id]
 
 
-def _own_row(content: object, site: Site, now_ms: int, problems: list[str]) -> Row:
-    if "time" not in (fields := as_row(content)):
-        raise InputError("'time' is missing. Add it, as ISO 8601.")
-    try:
-        return Row(fields, parse_stamp(fields.pop("time"), site.zone, now_ms), problems)
-    except StampError as error:
-        raise InputError(f"'time' {error}") from error
+def _with_unused_masked(delivery: Delivery, payload: bytes) -> Delivery:
+    if not delivery.unused:
+        return delivery
+    from_camera = delivery.feed in (VEHICLE, TRAFFIC) or b"plate" in payload.lower()
+    return replace(delivery, unused={masked_key(each, from_camera=from_camera) for each in delivery.unused})
 
 
 @contextmanager

@@ -1,22 +1,70 @@
 """A flat row in our names, as records. A wrong field costs only itself: it is added to `problems`."""
 
 import math
+import re
+import sys
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
+from ingest.config.site import Site
+from ingest.config.sources import Source
 from ingest.config.vehicles import Words
 from ingest.errors import InputError
-from ingest.feeds import misnamed, reading_fields
-from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, is_status, status_code
+from ingest.feeds import reading_fields
+from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_status
 from ingest.kinds import Kind
 from ingest.privacy import anonymous_event, without_plate
 from ingest.records import Passage, Reading
 from ingest.registry import Registry
+from ingest.values.cells import WHOLE_WITH_DECIMALS, CellKind, Notation, is_usually_whole, read_cell
+from ingest.values.codes import LOGGER_CODES, changes_values, codes_lost_in
+from ingest.values.statuses import status_code, status_word
+from ingest.vocabulary.spelling import folded, same_word
+from ingest.vocabulary.units import Unit, into, unit_of
 
 Fields = dict[str, object]
 T = TypeVar("T")
 _LONGEST_TEXT = 256
+_UNSTATED = Notation()
+_NUMBERS_OF_A_VEHICLE = ("speed_kmh", GROSS_WEIGHT)
+_NOT_A_NUMBER = "is not a number. Send a number, or null where there is none."
+_AMBIGUOUS = "may have a decimal mark or a mark between thousands. Send a JSON number, or set the topic's decimal."
+
+
+class Values:
+    """Reads the values that one source sends to one feed, as a file's cells are read."""
+
+    def __init__(self, site: Site, feed: str, source: Source) -> None:
+        self._from_camera, self._site_codes = feed == VEHICLE, site.quality.missing_codes
+        self._notation, self._ok_status = Notation.of(source), source.ok_status
+
+    def in_our_terms(self, field: str, value: object, unit: Unit | None) -> object:
+        """A number in the field's unit, a status's word, or a camera's text. `unit` is the one that it is sent in."""
+        if value is None:
+            return None
+        if is_status(field):
+            return status_word(value, self._ok_status)
+        if self._from_camera and field not in _NUMBERS_OF_A_VEHICLE:
+            missing = self._notation.missing_words
+            return None if missing and same_word(value) in map(same_word, missing) else value
+        conversion = _conversion(field, unit)
+        converts = changes_values(conversion)
+        given = number(value, self._notation, unit, whole=is_usually_whole(field) and not converts)
+        if given in (LOGGER_CODES if self._from_camera else codes_lost_in(conversion, self._site_codes)):
+            return None
+        if given is None or conversion is None or not converts or given in self._site_codes:
+            return given
+        return round(given * conversion.scale + conversion.offset, 12)
+
+
+@lru_cache(maxsize=4096)
+def _conversion(field: str, unit: Unit | None) -> Unit | None:
+    if unit is None or field.startswith("count") or not unit_of(field.rpartition("_")[2]):
+        return None
+    if not (conversion := into(unit, field)):
+        raise InputError(f"is sent in {unit.ours}. Name the field by that unit.")
+    return conversion
 
 
 class Row:
@@ -25,14 +73,13 @@ class Row:
 
     def readings(self, feed: str) -> list[Reading]:
         names = tuple(self.fields)
-        self._problems += misnamed(feed, names)
         values = {
             name: self.read(name, status_code if is_status(name) else number) for name in reading_fields(feed, names)
         }
         return [Reading(name, self.time_ms, value) for name, value in values.items() if value is not None]
 
     def passage(self, registry: Registry, words: Words, *, trust_plate: bool = True) -> Passage:
-        event, plate = self.read("id", text) or "", self.read("plate", text) or ""
+        event, plate = self.read("id", _identifier) or "", self.read("plate", text) or ""
         if event.lower() in MISSING_WORDS:
             raise InputError("'id' is missing. Add the camera's event number, so that a repeat counts once.")
 
@@ -45,7 +92,7 @@ class Row:
         if not reported.weight_class and (kg := self.read(GROSS_WEIGHT, number)):
             reported = reported._replace(weight_class=words.of_weight(kg))
         kind = registry.identify(plate if trust_plate else "", reported)
-        event, lane = anonymous_event(event, self.read("lane", text) or "", plate, self.time_ms)
+        event, lane = anonymous_event(event, self.read("lane", _identifier) or "", plate, self.time_ms)
         return Passage(self.time_ms, event, lane, kind, self.read("speed_kmh", number))
 
     def read(self, name: str, parse: Callable[[Any], T]) -> T | None:
@@ -58,16 +105,27 @@ class Row:
             return None
 
 
-def number(value: Any) -> float | None:
-    if isinstance(value, str) and value.strip().lower() in MISSING_WORDS:
-        return None
-    try:
-        found = math.inf if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        found = math.inf
-    if math.isinf(found):
-        raise InputError("is not a number. Send a number, or null where there is none.")
-    return None if math.isnan(found) else found
+def number(
+    value: object, notation: Notation = _UNSTATED, unit: Unit | None = None, *, whole: bool = False
+) -> float | None:
+    """A JSON value as a number, or None if it says that there is none. Text is read by `read_cell`."""
+    if isinstance(value, float) and math.isfinite(value):
+        return None if value in notation.missing_numbers else value
+    if isinstance(value, str):
+        kind, found = read_cell(value, notation, unit, whole=whole)
+        if kind in (CellKind.UNREADABLE, CellKind.AMBIGUOUS):
+            raise InputError(_AMBIGUOUS if kind == CellKind.AMBIGUOUS else _NOT_A_NUMBER)
+        return None if math.isnan(found) else found
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or abs(value) > sys.float_info.max:
+        if folded(value) in notation.missing_words:
+            return None
+        raise InputError(_NOT_A_NUMBER)
+    return None if math.isnan(value) or value in notation.missing_numbers else float(value)
+
+
+def _identifier(value: object) -> str:
+    found = text(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return re.sub(WHOLE_WITH_DECIMALS, r"\1", found) if "." in found else found
 
 
 def text(value: object) -> str:

@@ -8,10 +8,12 @@ from analytics.resampling import HOUR_MS, MINUTE_MS, intervals_ms, on_minutes, p
 from ingest.config.instruments import Feed, Station
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, is_status, status_code
+from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, is_status
 from ingest.records import Inputs, Series
+from ingest.values.statuses import good_codes
 from stream.grid.analysers import screened, without_flow_spikes
 from stream.grid.channel import NOT_STATED, Channel
+from stream.grid.codes import without_codes
 from stream.grid.screening import corrected, faults
 
 _NOT_SAMPLING = 0.1 + 1e-6  # of a minute
@@ -29,13 +31,21 @@ class Minutes:
         self.field_pace_ms: dict[tuple[str, str], Floats] = {}
         feeds: dict[str, Feed] = {station_feed(name): station for name, station in site.stations.items()}
         for feed, settings in (feeds | {FLOW: site.flow, TRAFFIC: site.traffic}).items():
-            self._add(
-                feed, settings, {field: each for (its, field), each in sorted(inputs.series.items()) if its == feed}
-            )
+            self._add(feed, settings, self._readings(inputs, feed))
 
     def channel(self, feed: str, field: str) -> Channel:
         """The field's minute means, or for a count the vehicles per minute; all absent if it was never sent."""
         return self.channels[feed].get(field) or self.absent
+
+    def _readings(self, inputs: Inputs, feed: str) -> dict[str, Series]:
+        """The feed's series by field, without the loggers' codes for no value."""
+        site_codes = self._site.quality.missing_codes
+        found = {
+            field: series if is_status(field) else without_codes(series, field, site_codes)
+            for (its, field), series in sorted(inputs.series.items())
+            if its == feed
+        }
+        return {field: series for field, series in found.items() if len(series.time_ms)}
 
     def _add(self, feed: str, settings: Feed, fields: dict[str, Series]) -> None:
         channels, not_sampling = {}, dict[str, Bools]()
@@ -45,8 +55,10 @@ class Minutes:
             time_ms, value, conflict = _one_a_time(series)
             interval_ms = intervals_ms(time_ms, pace, self._first_hour)
             if is_status(field):
-                good = np.isin(value, np.array([status_code(each) for each in self._site.quality.ok_status], float))
-                sampling = (good if conflict is None else good & (conflict == Flag.OK)).astype(np.uint8)
+                # Two statuses for one time leave no doubt if both are good, as two spellings of one are.
+                bad_ms = series.time_ms[~np.isin(series.value, good_codes(self._site.quality.ok_status))]
+                sampling = np.ones(len(time_ms), np.uint8)
+                sampling[time_ms.searchsorted(bad_ms)] = 0
                 off = on_minutes(time_ms - self.start_ms, interval_ms, value, sampling, _NOT_SAMPLING, self.count)[0]
                 not_sampling[field] = ~np.isnan(off)
                 continue

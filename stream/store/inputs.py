@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,17 +24,18 @@ class FeedLog:
     last_reason: str | None = None
     latest_ms: int | None = None
     received_ms: int | None = None
+    unused_fields: dict[str, int] = field(default_factory=dict)  # how many messages have carried each
 
 
 def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Inputs:
     series = {}
-    for number, feed, field in db.execute("SELECT id, feed, field FROM series WHERE site = ?", [site]).fetchall():
+    for number, feed, name in db.execute("SELECT id, feed, field FROM series WHERE site = ?", [site]).fetchall():
         rows = db.execute(
             "SELECT time_ms, value FROM readings WHERE series = ? AND time_ms >= ? AND time_ms < ? ORDER BY 1, 2",
             (number, start_ms, end_ms),
         )
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
-            series[feed, field] = Series(table["time_ms"].copy(), table["value"].copy())
+            series[feed, name] = Series(table["time_ms"].copy(), table["value"].copy())
     return Inputs(series, load_passages(db, site, start_ms, end_ms), counter_since_ms(db, site))
 
 
@@ -90,7 +91,11 @@ def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
     rows = db.execute(
         "SELECT feed, messages, rejected, last_reason, latest_ms, received_ms FROM feeds WHERE site = ?", [site]
     )
-    return {feed: FeedLog(*rest) for feed, *rest in rows}
+    logs = {feed: FeedLog(*rest) for feed, *rest in rows}
+    unused = db.execute("SELECT feed, field, messages FROM unused_fields WHERE site = ? ORDER BY 1, 2", [site])
+    for feed, name, messages in unused:
+        logs.setdefault(feed, FeedLog()).unused_fields[name] = messages
+    return logs
 
 
 def heard_since(db: sqlite3.Connection, since_ms: int) -> tuple[list[str], int]:

@@ -1,7 +1,7 @@
 """Writing what arrives. One transaction holds the inputs and the mark on the hours that they put out of date."""
 
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cache
 
@@ -20,6 +20,8 @@ from stream.store.settings import sealed_before
 
 REJECTIONS_KEPT = 100_000
 FIELDS_PER_SITE = 2_000
+UNUSED_FIELDS_PER_FEED = 50
+OTHER_FIELDS = "(others)"
 
 # Of two reports of one event the fuller wins, as in `tidy_passages`, so their order does not matter.
 _ADD_PASSAGE = """
@@ -37,6 +39,9 @@ _COUNT_MESSAGES = """
         last_reason = ifnull(excluded.last_reason, last_reason),
         latest_ms = ifnull(excluded.latest_ms, latest_ms),
         received_ms = ifnull(excluded.received_ms, received_ms)
+"""
+_COUNT_UNUSED = """
+    INSERT INTO unused_fields VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET messages = messages + excluded.messages
 """
 
 
@@ -63,6 +68,8 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
             heard[delivery.site, delivery.feed].append((delivery, max(stamps, default=None)))
             _keep_rejections(db, delivery, now_ms)
         db.executemany(_COUNT_MESSAGES, [(*source, *_tally(each, now_ms)) for source, each in heard.items()])
+        for source, messages in heard.items():
+            _count_unused(db, source, [delivery.unused for delivery, _ in messages if delivery.unused])
         for site, stamps in extremes.items():
             settle(db, site, min(stamps), min(max(stamps), now_ms))
         db.executemany("INSERT OR IGNORE INTO hours (site, hour) VALUES (?, ?)", touched)
@@ -111,6 +118,18 @@ def _tally(heard: list[tuple[Delivery, int | None]], now_ms: int) -> tuple[objec
     reasons = [each.reason for delivery, _ in heard for each in delivery.rejections]
     latest_ms = next((each for _, each in reversed(heard) if each), None)
     return len(heard), len(reasons), reasons[-1] if reasons else None, latest_ms, latest_ms and now_ms
+
+
+def _count_unused(db: sqlite3.Connection, source: tuple[str, str], by_message: list[set[str]]) -> None:
+    """Count each of a feed's first unused fields under its own name, and any further ones together."""
+    if not by_message:
+        return
+    named = {field for (field,) in db.execute("SELECT field FROM unused_fields WHERE (site, feed) = (?, ?)", source)}
+    messages = Counter[str]()
+    for fields in by_message:
+        named.update(sorted(fields - named)[: max(UNUSED_FIELDS_PER_FEED - len(named), 0)])
+        messages.update({each if each in named else OTHER_FIELDS for each in fields})
+    db.executemany(_COUNT_UNUSED, [(*source, *each) for each in messages.items()])
 
 
 def _keep_rejections(db: sqlite3.Connection, delivery: Delivery, now_ms: int) -> None:

@@ -8,7 +8,7 @@ from ingest.config.fingerprint import essentials, fingerprint, site_from
 from ingest.errors import InputError
 from stream.store.database import FILE_NAME
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def format_of(db: sqlite3.Connection, folder: Path) -> int:

@@ -82,7 +82,7 @@ def test_a_wrong_or_extra_field_costs_only_itself(decode):
     for wrong in ({"pm25_ugm3": "ERR"}, {"no2_pbb": 3}):
         delivery = decode("station/inlet", {"time": STAMP, "no_ppb": 3, **wrong})
         assert (delivery.readings, len(delivery.rejections)) == ([Reading("no_ppb", STAMP_MS, 3.0)], 1)
-    for wrong in ({"speed_kmh": "--"}, {"weight_class": "bus"}, {"plate": False}):
+    for wrong in ({"speed_kmh": "fast"}, {"weight_class": "bus"}, {"plate": False}):
         delivery = decode("vehicle", {"time": STAMP, "id": 1, **wrong})
         assert (len(delivery.passages), len(delivery.rejections)) == (1, 1)
 

@@ -20,6 +20,8 @@ from testbed.keep_store import ACKNOWLEDGED_MS, STORES
 from testbed.steady import pick
 from testbed.store import desk
 
+WRITTEN_BY = {1: "0.1.0", 2: "0.2.0", 3: "0.3.1"}
+
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_every_format_opens_whole(tmp_path, version):
@@ -31,7 +33,7 @@ def test_a_store_of_every_format_opens_whole(tmp_path, version):
     before = tunnelwatch.export(data)
     assert (data / FILE_NAME).read_bytes() == kept
     assert pick(before.hourly, "pm25")["value"].tolist() == pytest.approx([12, 12])
-    assert (before.rejected["payload"].tolist(), set(before.hourly["version"])) == (["{oops"], {f"0.{version}.0"})
+    assert (before.rejected["payload"].tolist(), set(before.hourly["version"])) == (["{oops"], {WRITTEN_BY[version]})
 
     with closing(sqlite3.connect(data / FILE_NAME)) as db:
         session = meta(db, "session")

@@ -93,6 +93,7 @@ class Feed(BaseModel):
     messages: int
     rejected: int
     last_reason: str | None
+    unused_fields: dict[str, int]  # the fields that are not read, and how many messages have carried each
     latest_ms: int | None
 
 

@@ -170,7 +170,8 @@ def _feeds(seen: Seen) -> list[models.Feed]:
     logs = {
         each: seen.feeds.get(each, FeedLog())
         for each in (*file_stems(site), SAMPLES, UNKNOWN_FEED)
-        if each in expected or (each in seen.feeds and (each != SAMPLES or seen.feeds[each].rejected))
+        if each in expected
+        or (each in seen.feeds and (each != SAMPLES or seen.feeds[each].rejected or seen.feeds[each].unused_fields))
     }
     return [
         models.Feed(feed=feed, label=feed_label(feed), state=_state(seen, feed, log), **vars(log))
@@ -180,7 +181,7 @@ def _feeds(seen: Seen) -> list[models.Feed]:
 
 def _state(seen: Seen, feed: str, log: FeedLog) -> models.FeedState:
     if log.latest_ms is None or log.received_ms is None:
-        return "rejecting" if log.rejected else "waiting"
+        return "rejecting" if log.rejected else "ok" if feed == SAMPLES else "waiting"
     reach_ms, pace_ms = seen.present.reach.get(feed, (log.latest_ms, MINUTE_MS))
     silent_ms = max((seen.now_ms or 0) - log.received_ms, (seen.present.clock_ms or 0) - reach_ms)
     return "silent" if silent_ms >= allowed_silence_ms(seen.site, feed, pace_ms) else "ok"

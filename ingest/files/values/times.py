@@ -11,9 +11,9 @@ import pandas as pd
 from analytics.arrays import Floats, Ints
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.table import NOT_DATA, Table
-from ingest.files.values.dates import CLOCK, DAY_MS, UndecidedError, read_stamps
-from ingest.files.values.numbers import floats
 from ingest.stamps import CLOCK_CHANGE, wall_to_utc
+from ingest.values.cells import plain_numbers
+from ingest.values.dates import CLOCK, DAY_MS, UndecidedError, read_stamps
 from ingest.vocabulary.headings import role_of
 from ingest.vocabulary.spelling import folded
 
@@ -46,7 +46,7 @@ class Times:
             problem = f"{table.place}, column '{self._heading}': {error}"
             raise SettingNeededError(problem, error.key, *error.choices) from None
         if layout.time_format == "epoch_s" and len(self.columns) == 2:
-            self.stamps.time_ms[:] += np.nan_to_num(floats(table.cells[self.columns[1]])) // 1e6
+            self.stamps.time_ms[:] += np.nan_to_num(plain_numbers(table.cells[self.columns[1]])) // 1e6
         # A day's value is stamped with that day, whichever end of an hour the format stamps.
         self._at_end &= dates_only or not table.format.flag_columns or bool(np.nansum(self.stamps.time_ms % DAY_MS))
         if self.stamps.remark and not (self.stamps.remark.startswith("24:00") and layout.stamps):
@@ -231,14 +231,14 @@ def _as_date(date: "pd.Series[str]", clock: "pd.Series[str]", table: Table) -> "
         table.remark("empty dates were taken from the row above", date.index[left_out])
         date = date.mask(left_out).ffill().fillna("")
     if (serial := date.str.fullmatch(r"\d{5}")).any():
-        days = pd.to_datetime(floats(date[serial]), unit="D", origin="1899-12-30")
+        days = pd.to_datetime(plain_numbers(date[serial]), unit="D", origin="1899-12-30")
         date = date.mask(serial, pd.Series(days.strftime("%Y-%m-%d"), date.index[serial]))
     return date.str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "", regex=True)
 
 
 def _as_clock(clock: "pd.Series[str]") -> "pd.Series[str]":
     """From a range, a fraction of a day, or hours and minutes as one number. An absent one is no midnight."""
-    number = floats(clock.str.replace(",", "."))
+    number = plain_numbers(clock.str.replace(",", "."))
     largest = np.fmax.reduce(number, initial=0)
     if largest <= 1 and clock.str.contains(r"^0[.,]\d{3}").any():
         seconds = pd.Series(np.round(number * DAY_MS / 1000), clock.index).astype("Int64")

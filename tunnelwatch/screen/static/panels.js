@@ -42,6 +42,7 @@ export function drawMix(node, site, results) {
 }
 
 const FEED_STATES = { ok: ["good", "● Receiving"], silent: ["bad", "▲ Silent"], waiting: ["quiet", "○ Nothing yet"], rejecting: ["bad", "✕ Rejected"] };
+const UNUSED_SHOWN = 4; // more would push the other feeds out of sight
 
 export function drawFeeds(node, site, archive) {
   const rows = site.feeds.flatMap((feed) => {
@@ -50,7 +51,11 @@ export function drawFeeds(node, site, archive) {
     const today = site.clock_ms != null && latest.startsWith(localTime(site.clock_ms, site.timezone).slice(0, 10));
     const row = [feed.label, element("span", { class: tone }, words), today ? latest.slice(11) : latest];
     const rejected = element("td", { colspan: 3, class: "warning" }, `${number(feed.rejected, 100)} rejected. `, quiet(`Last: ${feed.last_reason}`));
-    return feed.rejected ? [row, [rejected]] : [row];
+    const unused = Object.entries(feed.unused_fields).map(([name, messages]) => `${name} (${number(messages, 100)})`);
+    const more = unused.length > UNUSED_SHOWN ? ` and ${unused.length - UNUSED_SHOWN} more` : "";
+    const title = `With the number of messages that carried each: ${unused.join(", ")}`;
+    const notRead = element("td", { colspan: 3, title }, quiet(`Not read: ${unused.slice(0, UNUSED_SHOWN).join(", ")}${more}`));
+    return [row, ...(feed.rejected ? [[rejected]] : []), ...(unused.length ? [[notRead]] : [])];
   });
   fill(node, table(["", "State", "Latest"], rows));
 }

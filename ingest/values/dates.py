@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from analytics.arrays import Bools, Floats, Ints
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.sources import EPOCHS_MS
-from ingest.files.values.numbers import floats
 from ingest.stamps import LOCAL, OFFSET, epoch_unit_ms
+from ingest.values.cells import plain_numbers
 from ingest.vocabulary.spelling import squeezed
 
 DAY_MS = 24 * HOUR_MS
@@ -30,7 +30,7 @@ _STAMP = (
     rf"{_BETWEEN % 'second_mark'}(?P<c>\d{{4}}|\d\d?)(?:日|(?:日 ?|[t_]|[ ,-]+){CLOCK})?$"
 )
 _PAST_THE_HOUR = r"^(?P<head>[^:]*):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?(?P<half> ?[AaPp][Mm])?$"
-_COMPACT = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"
+COMPACT_DATE = r"^((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)"
 _SERIAL_ZEROS = {"excel": -25_569, "excel_1904": -24_107}  # days from 1970
 _SERIALS = (20_000, 80_000)
 _UNITS_MS = {"seconds": 1000, "minutes": MINUTE_MS, "hours": HOUR_MS, "days": DAY_MS}
@@ -56,7 +56,10 @@ class Stamps:
         return replace(self, time_ms=self.time_ms[rows], is_utc=self.is_utc[rows])
 
 
-def read_stamps(text: "pd.Series[str]", time_format: str | None, order: str | None) -> Stamps:
+def read_stamps(
+    text: "pd.Series[str]", time_format: str | None, order: str | None, latest_ms: float | None = None
+) -> Stamps:
+    """An `order` of day and month that puts stamps after `latest_ms`, by default a day from now, is ruled out."""
     if time_format and "%" in time_format:
         return _by_pattern(text, time_format)
     if time_format not in (None, "iso"):
@@ -64,10 +67,14 @@ def read_stamps(text: "pd.Series[str]", time_format: str | None, order: str | No
     with suppress(pa.ArrowInvalid):  # 24:00, or a day that does not exist
         if stamps := _all_iso(text):
             return stamps
-    compact = text.str.fullmatch(_COMPACT + r"(?:\d\d){0,3}").sum()
+    compact = text.str.fullmatch(COMPACT_DATE + r"(?:\d\d){0,3}").sum()
     if (numbers := text.str.fullmatch(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?").sum()) > max(len(text) / 2, 2 * compact):
         return _counted(text, None)
-    return _spelt(text, order) if numbers < len(text) or compact else _counted(text, None)
+    return (
+        _spelt(text, order, latest_ms or time.time() * 1000 + DAY_MS)
+        if numbers < len(text) or compact
+        else _counted(text, None)
+    )
 
 
 def _all_iso(text: "pd.Series[str]") -> Stamps | None:
@@ -90,7 +97,7 @@ def _by_pattern(text: "pd.Series[str]", pattern: str) -> Stamps:
 
 
 def _counted(text: "pd.Series[str]", time_format: str | None) -> Stamps:
-    count, remark = floats(text.str.replace(",", ".")), ""
+    count, remark = plain_numbers(text.str.replace(",", ".")), ""
     count[np.isinf(count)] = np.nan
     usual = float(np.median(known)) if len(known := count[~np.isnan(count)]) else np.nan
     if not time_format and _SERIALS[0] < usual < _SERIALS[1]:
@@ -120,7 +127,7 @@ def _rounded(time_ms: Floats, precision_ms: float) -> Floats:
     return time_ms.round()
 
 
-def _spelt(text: "pd.Series[str]", order: str | None) -> Stamps:
+def _spelt(text: "pd.Series[str]", order: str | None, latest_ms: float) -> Stamps:
     distinct, row, past_ms = _by_hour(text)
     parts = _parts(distinct)
     hour_ms, east_ms = _clock_ms(parts)
@@ -129,7 +136,7 @@ def _spelt(text: "pd.Series[str]", order: str | None) -> Stamps:
         each: (_days_ms(parts, each, bool(order)) - np.nan_to_num(east_ms))[row] + clock_ms
         for each in ([order] if order else _PLACES)
     }
-    chosen, remark, shown = _likeliest(readings, dotted=bool((parts["mark"] == ".").any()))
+    chosen, remark, shown = _likeliest(readings, latest_ms, dotted=bool((parts["mark"] == ".").any()))
     if (clock_ms == DAY_MS).any():
         remark = (
             remark or '24:00 was read as the next midnight. If stamps mark the end of each reading, set stamps = "end"'
@@ -160,8 +167,8 @@ def _in_ms(minutes: Floats, seconds: Floats) -> Floats:
 
 def _parts(text: "pd.Series[str]") -> dict[str, "pd.Series[str]"]:
     text = text.str.normalize("NFKC").str.lower().str.replace(r"\s+", " ", regex=True)
-    text = text.str.replace(_COMPACT + r"[t _]?(\d\d)(\d\d)", r"\1-\2-\3 \4:\5", regex=True)
-    text = text.str.replace(_COMPACT + r"(\d\d$|$|[t _])", r"\1-\2-\3 \4", regex=True).str.replace(
+    text = text.str.replace(COMPACT_DATE + r"[t _]?(\d\d)(\d\d)", r"\1-\2-\3 \4:\5", regex=True)
+    text = text.str.replace(COMPACT_DATE + r"(\d\d$|$|[t _])", r"\1-\2-\3 \4", regex=True).str.replace(
         r" [t_]| $", " ", regex=True
     )
     text = text.str.replace(r"^(\d\d?)([a-z]{3})(\d\d)", r"\1 \2 \3", regex=True).str.strip()
@@ -180,7 +187,7 @@ def _parts(text: "pd.Series[str]") -> dict[str, "pd.Series[str]"]:
 def _clock_ms(parts: dict[str, "pd.Series[str]"]) -> tuple[Floats, Floats]:
     """The time of day, and the UTC offset or NaN."""
     hour, minute, second, east, east_minutes = (
-        np.nan_to_num(floats(parts[name].str.replace(",", ".")))
+        np.nan_to_num(plain_numbers(parts[name].str.replace(",", ".")))
         for name in ("hour", "minute", "second", "east", "east_minutes")
     )
     half = parts["half"].str[:1] + parts["before"]
@@ -194,7 +201,7 @@ def _clock_ms(parts: dict[str, "pd.Series[str]"]) -> tuple[Floats, Floats]:
 
 def _days_ms(parts: dict[str, "pd.Series[str]"], order: str, told: bool) -> Floats:
     """A four-digit year or a month's name overrules the order."""
-    numbers = {name: floats(parts[name]) for name in "abc"}
+    numbers = {name: plain_numbers(parts[name]) for name in "abc"}
     named = {name: np.isnan(numbers[name]) & (parts[name] != "").to_numpy() for name in "ab"}
     for name, rows in named.items():
         if rows.any():
@@ -214,9 +221,9 @@ def _days_ms(parts: dict[str, "pd.Series[str]"], order: str, told: bool) -> Floa
     return np.where(valid & ~(year_last & (orders == "ymd")), dates.astype(np.int64) * float(DAY_MS), np.nan)
 
 
-def _likeliest(readings: dict[str, Floats], *, dotted: bool) -> tuple[str, str, bool]:
+def _likeliest(readings: dict[str, Floats], latest_ms: float, *, dotted: bool) -> tuple[str, str, bool]:
     """The order; what to say of it; and whether the stamps left no other."""
-    possible = {order: int((each < time.time() * 1000 + DAY_MS).sum()) for order, each in readings.items()}
+    possible = {order: int((each < latest_ms).sum()) for order, each in readings.items()}
     left = [order for order, count in possible.items() if count == max(possible.values())]
     if all(np.array_equal(readings[left[0]], readings[each], equal_nan=True) for each in left):
         return (

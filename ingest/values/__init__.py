@@ -1,0 +1,1 @@
+"""The rules for reading a value, which files and messages share."""
