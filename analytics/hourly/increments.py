@@ -130,7 +130,7 @@ def _held(levels: Levels, quantity: int, end: int) -> float:
     for at in range(end - _EDGE_MINUTES, end):
         level = (levels.inlet[quantity, at] + levels.outlet[quantity, at]) / 2 * levels.ugm3_per_unit[quantity, at]
         found, count = found + known_or(level, 0.0), count + (not np.isnan(level))
-    return found / count
+    return quotient(found, count)
 
 
 def _error(rise: Floats, velocity: Floats, stored: float, unresolved: float, length_m: float) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from analytics.arrays import Floats
+from analytics.native.compiled import compiled
 from analytics.native.loops import clipped, known_or, mean, present, quotient
 
 MIN_READINGS = 10
@@ -23,7 +24,7 @@ def mean_product(one: Floats, one_from: float, other: Floats, other_from: float)
         product = (one[at] - one_from) * (other[at] - other_from)
         found += known_or(product, 0.0)
         count += 0.0 if np.isnan(product) else 1.0
-    return found / count
+    return quotient(found, count)
 
 
 def variance_of(minutes: Floats) -> float:
@@ -40,14 +41,23 @@ def noise_of_mean(minutes: Floats) -> float:
         bends += 0.0 if np.isnan(bend) else 1.0
     count = readings(minutes)
     length = present(minutes) / count
-    return squares / bends * (1 / 6 if length < 1.5 else length / 4) / count
+    return quotient(squares, bends) * (1 / 6 if length < 1.5 else length / 4) / count
 
 
 def flow_noise(velocity_m_s: Floats, wander_percent: float) -> float:
     """The relative variance of the mean air speed. Jitter beyond 5 % and 0.05 m/s a minute is real: traffic gusts."""
     mean_square, noise = mean(velocity_m_s) ** 2, noise_of_mean(velocity_m_s)
-    largest = 0.05**2 * (1 + mean_square) / present(velocity_m_s)
+    largest = quotient(0.05**2 * (1 + mean_square), present(velocity_m_s))
     return quotient(largest if largest < noise else noise, mean_square) + (wander_percent / 196) ** 2
+
+
+@compiled
+def flow_noises(hours: Floats, wander_percent: float) -> Floats:
+    """`flow_noise` for each row of air speeds."""
+    found = np.empty(len(hours))
+    for hour in range(len(hours)):
+        found[hour] = flow_noise(hours[hour], wander_percent)
+    return found
 
 
 def independent_minutes(residuals: Floats) -> float:

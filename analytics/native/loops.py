@@ -42,7 +42,7 @@ def mean(values: Floats) -> float:
     for at in range(len(values)):
         found += known_or(values[at], 0.0)
         count += 0.0 if np.isnan(values[at]) else 1.0
-    return found / count
+    return quotient(found, count)
 
 
 @compiled

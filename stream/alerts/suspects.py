@@ -7,7 +7,7 @@ import numpy as np
 
 from analytics.resampling import HOUR_MS
 from analytics.steps import LONGEST_READING_MS, steps_at
-from analytics.transit.passing import SPEED_ERROR
+from analytics.transit.constants import TUNING
 from ingest.config.site import Site
 from ingest.kinds import Kind
 from ingest.records import Inputs
@@ -53,7 +53,7 @@ def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
         return ()
     level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
     height, fit = steps_at(
-        level, at_outlet[passed], SPEED_ERROR * float(abs(at_outlet - traffic.seen_at)[passed].mean())
+        level, at_outlet[passed], TUNING.speed_error * float(abs(at_outlet - traffic.seen_at)[passed].mean())
     )
     passages, kinds = traffic.passages[passed], [*map(Kind.decode, traffic.passages.kinds)]
     score = height**2 * fit * np.array([*map(_plausibility, kinds)])[passages.kind]

@@ -1,7 +1,6 @@
 """How many vehicles passed, and of which classes."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,9 @@ from analytics.arrays import Bools, Floats, divide
 from analytics.flags import Flag, flag_where
 from analytics.quality import counting_outages
 from analytics.resampling import MINUTE_MS
-from analytics.transit.passing import ENOUGH_IDENTIFIED, Sightings
+from analytics.transit.constants import Tuning
+from analytics.transit.fleet import fleet_of
+from analytics.transit.records import Fleet
 from ingest.config.site import Site
 from ingest.config.splits import classes_of
 from ingest.fields import TRAFFIC
@@ -20,6 +21,7 @@ from stream.grid.screening import within
 from stream.windows import Windows
 
 ASSUMED_SPEED_KMH = 50.0
+_ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour
 
 
 class Traffic:
@@ -30,12 +32,13 @@ class Traffic:
         # Vehicles of one sort have the same class in every split. Sort 0 is unidentified in all.
         sorts = {tuple(map(len, site.all_splits.values())): 0}
         sort_of = [sorts.setdefault(each, len(sorts)) for each in classes_of(site.splits, passages.kinds)]
-        self._sort, self._classes = np.array(sort_of, np.int64)[passages.kind], np.array(list(sorts))
-        cell = self._sort * minutes.count + self.seen_at.astype(np.int64)
+        self.sort, self._classes = np.array(sort_of, np.int64)[passages.kind], np.array(list(sorts))
+        cell = self.sort * minutes.count + self.seen_at.astype(np.int64)
         self._by_sort = np.bincount(cell, minlength=len(sorts) * minutes.count).reshape(len(sorts), -1)
         self._shares: dict[tuple[str, Windows], Floats] = {}
         speed_kmh = passages.speed_kmh
         self.speed_kmh: Floats = np.where((speed_kmh > 0) & (speed_kmh <= 250), speed_kmh, np.nan)
+        self.counter_kmh = minutes.channel(TRAFFIC, "speed_kmh").value
         self.seen_per_minute: Floats = self._by_sort.sum(axis=0, dtype=float)
         self.camera = self._believed(Channel.of(self.seen_per_minute))
         self.counter = self._believed(minutes.channel(TRAFFIC, "count").absent_as(Flag.NO_COUNT))
@@ -51,22 +54,16 @@ class Traffic:
 
     @property
     def is_truck(self) -> Bools:
-        return np.asarray((self._classes[:, 0] == 0)[self._sort])
+        return np.asarray((self._classes[:, 0] == 0)[self.sort])
 
-    @cached_property
-    def sightings(self) -> Sightings:
-        split_starts = np.cumsum([0, *(len(each) + 1 for each in self._site.all_splits.values())])
-        return Sightings(
-            self.seen_at,
-            self.speed_kmh,
-            self._sort,
-            np.append(0, np.cumsum(self.seen_per_minute, dtype=np.int64)),
-            self.camera.value,
-            self.by_counter,
-            self._minutes.channel(TRAFFIC, "speed_kmh").value,
-            self._classes + split_starts[:-1],
-            split_starts,
-        )
+    def fleet(self, windows: Windows, tuning: Tuning) -> Fleet:
+        """Unidentified vehicles are taken to be like the identified ones of their window and the one before."""
+        longer, mixes = replace(windows, offset=windows.offset - windows.length, count=windows.count + 1), []
+        for split in self._site.all_splits:
+            seen = self.seen(split, longer)
+            mix = _mix_of(seen[1:] + seen[:-1])
+            mixes.append(np.where(np.isnan(mix), self.shares(split, windows), mix))
+        return fleet_of(self._classes, mixes, tuning)
 
     @property
     def metres_a_minute(self) -> Floats | float:
@@ -133,5 +130,5 @@ def _on_time(site: Site, passages: Passages, minutes: Minutes) -> Passages:
 def _mix_of(seen: Floats) -> Floats:
     """Class shares from counts by class, the unidentified last; NaN if too few were identified."""
     identified = seen[..., :-1].sum(axis=-1, keepdims=True)
-    enough = identified >= np.minimum(ENOUGH_IDENTIFIED, seen.sum(axis=-1, keepdims=True) / 2)
+    enough = identified >= np.minimum(_ENOUGH_IDENTIFIED, seen.sum(axis=-1, keepdims=True) / 2)
     return divide(seen[..., :-1], np.where(enough, identified, 0))

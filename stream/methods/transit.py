@@ -8,21 +8,20 @@ import numpy as np
 from analytics.arrays import Floats, divide, or_else
 from analytics.balance import emitted_mg_km
 from analytics.flags import Flag, first_flag, flag_where
+from analytics.hourly.scatter import flow_noises
 from analytics.resampling import MINUTE_MS
-from analytics.transit.balance import Balances, Rules, balances
-from analytics.transit.passing import Road
+from analytics.transit import fast
+from analytics.transit.balance import Balances, Segment, Steps, balances
+from analytics.transit.constants import TUNING, Tuning
+from analytics.transit.records import Columns, class_terms
 from ingest.config.site import Site
-from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic
+from stream.grid.journeys import Journeys
+from stream.grid.traffic import Traffic
 from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by
 from stream.methods.segments import SegmentAir
 from stream.windows import Windows
 
 METHOD = "transit"
-_TO_95 = 2.05  # Student's t for the three dozen parcels of a window
-_DISPERSION_DOUBT = 1.5  # at 95 %, in multiples of the coefficient, which is assumed and not measured
-_UNSEEN_CHANGE = 0.15  # how much emissions may change just past a station beyond which nothing is measured
-_PARTS_CORRELATION = 0.5
-_MODEL_DOUBT = 0.003  # at 95 %: the bias that is left with perfect instruments
 
 
 @dataclass(frozen=True)
@@ -43,9 +42,18 @@ class _Followed:
 
 
 class Transit:
-    def __init__(self, site: Site, segments: list[SegmentAir], traffic: Traffic, windows: Windows) -> None:
-        self._site, self._windows = site, windows
-        followed = [self._follow(each, traffic) for each in segments if site.area_m2 and each.length_m]
+    def __init__(
+        self,
+        site: Site,
+        segments: list[SegmentAir],
+        traffic: Traffic,
+        windows: Windows,
+        tuning: Tuning = TUNING,
+        steps: Steps = fast,
+    ) -> None:
+        self._site, self._windows, self._tuning, self._steps = site, windows, tuning, steps
+        self._journeys, self._fleet = Journeys(site, traffic, tuning), traffic.fleet(windows, tuning)
+        followed = [self._follow(each) for each in segments if site.area_m2 and each.length_m]
         self._segments = sorted(followed, key=lambda each: each.length_m)
         for segment in self._segments:
             self._take_off_leak(segment)
@@ -57,38 +65,32 @@ class Transit:
     def class_rows(self) -> Iterator[tuple[tuple[str, str, str], Floats]]:
         """By (segment, quantity, split): the regression's rows for each window."""
         for segment in self._segments:
-            kept = or_else(divide(segment.mass, segment.mass + segment.leaked), 1).clip(0.8, 1.2)
+            # To first order this is 1 − leaked / mass. Written so, it stays bounded where noise takes the mass to zero.
+            measured = (segment.mass + segment.leaked).clip(0)
+            share = or_else(divide(measured, measured + np.fmax(segment.leaked, -segment.own.dispersion * measured)), 1)
             for place, (name, split) in enumerate(self._site.all_splits.items()):
-                size = len(split) + 3
-                rows = segment.own.class_rows[:, :, place, :size, :size].swapaxes(0, 1).copy()
-                rows[..., -1] *= kept[: len(rows), :, None]
+                size = class_terms(len(split))
+                rows = segment.own.solution.class_rows[:, :, place, :size, :size].swapaxes(0, 1)
+                rows = rows[..., [*range(len(split)), -3, -2, -1]]
+                rows = np.linalg.qr(np.nan_to_num(rows), mode="r") + 0 * rows[..., :1, :1]
+                rows[..., -1] *= np.where(measured > 0, share, 1)[: len(rows), :, None]
                 yield from zip([(segment.air.name, each, name) for each in segment.air.pollutants], rows, strict=True)
 
-    def _follow(self, air: SegmentAir, traffic: Traffic) -> _Followed:
+    def _follow(self, air: SegmentAir) -> _Followed:
         site, windows, length_m = self._site, self._windows, float(air.length_m or 0)
         columns = {each: Ratio(each) for each in air.quantities} | air.ratios
-        camera_m, outlet_m = site.camera_position_m, site.stations[air.ends[1]].position_m or 0.0
-        road = Road(
-            length_m,
-            length_m / 2 if camera_m is None else float(outlet_m - camera_m),
-            camera_m is not None,
-            float(site.vehicle_speed_kmh or ASSUMED_SPEED_KMH),
+        vehicles = self._journeys.between(*(site.stations[each].position_m or 0.0 for each in air.ends))
+        settings = length_m, site.area_m2 or 0, site.dispersion_m, windows.min_valid_minutes
+        own = balances(
+            Segment(air.levels, air.flow, vehicles, *settings),
+            Columns(*air.columns(list(columns.values())), len(air.pollutants)),
+            self._fleet,
+            windows.offset + windows.length * np.arange(windows.count),
+            self._tuning,
+            self._steps,
         )
-        rules = Rules(
-            float(site.area_m2 or 0),
-            float(site.dispersion_m),
-            windows.min_valid_minutes,
-            float(site.uncertainty.velocity_wander_percent),
-            len(air.pollutants),
-        )
-        unidentified = np.zeros((windows.count, 1))
-        shares = np.hstack([part for each in site.all_splits for part in (traffic.shares(each, windows), unidentified)])
-        wanted = air.columns(list(columns.values()))
-        own = balances(air.levels, air.flow, traffic.sightings, road, wanted, rules, windows.offset, shares)
-        leaked = np.zeros(own.mass.shape)
-        return _Followed(
-            air, length_m, columns, own, own.mass.copy(), own.sharing.copy(), leaked + own.final_minute, leaked
-        )
+        mass, sharing, leaked = own.solution.mass.copy(), own.solution.sharing.copy(), np.zeros(own.flag.shape)
+        return _Followed(air, length_m, columns, own, mass, sharing, leaked + own.final_minute, leaked)
 
     def _take_off_leak(self, segment: _Followed) -> None:
         """Dispersion carries exhaust against the stream, so a station also sees the next D / v metres.
@@ -100,7 +102,7 @@ class Transit:
         for following in (each for each in self._segments if each.air.ends[0] == segment.air.ends[1]):
             shared = [each for each in waiting if each in following.columns]
             waiting, here = [each for each in waiting if each not in shared], segment.places(shared)
-            leaked = own.dispersion * (following.own.mass[following.places(shared)] - own.mass[here])
+            leaked = own.dispersion * (following.own.solution.mass[following.places(shared)] - own.solution.mass[here])
             segment.leaked[here] = or_else(leaked, 0)
             segment.mass[here] -= segment.leaked[here]
             segment.final_minute[here] = np.fmax(own.final_minute, following.own.final_minute)
@@ -122,12 +124,12 @@ class Transit:
             for best, summed in (
                 (segment.mass, a * first.mass[one] + b * second.mass[other]),
                 (segment.leaked, a * first.leaked[one] + b * second.leaked[other]),
-                (segment.sharing, early**2 + late**2 + 2 * _PARTS_CORRELATION * early * late),
+                (segment.sharing, (early + late) ** 2),
             ):
                 best[here] = np.where(whole, summed, best[here])
 
     def _outcomes(self, segment: _Followed) -> Outcomes:
-        air, own, site, windows = segment.air, segment.own, self._site, self._windows
+        air, own, site, windows, tuning = segment.air, segment.own, self._site, self._windows, self._tuning
         names = [*air.pollutants, *air.ratios]
         wanted, place = [segment.columns[each] for each in names], segment.places(names)
         over, under = air.columns(wanted)
@@ -140,15 +142,17 @@ class Transit:
         # To first order, a ratio's error is that of its own column, a difference whose true value is zero.
         quotient = np.where(is_factor, 0, divide(mass, divisor))
 
-        of_flow_and_count = or_else(own.flow_noise, 0) + divide(2 * own.guessed, own.vehicles**2)
-        random = _TO_95**2 * (own.noise + segment.sharing)[place]
+        of_flow = flow_noises(windows.cut(air.flow.velocity_m_s), float(site.uncertainty.velocity_wander_percent))
+        guessed = windows.cut(self._journeys.guessed).sum(axis=-1)
+        of_flow_and_count = or_else(of_flow, 0) + divide(2 * guessed, own.vehicles**2)
+        random = tuning.to_95**2 * (own.solution.noise + segment.sharing)[place]
         random += np.where(is_factor, 1.96**2 * of_flow_and_count * mass**2, 0)
-        of_factors = (_UNSEEN_CHANGE * own.dispersion) ** 2 + site.uncertainty.of_factors**2
+        of_factors = (tuning.unseen_change * own.dispersion) ** 2 + site.uncertainty.of_factors**2
         systematic = (
             stated[over] ** 2
             + (quotient * stated[under]) ** 2
-            + (_DISPERSION_DOUBT * (segment.leaked[over] - quotient * segment.leaked[under])) ** 2
-            + (_MODEL_DOUBT**2 + is_factor * of_factors) * mass**2
+            + (tuning.dispersion_doubt * (segment.leaked[over] - quotient * segment.leaked[under])) ** 2
+            + (tuning.model_doubt**2 + is_factor * of_factors) * mass**2
         )
         rise = divide(divisor, per_ugm3 * windows.mean(air.levels.ugm3_per_unit)[under])
         level = windows.mean(air.levels.outlet)[under]

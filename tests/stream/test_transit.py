@@ -1,5 +1,6 @@
 """The transit method: by arithmetic in the steady tunnel, and against the truth of simulated ones."""
 
+import os
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ import pytest
 import tunnelwatch
 from testbed import steady
 from testbed.scoring import score
-from testbed.servers import shared
+from testbed.servers import ROOT, TUNNELWATCH, shared
 from testbed.steady import EXPECTED, pick
 from testbed.store import desk
 
@@ -93,16 +94,32 @@ def test_a_live_value_is_provisional_until_its_air_has_left_and_then_stays(tmp_p
     assert seen[0][1] == pytest.approx(seen[3][1], rel=0.1)
 
 
-@pytest.mark.parametrize("name", ["Tianjin, throttled", "Short and wide", "Jet fans"])
-def test_against_the_truth_of_a_simulated_tunnel(name):
-    """Four days are too few to judge each pollutant's coverage alone: benchmarks/accuracy.py does that."""
+def test_a_replay_can_be_stepped_through_as_plain_python(tmp_path):
+    campaign = steady.write(tmp_path / "campaign", steady.tables())
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+    subprocess.run([*TUNNELWATCH, "replay", campaign, "--out", tmp_path], env=environment, cwd=ROOT, check=True)
+    hourly = pd.read_csv(tmp_path / "hourly.csv")
+    for quantity, wanted in EXPECTED.items():
+        assert pick(hourly, quantity, "transit")["value"][1] == pytest.approx(wanted, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "error", "of_piersons"),
+    [("Tianjin, throttled", 0.039, 0.22), ("Short and wide", 0.025, 0.24), ("Jet fans", 0.063, 0.92)],
+)
+def test_against_the_truth_of_a_simulated_tunnel(name, error, of_piersons):
+    """The figures are the worst that these four days give, and the gate allows a tenth more.
+
+    Four days are too few to judge each pollutant's coverage alone: benchmarks/accuracy.py does that.
+    """
     found = score(name, seed=11, days=4)
     hourly = found.hourly
-    assert hourly["valued"].min() >= 0.95
-    assert hourly["bias"].abs().max() < 0.05
-    assert (hourly["transit"] / hourly["pierson"]).max() < (1 if name == "Jet fans" else 0.5)
-    assert 0.88 <= hourly["covered"].mean() <= 0.99
-    assert found.classes["covered"].mean() > 0.8
+    assert hourly["valued"].min() >= 0.98
+    assert hourly["bias"].abs().max() < 0.01
+    assert hourly["transit"].max() < 1.1 * error
+    assert (hourly["transit"] / hourly["pierson"]).max() < 1.1 * of_piersons
+    assert 0.93 <= hourly["covered"].mean() <= 0.99
+    assert found.classes["covered"].mean() > 0.87
 
 
 @pytest.mark.parametrize("name", ["slow-air", "fast-air"])
