@@ -10,6 +10,7 @@ from analytics.steps import LONGEST_READING_MS, steps_at
 from analytics.transit.constants import TUNING
 from ingest.config.site import Site
 from ingest.kinds import Kind
+from ingest.quantities import quantity_named
 from ingest.records import Inputs
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert, Suspect
@@ -52,6 +53,7 @@ def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
     if not len(passed):
         return ()
     level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
+    level /= quantity_named(alert.quantity).measure.amount_per_increment
     height, fit = steps_at(
         level, at_outlet[passed], TUNING.speed_error * float(abs(at_outlet - traffic.seen_at)[passed].mean())
     )

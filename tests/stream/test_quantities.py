@@ -55,3 +55,4 @@ def test_classes_offsets_and_alerts_are_those_of_a_mass_in_proportion(tmp_path, 
     assert any("fixed_mg_km of 'lorry' is not used for 'pn'" in note for note in results.notes)
     high = [each.alert for each in results.entries if each.alert.kind == "high_emitter"]
     assert {(each.unit, "×10¹²/km" in each.message) for each in high} == {("1/km", True)}
+    assert 100 < max(suspect.step_ugm3 for each in high for suspect in each.suspects) < 1e7
