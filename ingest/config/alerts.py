@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from ingest.config.instruments import Number
 from ingest.config.settings import SettingError, Settings, Text
 from ingest.fields import UNITS, concentration
 
+Bound = Annotated[float, Meta(ge=-1e18, le=1e18, description="a plain number")]  # particle numbers reach 1e15
 Severity = Annotated[Literal["info", "warning", "critical"], Meta(description='"info", "warning" or "critical"')]
 Hysteresis = Annotated[float, Meta(ge=0, le=50, description="a percentage, from 0 to 50")]
 Method = Literal["transit", "pierson", "tracer", "oxidant_slope"]
@@ -34,8 +34,8 @@ class Limit(Settings, frozen=True, kw_only=True):
 
 class Threshold(Settings, frozen=True, kw_only=True):
     quantity: Annotated[str, Meta(description='a result\'s quantity in quotes, such as "nox"')]
-    above: Number | None = None
-    below: Number | None = None
+    above: Bound | None = None
+    below: Bound | None = None
     segment: Text | None = None
     method: Annotated[Method, Meta(description='a method in quotes, such as "transit"')] | None = None
     severity: Severity = "warning"
