@@ -1,4 +1,5 @@
 import ast
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
@@ -13,12 +14,59 @@ MAY_IMPORT = {
 }
 
 
+def nodes_of(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def names_imported(path):
+    """The full name of all that a file imports, inside functions and for type checking too."""
+    for node in nodes_of(path):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path}: these tests cannot follow a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imported_by(paths):
-    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    names = {name.partition(".")[0] for path in paths for name in names_imported(path)}
     assert names
-    return {name.partition(".")[0] for name in names}
+    return names
+
+
+def circle_among(root, packages):
+    """The modules on an import circle, or None if there is none."""
+    paths = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in packages
+        for path in (root / package).rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in names_imported(path)}
+        for module, path in paths.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle_among(ROOT, [*MAY_IMPORT, "testbed", "benchmarks"]) is None
+
+
+def test_a_circle_is_found_through_every_form_of_import(tmp_path):
+    (tmp_path / "own").mkdir()
+    sources = {"a": "import own.b", "b": "from own import c", "c": "def late():\n    from own.a import thing"}
+    for name, source in sources.items():
+        (tmp_path / "own" / f"{name}.py").write_text(source)
+    assert set(circle_among(tmp_path, ["own"])) == {"own.a", "own.b", "own.c"}
+
+
+@pytest.mark.parametrize("package", [*MAY_IMPORT, "testbed", "tests", "benchmarks"])
+def test_nothing_else_imports_the_tests_or_the_benchmarks(package):
+    assert imported_by((ROOT / package).rglob("*.py")) & {"tests", "benchmarks"} <= {package}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
