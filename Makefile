@@ -1,15 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo quick test lowest lint
 
 demo: .venv/.product
 	$(BIN)/tunnelwatch prepare
 	$(BIN)/tunnelwatch demo $(ARGS)
 
+quick: .venv/.dev
+	$(BIN)/tunnelwatch prepare
+	$(BIN)/pytest --numprocesses=2 -m "not slow" --hypothesis-profile=quick $(ARGS)
+
 test: .venv/.dev
 	$(BIN)/tunnelwatch prepare
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
+
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
