@@ -10,15 +10,16 @@ WEATHER = ("temperature_c", "pressure_hpa")
 FLOW, VEHICLE, TRAFFIC, SAMPLES, REGISTRY = "flow", "vehicle", "traffic", "samples", "registry"
 STATION_PREFIX = "station/"
 GROSS_WEIGHT = "gross_weight_kg"
+DIRECTION, FORWARD, REVERSE = "direction", "forward", "reverse"
 _OF_A_VEHICLE = ("plate", "fuel", "weight_class", "category", "standard", GROSS_WEIGHT)
 PLAIN_FIELDS = {
     STATION_PREFIX: WEATHER,
     FLOW: ("velocity_ms",),
     TRAFFIC: ("count", "speed_kmh"),
-    VEHICLE: ("id", "lane", "speed_kmh", *_OF_A_VEHICLE),
+    VEHICLE: ("id", "lane", "speed_kmh", DIRECTION, *_OF_A_VEHICLE),
     REGISTRY: _OF_A_VEHICLE,
 }
-CAMERA_EXTRAS = ("confidence", "direction", "updated")  # in a camera's own payloads
+CAMERA_EXTRAS = ("confidence", "updated")  # in a camera's own payloads
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none")
 
 _CONCENTRATION = re.compile(r"([a-z][a-z0-9_]*)_([a-z0-9]+)")

@@ -25,6 +25,7 @@ class Passage(NamedTuple):
     lane: str  # a camera may number each lane apart
     kind: str
     speed_kmh: float | None
+    reverse: bool = False  # towards lower positions
 
 
 class Report(NamedTuple):
@@ -39,6 +40,7 @@ class Report(NamedTuple):
     has_plate: bool
     our_way: bool | None
     is_addendum: bool
+    reverse: bool | None = None  # None if this report does not say
 
 
 class Sample(NamedTuple):
@@ -94,17 +96,19 @@ class Passages:
     id: Any  # an array of text, numpy's or pandas', as is the next
     lane: Any
     kinds: Sequence[str]
+    reverse: Bools  # towards lower positions
 
     def __len__(self) -> int:
         return len(self.time_ms)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Passages":
         columns = self.time_ms[rows], self.kind[rows], self.speed_kmh[rows], self.id[rows], self.lane[rows]
-        return Passages(*columns, self.kinds)
+        return Passages(*columns, self.kinds, self.reverse[rows])
 
     def __iter__(self) -> Iterator[Passage]:
         kinds = (self.kinds[each] for each in self.kind.tolist())
-        return map(Passage, self.time_ms.tolist(), self.id.tolist(), self.lane.tolist(), kinds, self.speed_kmh.tolist())
+        events = self.time_ms.tolist(), self.id.tolist(), self.lane.tolist()
+        return map(Passage, *events, kinds, self.speed_kmh.tolist(), self.reverse.tolist())
 
     def count_kinds(self) -> Counter[str]:
         return +Counter(dict(zip(self.kinds, np.bincount(self.kind, minlength=len(self.kinds)).tolist(), strict=True)))
@@ -113,6 +117,7 @@ class Passages:
 def tidy_passages(table: pd.DataFrame) -> Passages:
     """From the columns of `Passage`. Of several reports of an event it keeps the fullest, whatever their order."""
     table = table.astype({"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"})
+    table["reverse"] = table["reverse"].astype(bool) if "reverse" in table else False
     if not table["time_ms"].is_monotonic_increasing:
         table = table.sort_values("time_ms", kind="stable")
     again = np.flatnonzero(np.diff(table["time_ms"].to_numpy()) == 0)
@@ -122,7 +127,7 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
         table = table.reset_index(drop=True)
         repeated = table[crowded & table.duplicated(_EVENT, keep=False)].astype({"kind": "str"})
         ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
-            ["size", "kind", "speed_kmh"], na_position="first"
+            ["size", "kind", "speed_kmh", "reverse"], na_position="first"
         )
         table = table.drop(ranked.index[ranked.duplicated(_EVENT, keep="last")])
     return Passages(
@@ -132,6 +137,7 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
         table["id"].array,
         table["lane"].array,
         table["kind"].cat.categories.tolist(),
+        table["reverse"].to_numpy(copy=True),
     )
 
 

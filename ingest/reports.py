@@ -14,11 +14,13 @@ def as_passages(reports: pd.DataFrame) -> pd.DataFrame:
 
     It passed at the first of them. The last with a trusted plate says what it is, and the last that knows, its way.
     """
-    reports = reports.astype({"speed_kmh": "float64", "our_way": "float64"}).sort_values(["lane", "id", "time_ms"])
+    reports = reports.astype(dict.fromkeys(("speed_kmh", "our_way", "reverse"), "float64"))
+    reports = reports.sort_values(["lane", "id", "time_ms"])
     other = (reports[["lane", "id"]] != reports[["lane", "id"]].shift()).any(axis=1)
     reports["vehicle"] = np.cumsum(other | (reports["time_ms"].diff() > ONE_VEHICLE_MS))
-    by_time = reports.sort_values(["updated", "our_way", "speed_kmh"]).groupby("vehicle")
+    by_time = reports.sort_values(["updated", "our_way", "speed_kmh", "reverse"]).groupby("vehicle")
     vehicles = by_time[["id", "lane", "speed_kmh", "our_way"]].last()
+    vehicles["reverse"] = by_time["reverse"].last() == 1
     vehicles["time_ms"] = by_time["time_ms"].min()
     vehicles["kind"] = reports.sort_values(["has_plate", "updated", "kind"]).groupby("vehicle")["kind"].last()
     return vehicles.loc[(vehicles["our_way"] != 0) & (by_time["is_addendum"].min() == 0), list(Passage._fields)]

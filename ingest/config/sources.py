@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from ingest.config.settings import SettingError, Settings, Text, default_of
+from ingest.config.vehicles import Bearing
 from ingest.vocabulary.units import unit_of
 
 Word = Annotated[str | int | float | bool, Meta(description="text in quotes, or a number")]
@@ -99,7 +100,7 @@ class Topic(Source, frozen=True, kw_only=True):
     min_confidence: Annotated[float, Meta(ge=0, le=1, description="a share, from 0 to 1")] = 0.0
     full_confidence: Annotated[float, Meta(gt=0, le=1e6, description="the camera's highest score, such as 100")] = 1.0
     direction: tuple[Word, ...] = ()
-    direction_deg: Annotated[float, Meta(ge=0, le=360, description="degrees, from 0 to 360")] | None = None
+    direction_deg: Bearing | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,6 @@
 """Settings for turning a registry's or a camera's words and weights into ours."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
@@ -11,6 +11,8 @@ from ingest.vocabulary.spelling import same_word
 
 Kilograms = Annotated[float, Meta(gt=0, le=1e6, description="a gross weight in kg")]
 OurWord = Annotated[str, Meta(description='one of our words in quotes, or "" for unknown')]
+OurDirection = Annotated[Literal["forward", "reverse", ""], Meta(description='"forward", "reverse", or "" for unknown')]
+Bearing = Annotated[float, Meta(ge=0, le=360, description="degrees, from 0 to 360")]
 
 
 class Words(Settings, frozen=True):
@@ -18,6 +20,8 @@ class Words(Settings, frozen=True):
     weight_class: dict[str, OurWord] = {}
     light_up_to_kg: Kilograms = 3500.0
     heavy_from_kg: Kilograms = 12_000.0
+    direction: dict[str, OurDirection] = {}
+    forward_deg: Bearing | None = None  # for a camera that gives a direction in degrees
 
     def __post_init__(self) -> None:
         if self.heavy_from_kg <= self.light_up_to_kg:
@@ -28,6 +32,10 @@ class Words(Settings, frozen=True):
                     kind_word(column, ours)
                 except InputError as error:
                     raise SettingError(f"{column}.{theirs}", f"'{ours}' {error}") from error
+
+    @property
+    def explain_directions(self) -> bool:
+        return bool(self.direction) or self.forward_deg is not None
 
     def ours(self, column: str, text: str) -> str:
         own = {same_word(theirs): ours for theirs, ours in getattr(self, column, {}).items()}

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ingest.config.sources import Files
-from ingest.fields import MISSING_WORDS, VEHICLE, is_field, is_status
+from ingest.fields import DIRECTION, MISSING_WORDS, VEHICLE, is_field, is_status
 from ingest.files.columns import Column, Timed
 from ingest.files.feed import one_value_a_time, read_alike
 from ingest.files.naming import named, statuses, values_of
@@ -60,7 +60,7 @@ def _cleaned(found: Timed, keep_plates: bool) -> pd.DataFrame:
 
 
 def _values(found: Timed, numbers: Numbers, column: Column, meaning: Meaning | None) -> object:
-    field = meaning and meaning.field
+    field = meaning.field if meaning and meaning.field != DIRECTION else None  # a direction may be words or degrees
     if meaning and field and not is_status(field) and (meaning.conversion or not is_field(VEHICLE, field)):
         return values_of(numbers, column.heading, column.text, meaning)
     text = statuses(found.table, column.text) if field and is_status(field) else column.text

@@ -26,10 +26,11 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import misnamed
-from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_field, is_status
+from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, MISSING_WORDS, REVERSE, VEHICLE, is_field, is_status
 from ingest.kinds import Kind
 from ingest.stamps import LOCAL, OFFSET, is_plausible, wall_to_utc
 from ingest.values.codes import LOGGER_CODES, changes_values, far_codes
+from ingest.values.directions import Direction, direction_of
 from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
 
@@ -112,7 +113,7 @@ def _parsed(
 
 
 def _type_of(feed: str, name: str) -> Any:
-    if is_status(name) or name in Kind._fields or name == "plate":
+    if is_status(name) or name in Kind._fields or name in ("plate", DIRECTION):
         return _WORDS
     return pa.large_string() if feed == VEHICLE and name in ("id", "lane") else pa.float64()
 
@@ -146,7 +147,14 @@ def _checked(site: Site, feed: str, name: str, column: Any) -> Any:
         _require(set(good_codes(site.quality.ok_status)) & set(codes))
         return pa.array(codes, pa.float64()).take(column.indices)
     try:
-        ours = pa.array([site.words.ours(name, each) for each in words.to_pylist()], pa.string())
+        ours = pa.array([_our_word(site, name, each) for each in words.to_pylist()], pa.string())
     except InputError:
         raise UnusualError from None
     return ours.take(column.indices)
+
+
+def _our_word(site: Site, name: str, word: str) -> str:
+    if name != DIRECTION:
+        return site.words.ours(name, word)
+    _require((direction := direction_of(word, site.words)) != Direction.PASSED_OVER)
+    return REVERSE if direction == Direction.REVERSE else FORWARD

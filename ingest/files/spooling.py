@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from ingest.config.site import Site
 from ingest.config.sources import Files
-from ingest.fields import VEHICLE, is_status
+from ingest.fields import DIRECTION, REVERSE, VEHICLE, is_status
 from ingest.files.columns import Timed
 from ingest.files.fast_csv import Mapper, UnusualError, read_fast_csv
 from ingest.files.feed import Sources, each_alike, is_paced, lack_ids, numbered, passages_in, read_feed, readings_in
@@ -101,7 +101,8 @@ def _as_passages(registry: Registry, reads: Any) -> Any:
     reported = reads.select([each for each in Kind._fields if each in columns]).to_pandas(use_threads=False)
     kinds = registry.identify_all(plates, reported.reindex(range(len(reads))))
     speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
-    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh], Passage._fields)
+    reverse = pc.equal(columns[DIRECTION], REVERSE) if DIRECTION in columns else pa.repeat(False, len(reads))
+    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh, reverse], Passage._fields)
 
 
 def _plain_dictionary(plates: Any) -> Any:

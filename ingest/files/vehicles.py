@@ -8,7 +8,8 @@ import pandas as pd
 
 from ingest.config.vehicles import Words
 from ingest.errors import InputError
-from ingest.fields import GROSS_WEIGHT, REGISTRY
+from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, REGISTRY, REVERSE
+from ingest.files.directions import is_filtered, rows_by_direction
 from ingest.files.naming import named, values_of
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
@@ -16,6 +17,7 @@ from ingest.files.values.numbers import Numbers
 from ingest.kinds import Kind
 from ingest.values.cells import WHOLE_WITH_DECIMALS
 from ingest.values.codes import LOGGER_CODES
+from ingest.values.directions import SAY_WHICH, Direction
 
 
 def vehicle_columns(
@@ -33,6 +35,8 @@ def vehicle_columns(
         if field in ("speed_kmh", GROSS_WEIGHT):
             codes = None if feed == REGISTRY else LOGGER_CODES
             rows[field] = values_of(Numbers(table), headings[place], texts[place], names.fields[place], codes)
+        elif field == DIRECTION:
+            rows[field] = _directions(table, headings[place].text, texts[place], words)
         elif field not in Kind._fields:
             rows[field] = (
                 texts[place] if field == "plate" else texts[place].str.replace(WHOLE_WITH_DECIMALS, r"\1", regex=True)
@@ -57,6 +61,18 @@ def vehicle_columns(
     if feed != REGISTRY and (unread := [each.text for place, each in enumerate(headings) if place not in names.fields]):
         table.remark(f"these columns were not read: {', '.join(unread)}")
     return rows
+
+
+def _directions(table: Table, heading: str, text: "pd.Series[str]", words: Words) -> "pd.Categorical[str]":
+    reverse = np.zeros(len(text), bool)
+    if not is_filtered(table, heading, words):
+        rows = rows_by_direction(table, heading, text, words)
+        table.remark(
+            f"vehicles with other words in '{heading}' count as forward. If they drive both ways, say {SAY_WHICH}",
+            text.index[rows[Direction.PASSED_OVER]],
+        )
+        reverse = rows[Direction.REVERSE]
+    return pd.Categorical([FORWARD, REVERSE]).take(reverse.astype(int))
 
 
 def _by_weight(table: Table, kg: "pd.Series[float]", words: Words) -> "pd.Series[str]":

@@ -186,7 +186,7 @@ class Decoder:
         if settings.several_reports or by_plate:
             updated = row.read("updated", number) or row.time_ms
             delivery.reports.append(
-                Report(*passage, updated, bool(plate) and trusted, our_way, mapping.is_addendum(places))
+                Report(*passage[:-1], updated, bool(plate) and trusted, our_way, mapping.is_addendum(places))
             )
         elif our_way is not False:
             delivery.passages.append(passage)

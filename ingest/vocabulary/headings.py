@@ -45,6 +45,7 @@ _UNITLESS = {
     "licence plate number,registration,registration number,vrm,vrn,plate text,"
     "车牌,车牌号,车牌号码,号牌,号牌号码,車牌,車牌號碼,車號",
     "lane": "lane number,lane no,车道,车道号,車道",
+    "direction": "",
     "fuel": "fuel type,propulsion,燃料,燃料种类,燃料类型,燃油类型,燃油种类,能源种类,燃料種類",
     "weight_class": "weight category,size class,duty class,重量等级,重量类别,质量等级",
     "category": "vehicle type,vehicle class,vehicle category,class,body type,车辆类型,车型,车辆种类,車種",

@@ -50,4 +50,5 @@ def _without_ids(parts: list[Passages]) -> Passages:
     time_ms = np.concatenate([each.time_ms for each in parts])
     kind = np.concatenate([own[each.kind] for own, each in zip(places, parts, strict=True)])
     speed_kmh, no_text = np.concatenate([each.speed_kmh for each in parts]), np.zeros(len(time_ms), "S1")
-    return Passages(time_ms, kind, speed_kmh, no_text, no_text, list(kinds))
+    reverse = np.concatenate([each.reverse for each in parts])
+    return Passages(time_ms, kind, speed_kmh, no_text, no_text, list(kinds), reverse)

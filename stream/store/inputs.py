@@ -47,10 +47,11 @@ def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int)
         reported = reported[reported["time_ms"].between(start_ms, end_ms, inclusive="left")]
         plain = pd.DataFrame(passages, columns=list(Passage._fields))
         return tidy_passages(pd.concat([plain, reported]) if passages else reported)
-    time_ms, ids, lanes, kind, speed_kmh = zip(*passages, strict=True) if passages else [()] * 5
+    time_ms, ids, lanes, kind, speed_kmh, reverse = zip(*passages, strict=True) if passages else [()] * 6
     kinds = {each: place for place, each in enumerate(dict.fromkeys(kind))}
     places, texts = np.array([*map(kinds.get, kind)], np.int64), np.array([ids, lanes], object)
-    return Passages(np.array(time_ms, np.int64), places, np.array(speed_kmh, float), texts[0], texts[1], list(kinds))
+    numbers = np.array(time_ms, np.int64), places, np.array(speed_kmh, float)
+    return Passages(*numbers, texts[0], texts[1], list(kinds), np.array(reverse, bool))
 
 
 def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> list[Any]:

@@ -26,9 +26,9 @@ OTHER_FIELDS = "(others)"
 # Of two reports of one event the fuller wins, as in `tidy_passages`, so their order does not matter.
 _ADD_PASSAGE = """
     INSERT INTO passages VALUES {values}
-    ON CONFLICT DO UPDATE SET kind = excluded.kind, speed_kmh = excluded.speed_kmh
-    WHERE (length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999))
-        > (length(kind), kind, ifnull(speed_kmh, -9e999))
+    ON CONFLICT DO UPDATE SET kind = excluded.kind, speed_kmh = excluded.speed_kmh, reverse = excluded.reverse
+    WHERE (length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999), excluded.reverse)
+        > (length(kind), kind, ifnull(speed_kmh, -9e999), reverse)
 """
 _ADD_REPORT = "INSERT OR IGNORE INTO reports VALUES {values}"
 _COUNT_MESSAGES = """

@@ -6,3 +6,12 @@ CREATE TABLE unused_fields (
     messages INTEGER NOT NULL,
     PRIMARY KEY (site, feed, field)
 ) WITHOUT ROWID;
+
+-- Whether a vehicle drove towards lower positions. A report that does not say has NULL.
+ALTER TABLE passages ADD COLUMN reverse INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE reports ADD COLUMN reverse INTEGER;
+DROP INDEX each_report_once;
+CREATE UNIQUE INDEX each_report_once ON reports (
+    site, time_ms, id, lane, kind, updated, has_plate, is_addendum,
+    ifnull(our_way, -1), ifnull(speed_kmh, -1), ifnull(reverse, -1)
+);
