@@ -9,7 +9,7 @@ import pandas as pd
 
 from simulators.faults import fault_list
 from simulators.scenario import Scenario
-from simulators.truth import class_factors, class_totals, hourly_factors
+from simulators.truth import class_factors, class_totals, hourly_truth, speed_factors, speed_totals
 from simulators.tunnel import Simulation
 
 _TRUTH_DECIMALS = 4
@@ -53,20 +53,22 @@ def write_campaign(
 
     for stale in (folder / "samples.csv", truth / "samples.csv", truth / "faults.csv"):
         stale.unlink(missing_ok=True)
-    totals, begun = [], set[Path]()
+    totals, speeds, begun = [], [], set[Path]()
     for day in range(days):
         period = simulation.advance(24)
         tables = {folder / f"{stem}.csv": table for stem, table in period.tables.items()}
-        tables[truth / "hourly.csv"] = _rounded(hourly_factors(period.truth).sort_values(["time", "segment"]))
+        tables[truth / "hourly.csv"] = _rounded(hourly_truth(period.truth, period.air).sort_values(["time", "segment"]))
         tables[truth / "gross.csv"] = period.gross
         tables |= {truth / "samples.csv": _rounded(period.sources)} if len(period.sources) else {}
         for path, table in tables.items():
             _write_csv(table, path, append=path in begun)
         begun |= set(tables)
         totals.append(class_totals(period.truth))
+        speeds.append(speed_totals(period.speeds))
         if progress:
             progress(day + 1)
     _write_csv(_rounded(class_factors(pd.concat(totals))), truth / "classes.csv")
+    _write_csv(_rounded(speed_factors(pd.concat(speeds))), truth / "speeds.csv")
     if len(faults := fault_list(scenario, period.end)):
         _write_csv(faults, truth / "faults.csv")
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from simulators.physics import HOUR_S, Floats
+from simulators.physics.fleet import lognormal
 from simulators.physics.outdoors import Wander
-from simulators.physics.traffic import lognormal
 from simulators.physics.trails import Trails, exhaust_mg
 from simulators.physics.transport import Tube
 from simulators.scenario import Organics, Scenario
@@ -115,7 +115,5 @@ class Canisters:
 
     def _by_segment(self, trails: Trails, strength: Floats, during: np.ndarray) -> Floats:
         spans = map(self._scenario.segment_span_m, self._scenario.segments)
-        km = np.array(
-            [((trails.start_m + trails.distance_m).clip(*each) - trails.start_m.clip(*each)) / 1000 for each in spans]
-        )
+        km = np.array([trails.share_within(*each) * trails.distance_m / 1000 for each in spans])
         return np.asarray(km.reshape(-1, len(during)) @ np.column_stack([strength, during]))

@@ -1,10 +1,12 @@
 """What a simulated campaign is made of.
 
-`campaigns/tianjin.toml` explains each setting. Every position is metres from the entrance.
+`campaigns/tianjin.toml` explains each required setting, and `docs/simulator.md` the others.
+Every position is metres from the forward traffic's entrance.
 """
 
 import re
 from datetime import datetime
+from itertools import permutations
 from typing import Annotated, Literal
 from zoneinfo import available_timezones
 
@@ -47,6 +49,23 @@ class Slope(Settings, frozen=True):
 
     start_m: float
     emission_scale: Pollutants
+    reverse_emission_scale: Pollutants | None = None
+    """For vehicles that drive the other way. A tunnel of one slope may leave it out, and both ways are then alike."""
+
+
+class SpeedCurve(Settings, frozen=True):
+    """Emissions per km, as three parts whose shares are given at the speed at which the type's factors hold.
+
+    The idling part is emitted per second, so it goes as 1/v. The part for air drag goes as v². The rest is constant.
+    """
+
+    reference_kmh: Positive
+    idle_share: Share
+    drag_share: Share = 0
+
+    def __post_init__(self) -> None:
+        if self.idle_share + self.drag_share > 1:
+            raise ValueError("idle_share and drag_share must not add up to more than 1")
 
 
 class VehicleType(Settings, frozen=True):
@@ -60,10 +79,22 @@ class VehicleType(Settings, frozen=True):
     emission_log_sd: Amount
     pattern: Pattern | None = None
     """Its own relative flow in each local hour."""
+    speed_curve: SpeedCurve | None = None
 
     @property
     def is_hddv(self) -> bool:
         return self.fuel == "diesel" and self.weight_class == "heavy"
+
+
+class Tampered(Settings, frozen=True):
+    """A share of the heavy diesels, each of which emits its own multiple of its type's mean NOx on every visit."""
+
+    share: Share
+    times: tuple[Positive, Positive]
+
+    def __post_init__(self) -> None:
+        if self.times[0] > self.times[1]:
+            raise ValueError("times must give the lowest multiple first")
 
 
 class Fleet(Settings, frozen=True):
@@ -72,6 +103,38 @@ class Fleet(Settings, frozen=True):
     emission_correlation: Share
     registered_vehicles: Count
     standard_shares: dict[str, float]
+    lasting_share: Share = 0
+    """The share of the variance of log emissions that stays with the vehicle. The rest is drawn on each visit."""
+    tampered: Tampered | None = None
+
+    @property
+    def follows_vehicles(self) -> bool:
+        return bool(self.lasting_share or self.tampered)
+
+
+class Queue(Settings, frozen=True):
+    """On a share of the days, the traffic slows to a crawl. `minutes` includes the onset and an equal recovery."""
+
+    start_hour: Annotated[float, msgspec.Meta(ge=0, lt=24)]
+    minutes: Annotated[float, msgspec.Meta(gt=0, le=1440)]
+    crawl_kmh: Annotated[float, msgspec.Meta(ge=1)]
+    chance: Share = 1
+    onset_minutes: Positive = 10
+
+    def __post_init__(self) -> None:
+        if 2 * self.onset_minutes > self.minutes:
+            raise ValueError("a queue's minutes must be at least twice its onset_minutes")
+
+
+class Signal(Settings, frozen=True):
+    """A traffic light before each entrance, which lets a whole cycle's vehicles through while it is green."""
+
+    cycle_s: Count
+    green_share: Annotated[float, msgspec.Meta(gt=0, le=1)]
+
+    def __post_init__(self) -> None:
+        if 3600 % self.cycle_s:
+            raise ValueError(f"cycle_s must divide an hour, as 60, 80 and 90 do, not {self.cycle_s}")
 
 
 class Traffic(Settings, frozen=True):
@@ -83,10 +146,16 @@ class Traffic(Settings, frozen=True):
     weekday_pattern: Pattern
     weekend_pattern: Pattern
     truck_pattern: Pattern
+    reverse_share: Share = 0
+    signal: Signal | None = None
+    queues: tuple[Queue, ...] = ()
 
     def __post_init__(self) -> None:
         if not all(map(any, (self.weekday_pattern, self.weekend_pattern, self.truck_pattern))):
             raise ValueError("each traffic pattern needs an hour with vehicles")
+        for one, other in permutations(self.queues, 2):
+            if (other.start_hour - one.start_hour) % 24 < one.minutes / 60:
+                raise ValueError(f"the queues at {one.start_hour:g} and {other.start_hour:g} h overlap: shorten one")
 
 
 class Ventilation(Settings, frozen=True):
@@ -95,6 +164,9 @@ class Ventilation(Settings, frozen=True):
     fan_pressure_pa: float
     wind_sd_pa: Amount
     wind_memory_min: Positive
+    draught_pa: Amount = 0
+    """The amplitude of a wind pressure that swings from one portal to the other and back."""
+    draught_period_hours: Positive = 24
 
 
 class Dispersion(Settings, frozen=True):
@@ -134,6 +206,8 @@ class Camera(Settings, frozen=True):
     position_m: float
     unread_share: Share
     unregistered_share: Share
+    speed_sd_kmh: Amount | None = None
+    """The noise of the speeds that it reports. Without this, it reports none."""
 
 
 class Numerics(Settings, frozen=True):
@@ -211,6 +285,7 @@ class Scenario(Settings, frozen=True):
     numerics: Numerics
     name: str = ""
     days: Annotated[int, msgspec.Meta(ge=1, le=3000)] = 14
+    analyser_interval_s: Count = 60
     gross_emitters: GrossEmitters | None = None
     faults: Faults = msgspec.field(default_factory=Faults)
     organics: Organics | None = None
@@ -249,20 +324,30 @@ class Scenario(Settings, frozen=True):
             if not {segment.from_station, segment.to_station} <= self.stations.keys():
                 raise ValueError(f"segment {name} must join two of the stations {', '.join(self.stations)}")
             if self.stations[segment.from_station] >= self.stations[segment.to_station]:
-                raise ValueError(f"segment {name} must run with the traffic")
+                raise ValueError(f"segment {name} must run with the traffic, from the lower position to the higher")
         starts_m = [slope.start_m for slope in self.slopes]
         if starts_m[:1] != [0] or starts_m != sorted(starts_m):
             raise ValueError("slopes must be in order, the first starting at 0 m")
+        both_ways = all(slope.reverse_emission_scale for slope in self.slopes)
+        if self.traffic.reverse_share and len(self.slopes) > 1 and not both_ways:
+            raise ValueError("with two-way traffic, give each slope a reverse_emission_scale")
+        if 60 % self.analyser_interval_s:
+            raise ValueError(f"analyser_interval_s must divide a minute, not {self.analyser_interval_s}")
+        if self.numerics.steps_per_minute % (readings := 60 // self.analyser_interval_s):
+            raise ValueError(f"for that analyser_interval_s, make numerics.steps_per_minute a multiple of {readings}")
 
     def segment_span_m(self, name: str) -> tuple[float, float]:
         segment = self.segments[name]
         return self.stations[segment.from_station], self.stations[segment.to_station]
 
-    def slopes_within(self, start_m: float, end_m: float) -> list[tuple[float, float, tuple[float, ...]]]:
-        """Start, end and emission scale of each slope's part between two positions."""
+    def slopes_within(
+        self, start_m: float, end_m: float, *, reverse: bool = False
+    ) -> list[tuple[float, float, tuple[float, ...]]]:
+        """Start, end and emission scale of each slope's part between two positions, for one direction's vehicles."""
         ends_m = [slope.start_m for slope in self.slopes[1:]] + [self.length_m]
+        scales = [(each.reverse_emission_scale if reverse else None) or each.emission_scale for each in self.slopes]
         parts = [
-            (max(slope.start_m, start_m), min(slope_end_m, end_m), msgspec.structs.astuple(slope.emission_scale))
-            for slope, slope_end_m in zip(self.slopes, ends_m, strict=True)
+            (max(slope.start_m, start_m), min(slope_end_m, end_m), msgspec.structs.astuple(scale))
+            for slope, slope_end_m, scale in zip(self.slopes, ends_m, scales, strict=True)
         ]
         return [part for part in parts if part[0] < part[1]]

@@ -6,6 +6,7 @@ sensor noise and the camera draw from separate streams, so a change to one leave
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,17 +14,18 @@ import pandas as pd
 
 from simulators.canisters import Canisters
 from simulators.faults import with_faults
-from simulators.instruments import Columns, PlateCamera, log_minutes
+from simulators.instruments import Columns, PlateCamera, log_means
 from simulators.physics import HOUR_S, Floats
 from simulators.physics.air import SPECIES, density_kg_m3, molar_density_mol_m3, units_per_mg_m3
 from simulators.physics.airflow import Airflow
 from simulators.physics.chemistry import titration_rate_per_ppb_s
 from simulators.physics.outdoors import Outdoors, Wander
+from simulators.physics.queues import Pace
 from simulators.physics.traffic import Road, Vehicles
-from simulators.physics.trails import cut_trails, exhaust_mg
+from simulators.physics.trails import Trails, cut_trails, exhaust_mg
 from simulators.physics.transport import Tube
 from simulators.scenario import Scenario
-from simulators.truth import tally_hour
+from simulators.truth import tally_air, tally_hour
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,24 @@ class Period:
     tables: dict[str, pd.DataFrame]
     """What the instruments recorded: one table for each station, `flow` and `vehicles`; and any `samples`."""
     truth: pd.DataFrame
-    """`vehicle_km` and `<pollutant>_mg` for each `time` (hour), `segment` and `vehicle_type`, with its `class`."""
+    """`vehicle_km`, `vehicle_h` and `<pollutant>_mg` by `time` (hour), `segment`, `vehicle_type` and its `class`."""
     gross: pd.DataFrame
-    """The camera's `time` and `id` of each gross emitter."""
+    """The camera's `time` and `id` of each gross emitter; where vehicles are followed, also `nox` and `vehicle`."""
     sources: pd.DataFrame
     """For each sample that ended and each segment, each source's true factor in mg/km."""
+    speeds: pd.DataFrame
+    """`truth`, divided by the band of the traffic's speed that starts at `speed_from_kmh`."""
+    air: pd.DataFrame
+    """`air_ms` and `slowest_air_ms` for each `time` (hour)."""
+
+
+class _Hour(NamedTuple):
+    vehicles: Vehicles
+    pace: Pace
+    trails: Trails
+    velocity_m_s: Floats
+    feeds: dict[str, dict[str, Floats]]
+    """Each instrument's true values in each step."""
 
 
 class Simulation:
@@ -68,29 +83,32 @@ class Simulation:
         start = self._now
         logs, truths = [], []
         for _ in range(hours):
-            vehicles, feeds = self._run_hour()
-            log = {name: log_minutes(series, self.scenario.noise, self._noise_rng) for name, series in feeds.items()}
-            logs.append(log | {"vehicles": self._camera.next_hour(vehicles)})
-            truths.append(tally_hour(self.scenario, vehicles))
+            hour = self._run_hour()
+            reads, gross_reads = self._camera.next_hour(hour.vehicles, hour.pace)
+            logs.append({name: self._log(name, series) for name, series in hour.feeds.items()} | {"vehicles": reads})
+            truths.append((gross_reads, *tally_hour(self.scenario, hour.trails), tally_air(hour.velocity_m_s)))
         tables = {name: _join_hours(start, [log[name] for log in logs]) for name in logs[0]}
-        is_gross = tables["vehicles"].pop("gross")
-        gross, sources = tables["vehicles"].loc[is_gross, ["time", "id"]], pd.DataFrame()
+        gross, truth, speeds, air = (_join_hours(start, list(each)) for each in zip(*truths, strict=True))
+        sources = pd.DataFrame()
         if self._canisters:
             samples, sources = self._canisters.collect(self.scenario.start.astimezone(UTC))
             tables |= {"samples": samples} if len(samples) else {}
-        return Period(start, self._now, with_faults(self.scenario, tables), _join_hours(start, truths), gross, sources)
+        return Period(start, self._now, with_faults(self.scenario, tables), truth, gross, sources, speeds, air)
 
-    def _run_hour(self) -> tuple[Vehicles, dict[str, dict[str, Floats]]]:
-        """The hour's vehicles, and each instrument's true values in each step."""
+    def _log(self, feed: str, series: dict[str, Floats]) -> Columns:
+        interval_s = self.scenario.analyser_interval_s if feed in self.scenario.stations else 60
+        return log_means(series, interval_s, self.scenario.noise, self._noise_rng)
+
+    def _run_hour(self) -> _Hour:
         local = self._now.astimezone(ZoneInfo(self.scenario.timezone))
         hour_of_week = 24 * local.weekday() + local.hour + local.minute / 60
         self._now += timedelta(hours=1)
 
-        vehicles = self._road.next_hour(hour_of_week)
+        vehicles, pace = self._road.next_hour(hour_of_week)
         outdoors = self._outdoors.next_hour(hour_of_week)
         weather = {name: outdoors[name] for name in ("temperature_c", "pressure_hpa")}
         air_mol_m3 = molar_density_mol_m3(**weather)
-        trails = cut_trails(self.scenario, vehicles, self._step_s)
+        trails = cut_trails(self.scenario, vehicles, pace, self._step_s)
         velocity_m_s = self._airflow.next_hour(trails, outdoors["wind_pa"], density_kg_m3(air_mol_m3))
 
         tube, dispersion_m2s = self._tube, self._airflow.dispersion_m2s(trails, velocity_m_s)
@@ -113,7 +131,7 @@ class Simulation:
             feeds[station] = dict(zip(SPECIES, step_means.T, strict=True)) | weather
         wander = self._flow_wander.next_hour(np.linspace(0, 60, len(velocity_m_s), endpoint=False))
         path_m_s = velocity_m_s * (1 + self.scenario.noise.scale * self.scenario.noise.flow_wander_sd * wander)
-        return vehicles, feeds | {"flow": {"velocity_ms": path_m_s}}
+        return _Hour(vehicles, pace, trails, velocity_m_s, feeds | {"flow": {"velocity_ms": path_m_s}})
 
 
 def _join_hours(start: datetime, hours: list[Columns]) -> pd.DataFrame:

@@ -23,25 +23,31 @@ class Airflow:
         self._velocity_m_s = 0.0
 
     def next_hour(self, trails: Trails, wind_pa: Floats, density_kg_m3: Floats) -> Floats:
-        """The air's velocity in each step, positive with the traffic."""
+        """The air's velocity in each step, positive with the forward traffic."""
         length_m, ventilation = self._scenario.length_m, self._scenario.ventilation
-        drag_area_m2 = self._drag_area_m2[trails.type_index]
-        drag_m2s = np.bincount(trails.step, drag_area_m2 * trails.duration_s, len(wind_pa))
-        swept_m3 = np.bincount(trails.step, drag_area_m2 * trails.distance_m, len(wind_pa))
-        traffic_m_s = np.divide(swept_m3, drag_m2s, out=np.zeros(len(wind_pa)), where=drag_m2s > 0)
-        drag_s_m = drag_m2s / (2 * self._scenario.area_m2 * length_m)
+        forward, reverse = (self._drag(trails, heading, len(wind_pa)) for heading in (1, -1))
         loss = ventilation.portal_loss + ventilation.wall_friction * length_m / (2 * self._radius_m)
         loss_s_m = loss * self._step_s / (2 * length_m)
         push_m_s = (ventilation.fan_pressure_pa + wind_pa) * self._step_s / (density_kg_m3 * length_m)
 
         air, velocities = self._velocity_m_s, []
-        for drag, traffic, push in zip(drag_s_m.tolist(), traffic_m_s.tolist(), push_m_s.tolist(), strict=True):
+        for (drag, traffic), (back_drag, back_traffic), push in zip(forward, reverse, push_m_s.tolist(), strict=True):
             # Drag and loss act on the new velocity, which keeps any step stable.
-            pull = drag * abs(traffic - air)
-            air = (air + pull * traffic + push) / (1 + pull + loss_s_m * abs(air))
+            pull, back_pull = drag * abs(traffic - air), back_drag * abs(back_traffic - air)
+            resistance = 1 + pull + back_pull + loss_s_m * abs(air)
+            air = (air + pull * traffic + back_pull * back_traffic + push) / resistance
             velocities.append(air)
         self._velocity_m_s = air
         return np.array(velocities)
+
+    def _drag(self, trails: Trails, heading: int, steps: int) -> list[list[float]]:
+        """For each step, the drag in s/m of the vehicles that drive one way, and their signed velocity."""
+        drag_area_m2 = self._drag_area_m2[trails.type_index] * (trails.heading == heading)
+        drag_m2s = np.bincount(trails.step, drag_area_m2 * trails.duration_s, steps)
+        swept_m3 = np.bincount(trails.step, drag_area_m2 * trails.distance_m, steps)
+        traffic_m_s = heading * np.divide(swept_m3, drag_m2s, out=np.zeros(steps), where=drag_m2s > 0)
+        drag_s_m = drag_m2s / (2 * self._scenario.area_m2 * self._scenario.length_m)
+        return list(np.column_stack([drag_s_m, traffic_m_s]).tolist())
 
     def dispersion_m2s(self, trails: Trails, velocity_m_s: Floats) -> Floats:
         """The longitudinal dispersion coefficient in each step."""

@@ -29,14 +29,18 @@ class Outdoors:
         self._cycles = scenario.ambient.cycles
         self._wanders = {name: Wander(scenario.ambient.memory_min, rng) for name in self._cycles}
         self._wind = Wander(scenario.ventilation.wind_memory_min, rng)
-        self._wind_sd_pa = scenario.ventilation.wind_sd_pa
+        self._ventilation = scenario.ventilation
+        self._hour = -scenario.numerics.spin_up_hours
         per_minute = scenario.numerics.steps_per_minute
         self._minutes = (np.arange(60.0 * per_minute) + 0.5) / per_minute
 
     def next_hour(self, hour_of_week: float) -> dict[str, Floats]:
         """Each ambient quantity, and `wind_pa`, in the middle of each step."""
         hours = hour_of_week + self._minutes / 60
-        series = {"wind_pa": self._wind_sd_pa * self._wind.next_hour(self._minutes)}
+        turns = (self._hour + self._minutes / 60) / self._ventilation.draught_period_hours
+        self._hour += 1
+        draught_pa = self._ventilation.draught_pa * np.cos(2 * np.pi * turns)
+        series = {"wind_pa": draught_pa + self._ventilation.wind_sd_pa * self._wind.next_hour(self._minutes)}
         for name, cycle in self._cycles.items():
             usual = cycle.mean + cycle.amplitude * np.cos(2 * np.pi * (hours - cycle.peak_hour) / 24)
             wander = self._wanders[name].next_hour(self._minutes)

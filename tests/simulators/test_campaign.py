@@ -35,7 +35,7 @@ def test_a_feed_has_every_minute_once(campaign, feed):
 
 def test_the_truth_covers_every_hour_class_and_segment(campaign):
     hourly, classes = (pd.read_csv(campaign / "truth" / name) for name in ("hourly.csv", "classes.csv"))
-    assert ",".join(hourly) == "time,nox,no2,co,pm25,co2,no,f_no2,segment"
+    assert ",".join(hourly) == "time,nox,no2,co,pm25,co2,no,f_no2,segment,air_ms,slowest_air_ms,speed_kmh"
     assert ",".join(classes) == "class,nox,no2,co,pm25,co2,no,segment"
     assert (len(hourly), len(classes)) == (48 * 3, 2 * 3)
     assert (campaign / "truth" / "gross.csv").read_text() == "time,id\n"
