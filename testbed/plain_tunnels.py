@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from simulators.loading import load_scenario
 from simulators.scenario import Cycle, Scenario
+from simulators.tunnel import Period
 
 TIANJIN = replace(load_scenario("tianjin"), organics=None)
 LITRES_PER_MOL = 24.465  # an ideal gas at 25 °C and 1013.25 hPa
@@ -59,3 +60,11 @@ def conserved_mg_m3(station: pd.DataFrame) -> pd.DataFrame:
         "pm25": station.pm25_ugm3,
     }
     return pd.DataFrame(columns) * pd.Series(MG_M3_PER_UNIT)
+
+
+def carried_over_emitted(period: Period) -> list[float]:
+    """For each pollutant, what the air gained from inlet to outlet over what the truth says was emitted there."""
+    air_m3 = TIANJIN.area_m2 * 60 * period.tables["flow"].velocity_ms
+    gain_mg_m3 = conserved_mg_m3(period.tables["outlet"]) - conserved_mg_m3(period.tables["inlet"])
+    emitted = period.truth.query("segment == 'whole'")
+    return [(gain_mg_m3[name] * air_m3).sum() / emitted[f"{name}_mg"].sum() for name in MG_M3_PER_UNIT]

@@ -14,7 +14,7 @@ from simulators.physics.traffic import Road
 from simulators.scenario import Queue, Signal, Slope, SpeedCurve, Tampered
 from simulators.truth import class_factors, expected_factors, hourly_truth, speed_factors
 from simulators.tunnel import Simulation
-from testbed.plain_tunnels import AIR_KG_M3, MG_M3_PER_UNIT, TIANJIN, calm, conserved_mg_m3, steady, vary
+from testbed.plain_tunnels import AIR_KG_M3, TIANJIN, calm, carried_over_emitted, steady, vary
 from testbed.tunnels import real_traffic_tunnels
 
 TUNNELS = real_traffic_tunnels()
@@ -94,11 +94,7 @@ def test_a_queue_forms_on_its_share_of_the_days_and_lasts_over_midnight():
 )
 def test_the_air_carries_off_what_was_emitted(scenario):
     period = Simulation(scenario, seed=4).advance(12)
-    air_m3 = 54 * 60 * period.tables["flow"].velocity_ms
-    gain_mg_m3 = conserved_mg_m3(period.tables["outlet"]) - conserved_mg_m3(period.tables["inlet"])
-    emitted = period.truth.query("segment == 'whole'")
-    for name in MG_M3_PER_UNIT:
-        assert (gain_mg_m3[name] * air_m3).sum() == pytest.approx(emitted[f"{name}_mg"].sum(), rel=0.015)
+    assert carried_over_emitted(period) == pytest.approx([1] * 5, rel=0.015)
 
 
 def test_the_long_run_factors_allow_for_queues_by_their_chance():

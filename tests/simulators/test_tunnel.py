@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from simulators.scenario import Segment
 from simulators.truth import class_factors, expected_factors
 from simulators.tunnel import Simulation
-from testbed.plain_tunnels import AIR_KG_M3, MG_M3_PER_UNIT, TIANJIN, calm, conserved_mg_m3, steady, vary
+from testbed.plain_tunnels import AIR_KG_M3, TIANJIN, calm, carried_over_emitted, conserved_mg_m3, steady, vary
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +26,8 @@ def week(simulation):
 def test_the_air_carries_off_the_mass_that_the_truth_says_was_emitted(fan_pressure_pa):
     scenario = vary(calm(TIANJIN), ventilation={"fan_pressure_pa": fan_pressure_pa})
     period = Simulation(scenario, seed=2).advance(24)
-    air_m3 = 54 * 60 * period.tables["flow"].velocity_ms
-    gain_mg_m3 = conserved_mg_m3(period.tables["outlet"]) - conserved_mg_m3(period.tables["inlet"])
-    emitted = period.truth.query("segment == 'whole'")
-    for name in MG_M3_PER_UNIT:
-        # The margin is for what the tube holds at either end of the day, and what dispersion carries.
-        assert (gain_mg_m3[name] * air_m3).sum() == pytest.approx(emitted[f"{name}_mg"].sum(), rel=0.015)
+    # The margin is for what the tube holds at either end of the day, and what dispersion carries.
+    assert carried_over_emitted(period) == pytest.approx([1] * 5, rel=0.015)
 
 
 @pytest.mark.parametrize("fan_pressure_pa", [0, 1200])
