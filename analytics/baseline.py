@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtr
 
-from analytics.arrays import Floats
+from analytics.arrays import Floats, or_else
 from analytics.native.compiled import compiled
 from analytics.native.loops import median
 
@@ -13,6 +13,8 @@ HOUR, TRUCKS, OTHERS, MASS, MEASURED_VARIANCE = range(5)  # the rows of a table 
 MEMORY_HOURS, _MIN_HOURS = 14 * 24, 24
 _USUAL_VARIATION, _USUAL_WORTH_HOURS = 0.6**2, 20  # between vehicles of a class: variance over the squared mean
 _OUTLIER_SIGMAS, _OUTLIER_MEDIANS = 3.5, 3.0
+_USUAL_EXPONENT, _EXPONENT_SD = 0.5, 0.25
+_HOUR_SD, _MISFIT = 0.25, 0.1  # of the logarithm of an hour's mass; and of γ, since no one power fits all speeds
 _NORMAL = np.linspace(-4, 4, 33)
 _DENSITY = np.exp(-(_NORMAL**2) / 2)
 Line = tuple[float, float, float]  # the factors of HDDVs and of the others, and the variation
@@ -35,6 +37,36 @@ def chances(hours: Floats, lines: Floats) -> Floats:
     beyond = _DENSITY @ ndtr(-(np.log(needed) + log_sd**2 / 2) / log_sd) / _DENSITY.sum()
     chance = np.maximum(ndtr(-excess / np.sqrt(np.where(variance, variance, np.nan))), (hours[TRUCKS] + 0.5) * beyond)
     return np.where((excess > 0) & (variance > 0), chance.clip(0, 1), 1.0)
+
+
+class SpeedEffect:
+    """How much more vehicles emit per km when they are slow: by (usual speed / speed)^γ.
+
+    γ starts from the square root, which is about what inventories' curves give between free flow and a crawl, and is
+    learnt from the hours that were slower or faster than usual.
+    """
+
+    def __init__(self) -> None:
+        self._past: Floats = np.zeros(0)  # the last hours' z
+        self._weight, self._sum = _EXPONENT_SD**-2, _USUAL_EXPONENT * _EXPONENT_SD**-2
+
+    def of(self, log_speed: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """For hours with this mean and variance of z: the multiple of the usual emissions, and its relative error."""
+        slowness, exponent = self._slowness(log_speed), self._sum / self._weight
+        multiple = np.exp(exponent * slowness + exponent**2 * or_else(variance, 0) / 2)
+        return multiple, np.hypot(slowness, np.sqrt(or_else(variance, 0))) * np.hypot(self._weight**-0.5, _MISFIT)
+
+    def learn(self, log_speed: Floats, over_expected: Floats) -> None:
+        """`over_expected` is each hour's mass over what was expected of it at its speed."""
+        slowness, known = self._slowness(log_speed), over_expected > 0
+        surprise, slowness = np.log(over_expected[known]).clip(-1, 1), slowness[known]
+        exponent = self._sum / self._weight
+        self._weight += float(slowness @ slowness) / _HOUR_SD**2
+        self._sum += float(slowness @ (exponent * slowness + surprise)) / _HOUR_SD**2
+        self._past = np.append(self._past, log_speed[~np.isnan(log_speed)])[-MEMORY_HOURS:]
+
+    def _slowness(self, log_speed: Floats) -> Floats:
+        return or_else(np.median(self._past) - log_speed, 0) if len(self._past) else np.zeros(len(log_speed))
 
 
 def _squares(trucks: Numbers, others: Numbers, truck: Numbers, other: Numbers) -> Numbers:

@@ -3,12 +3,12 @@
 Over hours: EF = Σ EF_class · share_class. Shares sum to one, so there is no constant; with two classes this is
 EF = α + β·p of Song et al. (2018, equation 2), with α and α + β as the unknowns.
 
-Over parcels of air, two more columns follow the classes: the unidentified vehicles, which are also shared out
-among the classes, so that theirs is what they emit beyond that mix; and a constant, which is an offset between
-the analysers.
+Over parcels of air, more columns follow the classes: their terms for the traffic's speed; the unidentified vehicles,
+which are also shared out among the classes, so that theirs is what they emit beyond that mix; and a constant, which is
+an offset between the analysers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, prod
 
 import numpy as np
@@ -18,11 +18,13 @@ from analytics.estimators.intervals import Estimate
 from analytics.estimators.least_squares import MIN_INDEPENDENCE, Fit, LeastSquares
 from analytics.flags import Flag
 from analytics.native.loops import clipped
+from analytics.speeds import Curves, curves_of
 
 MIN_HOURS_PER_CLASS = 3
 UNIDENTIFIED, CONSTANT = -2, -1
 _EMPTY = Estimate()
 _MIN_HOURS_FOR_OFFSET = 24
+_CURVE_DOUBT = 0.05  # at 95 %, of a band's factor for each unit of z from the mean: the true curve is no polynomial
 _OFFSET_THAT_MATTERS = 0.15  # of the mean excess; an imperfect model of the air leaves less
 
 
@@ -32,6 +34,7 @@ class ClassFactor:
     factor: Estimate = _EMPTY
     emission_share: Estimate = _EMPTY
     correlation: float = np.nan  # of its error with the other's, in a split of two
+    bands: tuple[Estimate, ...] = ()  # its factor in each band of speeds; empty where that is unresolved
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,15 @@ class Known:
     doubt: Floats
 
 
-def offset(regression: LeastSquares, classes: int) -> Estimate:
+def offset(regression: LeastSquares, classes: int, speeds: Floats | None = None) -> Estimate:
     """The constant of a regression over parcels; empty if the traffic has varied too little to tell."""
     if regression.hours < _MIN_HOURS_FOR_OFFSET:
         return _EMPTY
     free = regression.seen()
-    free[classes:] = True
+    if speeds is not None:
+        regression, for_speed, _ = curves_of(regression, speeds, free[:classes])
+        free[classes:] = for_speed[classes:]
+    free[UNIDENTIFIED:] = True
     if regression.independence(free) < MIN_INDEPENDENCE:  # see `_with_unidentified`
         free[UNIDENTIFIED] = False
         if regression.independence(free) < MIN_INDEPENDENCE:
@@ -62,11 +68,18 @@ def is_offset(found: Estimate, mean_excess: float, strictness: float = 1) -> boo
 
 
 def split_fleet(
-    regression: LeastSquares, vehicles: Floats, known: Known, *, relative_doubt: float = 0, with_offset: bool = False
+    regression: LeastSquares,
+    vehicles: Floats,
+    known: Known,
+    *,
+    relative_doubt: float = 0,
+    with_offset: bool = False,
+    speeds: Floats | None = None,
 ) -> list[ClassFactor]:
     """Each class's factor and share of the emissions of `vehicles`, or why the data cannot tell.
 
-    `relative_doubt` is half the 95 % interval of the errors that all the data shares.
+    `relative_doubt` is half the 95 % interval of the errors that all the data shares. `speeds` has the sums of
+    `analytics.speeds` by class and band, if the regression has terms for the speed.
     """
     classes, seen = len(vehicles), regression.seen()
     if regression.hours < MIN_HOURS_PER_CLASS * classes:
@@ -80,12 +93,31 @@ def split_fleet(
         or regression.independence(free) < MIN_INDEPENDENCE
     ):
         return [ClassFactor(Flag.SHARE_CONSTANT)] * classes
+    curves = None if speeds is None else curves_of(regression, speeds, free[:classes])
+    if curves:
+        regression, free = curves.regression, free | curves.free
     if len(seen) > classes:
         free[CONSTANT] = with_offset
         free = _with_unidentified(regression, free)
     given[:classes], doubt[:classes] = np.where(unknown, 0, known.factor), known.doubt
     given[free], mix[:classes] = np.nan, vehicles / vehicles.sum()
-    return _judged(regression.fit(given, np.arange(len(free)) < classes, doubt), mix, absent, free * relative_doubt)
+    fit = regression.fit(given, np.arange(len(free)) < classes, doubt)
+    split = _judged(fit, mix, absent, free * relative_doubt)
+    return [
+        replace(each, bands=_bands(fit, curves, place, relative_doubt))
+        if curves and free[place] and not each.flag
+        else each
+        for place, each in enumerate(split)
+    ]
+
+
+def _bands(fit: Fit, curves: Curves, place: int, relative_doubt: float) -> tuple[Estimate, ...]:
+    """A band far from the class's mean speed has no factor unless the curve has a slope."""
+    weights, slope = curves.bands[place], len(curves.bands) + place
+    value, away = weights @ fit.coefficients, abs(weights[:, slope])
+    half_width = np.hypot(fit.half_widths(weights), value * np.hypot(relative_doubt, _CURVE_DOUBT * away))
+    resolved = (half_width <= value) & (curves.free[slope] | (away <= 0.1))
+    return tuple(map(Estimate.around, np.where(resolved, value, np.nan).tolist(), half_width.tolist()))
 
 
 def _with_unidentified(regression: LeastSquares, free: Bools) -> Bools:

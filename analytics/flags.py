@@ -27,7 +27,7 @@ class Flag(IntEnum):
     NO_MOLAR_MASS = 5, "The gas's molar mass is not known"
     NO_FLOW = 6, "No air speed reading"
     STILL_AIR = 7, "The air stood still"
-    REVERSED_AIR = 8, "The air moved against the traffic"
+    REVERSED_AIR = 8, "The air turned"
     NO_COUNT = 9, "No traffic count"
     NO_TRAFFIC = 10, "No vehicle was counted"
     SMALL_INCREMENT = 11, "The increment is too small to divide by"
@@ -56,6 +56,7 @@ class Flag(IntEnum):
     UNCORRELATED = 34, "The two do not rise and fall together"
     NO_FACTOR = 35, "A class has no factor"
     NOT_COVERED = 36, "Official factors cover under 90 % of the vehicles"
+    WRONG_WAY = 37, "The air gained its exhaust against the direction that the flowmeter gives"
 
     @cached_property
     def label(self) -> str:

@@ -15,8 +15,9 @@ from analytics.transit.constants import TUNING, Tuning
 from ingest.files.campaign import Campaign
 from simulators.campaign import write_campaign
 from stream.engine import HOURS_BEFORE, context_ms, grid_of
-from stream.methods.segments import segments_of
-from stream.methods.transit import Transit
+from stream.grid.journeys import Journeys
+from stream.methods.directions import SegmentMethods
+from stream.methods.transit import METHOD
 from stream.windows import Windows
 from testbed.scoring import POLLUTANTS
 from testbed.tunnels import tunnels
@@ -57,19 +58,19 @@ class _Tunnel:
         campaign = Campaign(self.folder)
         site, spool = campaign.site, campaign.spool(lambda *_: None, map)
         first, last = spool.hours()[[0, -1]].tolist()
-        minutes, air, traffic = grid_of(site, spool.between(*context_ms(first, last)), first, last)
+        minutes, air, traffic, _ = grid_of(site, spool.between(*context_ms(first, last)), first, last)
         windows = Windows(minutes.start_ms, 60 * HOURS_BEFORE, last + 1 - first, site.quality.min_valid_minutes)
-        segments = segments_of(site, air, traffic, windows)
         truth = pd.read_csv(self.folder / "truth" / "hourly.csv", parse_dates=["time"])
         truth["window"] = (truth["time"] - pd.Timestamp(0, tz="UTC")) // pd.Timedelta("1h") - first
         truth = truth[truth["window"].between(1, windows.count - 2)]
-        return [self._scored(Transit(site, segments, traffic, windows, each), truth) for each in tunings]
+        methods = (SegmentMethods(site, air, Journeys(site, traffic, each), windows, each) for each in tunings)
+        return [self._scored(each, truth) for each in methods]
 
-    def _scored(self, transit: Transit, truth: pd.DataFrame) -> pd.DataFrame:
+    def _scored(self, methods: SegmentMethods, truth: pd.DataFrame) -> pd.DataFrame:
         rows = []
-        for outcomes in transit.outcomes():
+        for outcomes in methods.outcomes():
             for key, value, half_width in zip(outcomes.keys, outcomes.value, outcomes.half_width, strict=True):
-                if key.quantity in POLLUTANTS:
+                if key.quantity in POLLUTANTS and key.method == METHOD:
                     own = truth[truth["segment"] == key.segment]
                     error = (value[own["window"]] / own[key.quantity] - 1).dropna()
                     margin = (half_width[own["window"]] / own[key.quantity])[error.index]

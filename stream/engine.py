@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import chain
 from math import isnan
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,21 +19,28 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_traffic, on_values
-from stream.evidence_kinds import Evidence, LimitMeans, ParcelTerms
+from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_speeds, on_traffic, on_values
+from stream.evidence_kinds import Evidence, LimitMeans
 from stream.grid.air import Air
+from stream.grid.journeys import Journeys
 from stream.grid.minutes import Minutes
+from stream.grid.spikes import drop_spikes
 from stream.grid.traffic import Traffic
 from stream.hours import Hours, stored_form
-from stream.methods.increments import increments
+from stream.methods.directions import SegmentMethods
 from stream.methods.oxidant_slope import oxidant_slopes
 from stream.methods.plausibility import plausible
-from stream.methods.segments import segments_of
-from stream.methods.transit import Transit
 from stream.windows import Windows
 
 VERSION = version("tunnelwatch")
 HOURS_BEFORE, HOURS_AFTER = 7, 5
+
+
+class Grid(NamedTuple):
+    minutes: Minutes
+    air: Air
+    traffic: Traffic
+    journeys: Journeys
 
 
 def context_ms(first_hour: int, last_hour: int) -> tuple[int, int]:
@@ -58,24 +66,21 @@ def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
     return Hours(hours, stored_form(_on_limits(site, inputs, hours, windows)), [])
 
 
-def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> tuple[Minutes, Air, Traffic]:
+def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> Grid:
     """The minutes of these hours and their context."""
     start_ms, end_ms = context_ms(first_hour, last_hour)
     inputs = inputs.between(start_ms, end_ms)
     minutes = Minutes(site, inputs, start_ms // HOUR_MS, (end_ms - start_ms) // HOUR_MS)
-    return minutes, Air(site, minutes), Traffic(site, inputs, minutes)
+    journeys = Journeys(site, Traffic(site, inputs, minutes))
+    drop_spikes(site, minutes, journeys)
+    return Grid(minutes, Air(site, minutes), journeys.traffic, journeys)
 
 
 def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_trackers: bool) -> Hours:
-    minutes, air, traffic = grid_of(site, inputs, int(hour[0]), int(hour[-1]))
+    minutes, air, traffic, journeys = grid_of(site, inputs, int(hour[0]), int(hour[-1]))
     windows = _windows(site, hour, minutes_past)
-    segments = segments_of(site, air, traffic, windows)
-    transit = Transit(site, segments, traffic, windows)
-    outcomes = chain(
-        transit.outcomes(),
-        (increments(site, each, windows) for each in segments),
-        oxidant_slopes(site, air, windows),
-    )
+    methods = SegmentMethods(site, air, journeys, windows)
+    outcomes = chain(methods.outcomes(), oxidant_slopes(site, air, windows))
     evidence: Iterator[Evidence] = chain(
         on_traffic(site, traffic, windows),
         on_feeds(minutes, air, traffic, windows),
@@ -83,9 +88,8 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_t
         on_values(plausible(site, outcomes, traffic, windows)),
     )
     if for_trackers:
-        parcels = (ParcelTerms(*key, rows) for key, rows in transit.class_rows())
-        lags = on_lags(site, air, traffic, windows)
-        evidence = chain(evidence, parcels, lags, _on_limits(site, inputs, hour, windows))
+        of_traffic = chain(on_speeds(site, journeys, windows), on_lags(site, air, journeys, windows))
+        evidence = chain(evidence, methods.class_rows(), of_traffic, _on_limits(site, inputs, hour, windows))
     stored = stored_form(evidence)
     if len(hour) < windows.count:
         stored = {key: rows[hour - hour[0]] for key, rows in stored.items()}
@@ -104,4 +108,4 @@ def _on_limits(site: Site, inputs: Inputs, hour: Ints, windows: Windows) -> Iter
     if site.alerts.limits:
         fields = tuple(field for _, field in inputs.series)
         credulous = replace(site, quality=replace(site.quality, may_be_steady=fields, spike_sigmas=np.inf))
-        yield from on_limits(site, grid_of(credulous, inputs, int(hour[0]), int(hour[-1]))[1], windows)
+        yield from on_limits(site, grid_of(credulous, inputs, int(hour[0]), int(hour[-1])).air, windows)

@@ -1,17 +1,20 @@
 """Each window's results, and what the trackers and alerts need besides. Their kinds are in `evidence_kinds`."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from analytics.arrays import divide, mean_of_present
+from analytics.arrays import divide, mean_of_present, or_else
 from analytics.flags import Flag, count_flags, first_flag
 from analytics.native.loops import running_means
+from analytics.speeds import band_sums
 from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.fields import FLOW, TRAFFIC, VEHICLE
-from stream.evidence_kinds import CAMERA, FlaggedMinutes, Heard, Lags, Level, LimitMeans, Mix, Values
+from stream.evidence_kinds import CAMERA, DIRECTION, FlaggedMinutes, Heard, Lags, Level, LimitMeans, Mix, Speeds, Values
 from stream.grid.air import Air
+from stream.grid.journeys import Journeys
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
 from stream.methods.outcome import Outcomes
@@ -42,13 +45,30 @@ def on_traffic(site: Site, traffic: Traffic, windows: Windows) -> Iterator[Mix]:
         yield Mix(name, vehicles, traffic.shares(name, windows))
     identified = divide(seen[:, :-1].sum(axis=1), seen.sum(axis=1))
     yield Mix(CAMERA, vehicles, np.column_stack([identified, 1 - identified]))
+    if traffic.reverse_share.any():
+        count = traffic.per_minute.value
+        reverse = divide(windows.mean(traffic.reverse_share * count), windows.mean(count))
+        reverse = np.where(reverse > 0, reverse, np.nan)
+        yield Mix(DIRECTION, vehicles + 0 * reverse, np.column_stack([1 - reverse, reverse]))
+
+
+def on_speeds(site: Site, journeys: Journeys, windows: Windows) -> Iterator[Speeds]:
+    roll, fleet = journeys.roll, journeys.traffic.fleet(windows)
+    rows = slice(*roll.seen_at.searchsorted([windows.offset, windows.offset + windows.length * windows.count]))
+    minute, way = roll.seen_at[rows].astype(np.int64), roll.reverse[rows].view(np.int8)
+    sorts, measured = fleet.chances.shape[1], ~np.isnan(journeys.measured_kmh)[way, minute]
+    group = (minute - windows.offset) // windows.length * sorts + roll.sort[rows]
+    sums = band_sums(group, windows.count * sorts, journeys.speed_kmh[way, minute], measured, roll.weight[rows])
+    by_class = or_else(fleet.chances, 0).swapaxes(1, 2) @ sums.reshape(windows.count, sorts, -1)
+    for name, (first, end) in zip(site.all_splits, pairwise(fleet.split_starts.tolist()), strict=True):
+        yield Speeds(name, by_class[:, first : end - 1].reshape(windows.count, -1, *sums.shape[1:]))
 
 
 def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> Iterator[Heard | FlaggedMinutes]:
     for feed, pace_ms in (minutes.pace_ms | {VEHICLE: np.where(traffic.seen_per_minute > 0, 0, np.nan)}).items():
         yield Heard(feed, windows.cut(pace_ms))
     flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
-    flags[FLOW, "velocity_ms"] = first_flag(air.velocity_m_s.flag, air.not_forward)
+    flags[FLOW, "velocity_ms"] = first_flag(air.velocity_m_s.flag, air.not_along(windows))
     flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
     counts = count_flags(windows.cut(np.array(list(flags.values()))))
     sources, minutes_with = list(flags), np.where(counts, counts, np.nan)
@@ -67,13 +87,13 @@ def on_levels(site: Site, air: Air, windows: Windows) -> Iterator[Level]:
     return (Level(*source, hourly[at], latest[at]) for at, source in enumerate(levels))
 
 
-def on_lags(site: Site, air: Air, traffic: Traffic, windows: Windows) -> Iterator[Lags]:
+def on_lags(site: Site, air: Air, journeys: Journeys, windows: Windows) -> Iterator[Lags]:
     """At the last station, by the first quantity that it measures often enough to show single vehicles."""
     outlets = {site.stations[each.end].position_m or 0: each for each in site.segments.values() if site.length_m(each)}
-    if outlets and len(traffic.seen_at):
-        segment = outlets[position_m := max(outlets)]
-        at_outlet = traffic.seen_at + traffic.minutes_to(position_m, position_m - (site.length_m(segment) or 0) / 2)
-        weight = np.where(traffic.is_truck, _TRUCK_IN_CARS, 1.0)
+    if outlets and len(journeys.traffic.seen_at):
+        segment, seen = outlets[position_m := max(outlets)], journeys.roll.passage >= 0
+        at_outlet = journeys.between(position_m - (site.length_m(segment) or 0), position_m).at_outlet[seen]
+        weight = np.where(journeys.traffic.is_truck, _TRUCK_IN_CARS, 1.0)
         best = np.full((windows.count, len(LAGS_MINUTES)), np.nan)
         for quantity in _SHOW_VEHICLES:
             if not np.isnan(best).any():

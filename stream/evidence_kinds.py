@@ -16,6 +16,7 @@ from ingest.config.site import Site
 from stream.methods.outcome import Key
 
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
+DIRECTION = "(direction)"  # another, where any vehicle drove in reverse: those that drove forward, and the rest
 StoredKey = tuple[str, ...]  # the kind's name, and what the record is about
 Block = Annotated[Floats, "several numbers for each hour"]  # a kind has one at most, as its last field
 KINDS: dict[str, type["Evidence"]] = {}
@@ -89,13 +90,29 @@ class Values(Evidence, stored_as="value"):
 
 
 @dataclass(frozen=True)
-class ParcelTerms(Evidence, stored_as="parcels"):
+class ParcelTerms(Evidence, stored_as="parcels by speed"):
     """What the parcels of `transit` add to a class regression."""
 
     segment: str
     quantity: str
     split: str
-    terms: Block  # by hour, row and term: each class, the unidentified, a constant, and the excess
+    terms: Block  # by hour, row and term, as in `class_triangle`
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        return [self] if _has_same_classes(self.split, earlier, site) else []
+
+
+@dataclass(frozen=True)
+class ParcelTermsWithoutSpeed(ParcelTerms, stored_as="parcels"):
+    """The same as versions up to 0.3.1 stored it: each class, the unidentified, a constant, and the excess."""
+
+
+@dataclass(frozen=True)
+class Speeds(Evidence, stored_as="speeds"):
+    """How fast the traffic drove."""
+
+    split: str
+    sums: Block  # by hour, class and band: the sums of `analytics.speeds`
 
     def carried_over(self, earlier: Site, site: Site) -> list[Self]:
         return [self] if _has_same_classes(self.split, earlier, site) else []
@@ -103,7 +120,7 @@ class ParcelTerms(Evidence, stored_as="parcels"):
 
 @dataclass(frozen=True)
 class Mix(Evidence, stored_as="mix"):
-    """The traffic, by one split of the fleet or by `CAMERA`."""
+    """The traffic, by one split of the fleet or by `CAMERA` or `DIRECTION`."""
 
     split: str
     vehicles: Floats

@@ -14,6 +14,9 @@ from analytics.arrays import Floats, Ints
 from analytics.native.loops import add_to
 
 DAYS_FOR_DAILY_BLOCKS = 7
+_MOST_FITTED_TO_BLOCKS = (
+    4  # further terms, such as those for the speed, are fitted within the blocks and cost them little
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class BlockScatter:
 
     def chosen(self, fitted: int) -> tuple[Floats, float]:
         """The products to use, and the factor that makes a square root the half-width of a 95 % interval."""
+        fitted = min(fitted, _MOST_FITTED_TO_BLOCKS)
         hours, days = (round(total**2 / squares, 6) for total, squares in self.weights.tolist())
         daily = days >= max(DAYS_FOR_DAILY_BLOCKS, 2 * fitted)
         blocks = days if daily else hours

@@ -1,6 +1,8 @@
 """Linear regression that keeps a triangular factor instead of its data."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.linalg.lapack import dgesdd
@@ -45,6 +47,7 @@ class LeastSquares:
         self._scatter = BlockScatter(unknowns)
         self._half_life_days, self._newest_day = float(half_life_days), 0
         self._single_rows = 0.0
+        self._basis = np.eye(unknowns + 1)  # from the terms of the scatter to those of the triangle
         self.hours = 0
 
     def update(self, terms: Floats, day: Ints) -> None:
@@ -58,6 +61,14 @@ class LeastSquares:
         )
         self._single_rows = float(scatter.weights[0, 0]) if terms.ndim == 2 else 0.0
         self.hours += hours
+
+    def in_basis(self, basis: Floats) -> Self:
+        """The same regression on the columns X · basis. It is for fitting, and cannot be updated."""
+        changed = copy(self)
+        changed._basis = np.eye(len(basis) + 1)
+        changed._basis[:-1, :-1] = basis
+        changed._triangle = self._triangle @ changed._basis
+        return changed
 
     def weights(self, day: Ints) -> tuple[Floats, float]:
         """What an update would weigh these days by, and all that came before them."""
@@ -93,9 +104,12 @@ class LeastSquares:
         given = np.full(unknowns, np.nan) if fixed is None else fixed
         free = np.isnan(given).nonzero()[0]
         (products, robust), freedom = self._scatter.chosen(len(free)), self._single_rows - len(free)
-        coefficients, covariances, carried = _fit(self._triangle, given, free, products)
-        textbook = covariances[0] / (freedom if freedom > 0 else np.nan)
-        spreads = np.array([textbook * student_95(freedom) ** 2, covariances[1] * robust])
+        coefficients, bread, squares, carried = _fit(self._triangle, given, free)
+        textbook = bread * squares / (freedom if freedom > 0 else np.nan)
+        # The sandwich: each block's moments, taken with the solution, say how far that block pulls the coefficients.
+        solution, outer = self._basis @ np.append(coefficients, -1), bread @ self._basis[:-1, :-1].T
+        filling = solution @ (products.reshape(unknowns, unknowns + 1, unknowns, unknowns + 1) @ solution)
+        spreads = np.array([textbook * student_95(freedom) ** 2, outer @ filling @ outer.T * robust])
         if fixed_doubt is not None and np.count_nonzero(fixed_doubt):
             spreads += carried * fixed_doubt**2 @ carried.T
         if non_negative is not None and np.count_nonzero(coefficients[non_negative] < 0):
@@ -154,8 +168,8 @@ def _update(
 
 
 @compiled
-def _fit(triangle: Floats, given: Floats, free: Ints, products: Floats) -> tuple[Floats, Floats, Floats]:
-    """The coefficients; their textbook and robust covariances, unscaled; and how each given one moves them."""
+def _fit(triangle: Floats, given: Floats, free: Ints) -> tuple[Floats, Floats, float, Floats]:
+    """The coefficients; (XᵀX)⁻¹; the residuals' sum of squares; and how each given coefficient moves the others."""
     unknowns, count = len(given), len(free)
     # The targets: each column of the design, and last what the given coefficients leave of y.
     columns = np.zeros((count + unknowns + 1, unknowns + 1))
@@ -185,15 +199,4 @@ def _fit(triangle: Floats, given: Floats, free: Ints, products: Floats) -> tuple
             bread[term, other] = dot(inverse[term], inverse[other])
             if not np.isnan(given[other]):
                 carried[term, other] = (term == other) - dot(inverse[term], factors[other, :, count])
-    # Each row of the sandwich's outer part, taken with the solution, weighs the blocks' moments.
-    outer, covariances = np.empty((unknowns, len(products))), np.zeros((2, unknowns, unknowns))
-    for term in range(unknowns):
-        for moment in range(len(products)):
-            outer[term, moment] = bread[term, moment // (unknowns + 1)] * solution[moment % (unknowns + 1)]
-    for term in range(unknowns):
-        add_to(covariances[0, term], factors[-1, count, count] ** 2, bread[term])
-        for moment in range(len(products)):
-            weighed = dot(outer[term], products[moment])
-            for other in range(unknowns):
-                covariances[1, term, other] += weighed * outer[other, moment]
-    return solution[:unknowns], covariances, carried
+    return solution[:unknowns], bread, factors[-1, count, count] ** 2, carried

@@ -10,7 +10,7 @@ from analytics.arrays import Floats, divide, or_else
 from analytics.transit.constants import LONGEST_DRIVE_MINUTES, SLOWEST_KMH, Tuning
 
 _SPEED_HOLDS_MINUTES = 20
-_METRES_A_MINUTE = 1000 / 60  # at 1 km/h
+METRES_A_MINUTE = 1000 / 60  # at 1 km/h
 
 
 def traffic_speed_kmh(seen_at: Floats, own_kmh: Floats, counter_kmh: Floats, tuning: Tuning) -> Floats:
@@ -33,10 +33,10 @@ def traffic_speed_kmh(seen_at: Floats, own_kmh: Floats, counter_kmh: Floats, tun
 def passing_times(seen_at: Floats, own_kmh: Floats, speed_kmh: Floats, ahead_m: float, tuning: Tuning) -> Floats:
     """The time at which each vehicle was `ahead_m` metres beyond the camera, given the traffic's speed by minute."""
     if speed_kmh.min() == speed_kmh.max() and np.isnan(own_kmh).all():
-        later = np.full(len(seen_at), ahead_m / (speed_kmh[0] * _METRES_A_MINUTE))
+        later = np.full(len(seen_at), ahead_m / (speed_kmh[0] * METRES_A_MINUTE))
     else:
-        minute, driven_m = seen_at.astype(np.int64), np.append(0, np.cumsum(speed_kmh * _METRES_A_MINUTE))
-        at_camera_m = driven_m[minute] + (seen_at - minute) * speed_kmh[minute] * _METRES_A_MINUTE
+        minute, driven_m = seen_at.astype(np.int64), np.append(0, np.cumsum(speed_kmh * METRES_A_MINUTE))
+        at_camera_m = driven_m[minute] + (seen_at - minute) * speed_kmh[minute] * METRES_A_MINUTE
         pace = or_else((speed_kmh[minute] / own_kmh) ** tuning.own_speed_weight, 1)
         later = np.interp(at_camera_m + ahead_m * pace, driven_m, np.arange(len(driven_m))) - seen_at
     return np.asarray(seen_at + later.clip(-LONGEST_DRIVE_MINUTES, LONGEST_DRIVE_MINUTES))

@@ -2,12 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
-from analytics.arrays import Floats
-from analytics.baseline import MEMORY_HOURS, NO_LINE, baselines, chances
+from analytics.arrays import Floats, Ints, divide
+from analytics.baseline import (
+    MASS,
+    MEASURED_VARIANCE,
+    MEMORY_HOURS,
+    NO_LINE,
+    OTHERS,
+    TRUCKS,
+    SpeedEffect,
+    baselines,
+    chances,
+)
+from analytics.estimators.intervals import day_starts
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
@@ -16,7 +27,7 @@ from stream.alerts.alert import Alert, result_in_words
 from stream.evidence_kinds import Mix, Values
 from stream.hours import Hours
 from stream.labels import quantity_label
-from stream.trackers.tracker import Tracker
+from stream.trackers.tracker import Days, Tracker
 
 KIND = "high_emitter"
 _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
@@ -34,20 +45,41 @@ class _Finding:
     expected: float
     vehicles: Floats
     final_ms: int
+    has_speed: bool
 
 
 class _Watch:
-    """One result."""
+    """The baseline of one result."""
 
     def __init__(self) -> None:
-        self._past, self._line = np.zeros((5, 0)), NO_LINE
+        self._past, self._line, self._speed_effect = np.zeros((5, 0)), NO_LINE, SpeedEffect()
 
-    def lines(self, hours: Floats) -> Floats:
-        """Each hour's baseline, before learning that hour."""
+    def lines(self, hours: Floats, log_speed: Floats, day: Ints) -> Floats:
+        """Each hour's baseline, before learning that hour. `log_speed` has the mean and the variance of each one's z.
+
+        A slow hour's vehicles count for more: `hours` is changed to say so.
+        """
+        if np.isnan(log_speed).all():
+            return self._lines(hours)
+        found = []
+        for first, end in pairwise([*day_starts(day).tolist(), len(day)]):
+            today, (mean, variance) = hours[:, first:end], log_speed[:, first:end]
+            multiple, error = self._speed_effect.of(mean, variance)
+            today[[TRUCKS, OTHERS]] *= multiple
+            today[MEASURED_VARIANCE] += (error * today[MASS]) ** 2
+            found.append(self._lines(today))
+            self._speed_effect.learn(mean, divide(today[MASS], _expected(today, found[-1])))
+        return np.hstack(found)
+
+    def _lines(self, hours: Floats) -> Floats:
         table = np.hstack([self._past, hours])
         found, self._line = baselines(table, self._past.shape[1], self._line)
         self._past = table[:, -MEMORY_HOURS:].copy()
         return found
+
+
+def _expected(hours: Floats, lines: Floats) -> Floats:
+    return np.asarray((hours[[TRUCKS, OTHERS]] * lines[:2]).sum(axis=0))
 
 
 class HighEmitters(Tracker):
@@ -60,7 +92,7 @@ class HighEmitters(Tracker):
         }
         self._findings: dict[int, list[_Finding]] = {}
 
-    def learn(self, hours: Hours) -> None:
+    def learn(self, hours: Days) -> None:
         if (mix := hours.get(Mix, "hddv")) is None:
             return
         vehicles = mix.vehicles[:, None] * mix.shares
@@ -71,8 +103,9 @@ class HighEmitters(Tracker):
             mass, half_width = values.value * mix.vehicles, values.half_width * mix.vehicles
             table = np.array([hours.hour, *vehicles.T, mass, (half_width / 2) ** 2])
             used = np.flatnonzero(~np.isnan(table).any(axis=0) & (values.minutes >= _MIN_MINUTES))
-            lines = watch.lines(table[:, used])
-            expected = (vehicles[used].T * lines[:2]).sum(axis=0)
+            table = table[:, used]
+            lines = watch.lines(table, hours.log_speed[:, used], hours.day[used])
+            expected = _expected(table, lines)
             high = (mass[used] > (_CONTROL_ALLOWS if quantity == _CONTROL else _WORTH_TELLING) * expected) & (
                 expected > 0
             )
@@ -80,13 +113,12 @@ class HighEmitters(Tracker):
                 doubted[used[high]] = True
                 continue
             high &= ~doubted[used]
-            judged = used[high], chances(table[:, used[high]], lines[:, high]), expected[high]
+            judged = used[high], chances(table[:, high], lines[:, high]), expected[high]
             for row, chance, usual in zip(*(each.tolist() for each in judged), strict=True):
                 if chance < self._settings.chance:
                     value, final_ms = float(values.value[row]), int(values.final_ms[row])
-                    found = _Finding(
-                        chance, segment, quantity, value, usual / mix.vehicles[row], vehicles[row].copy(), final_ms
-                    )
+                    figures = value, usual / mix.vehicles[row], vehicles[row].copy(), final_ms
+                    found = _Finding(chance, segment, quantity, *figures, not np.isnan(hours.log_speed[0, row]))
                     self._findings.setdefault(int(hours.hour[row]), []).append(found)
 
     def forget(self, before_ms: int) -> None:
@@ -118,9 +150,8 @@ class HighEmitters(Tracker):
             ):
                 message += f" Also high: {', '.join(others)}."
             if after:
-                message += (
-                    f" It has lasted {before + 1 + after} hours, which points to an analyser rather than a vehicle."
-                )
+                cause = "an analyser" if first.has_speed else "a queue or an analyser"
+                message += f" It has lasted {before + 1 + after} hours, which points to {cause} rather than a vehicle."
             yield Alert(
                 KIND,
                 KIND,

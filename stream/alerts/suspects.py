@@ -7,7 +7,6 @@ import numpy as np
 
 from analytics.resampling import HOUR_MS
 from analytics.steps import LONGEST_READING_MS, steps_at
-from analytics.transit.constants import TUNING
 from ingest.config.site import Site
 from ingest.kinds import Kind
 from ingest.quantities import quantity_named
@@ -15,6 +14,7 @@ from ingest.records import Inputs
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert, Suspect
 from stream.engine import HOURS_BEFORE, grid_of
+from stream.windows import Windows
 
 _MOST = 5
 _WORTH_NAMING = 0.15  # of the first suspect's score
@@ -42,22 +42,20 @@ def _suspects(alert: Alert, site: Site, inputs: Inputs) -> tuple[Suspect, ...]:
     if alert.segment not in site.segments:
         return ()
     hour = alert.time_ms // HOUR_MS
-    _, air, traffic = grid_of(site, inputs, hour, hour)
-    segment = site.segments[alert.segment]
-    outlet_m, length_m = site.stations[segment.end].position_m or 0, site.length_m(segment) or 0
-    start = HOURS_BEFORE * 60
-    if not (air.pace_ms(segment.end, alert.quantity)[start : start + 60] <= LONGEST_READING_MS).any():
+    _, air, traffic, journeys = grid_of(site, inputs, hour, hour)
+    segment, start = site.segments[alert.segment], HOURS_BEFORE * 60
+    inlet, outlet = (segment.start, segment.end)[:: -1 if air.backwards(Windows(0, start, 1, 0))[0] else 1]
+    if not (air.pace_ms(outlet, alert.quantity)[start : start + 60] <= LONGEST_READING_MS).any():
         return ()
-    at_outlet = traffic.seen_at + traffic.minutes_to(outlet_m, otherwise_from_m=outlet_m - length_m / 2)
-    passed = np.flatnonzero((at_outlet >= start) & (at_outlet - length_m / traffic.metres_a_minute < start + 60))
-    if not len(passed):
+    vehicles = journeys.between(*(site.stations[each].position_m or 0 for each in (inlet, outlet)))
+    ends = vehicles.at_inlet, vehicles.at_outlet
+    passed = (np.maximum(*ends) >= start) & (np.minimum(*ends) < start + 60) & (journeys.roll.passage >= 0)
+    if not passed.any():
         return ()
-    level = air.conserved(segment.end, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
-    level /= quantity_named(alert.quantity).measure.amount_per_increment
-    height, fit = steps_at(
-        level, at_outlet[passed], TUNING.speed_error * float(abs(at_outlet - traffic.seen_at)[passed].mean())
-    )
-    passages, kinds = traffic.passages[passed], [*map(Kind.decode, traffic.passages.kinds)]
+    level = air.conserved(outlet, alert.quantity).value * air.ugm3_per_unit(alert.quantity)
+    level = level / quantity_named(alert.quantity).measure.amount_per_increment
+    height, fit = steps_at(level, vehicles.at_outlet[passed], float(vehicles.timing_sd[passed].mean()))
+    passages, kinds = traffic.passages[journeys.roll.passage[passed]], [*map(Kind.decode, traffic.passages.kinds)]
     score = height**2 * fit * np.array([*map(_plausibility, kinds)])[passages.kind]
     return tuple(
         Suspect(passages.id[row], int(passages.time_ms[row]), _in_words(kinds[passages.kind[row]]), float(height[row]))

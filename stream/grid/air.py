@@ -4,8 +4,8 @@ from math import isnan
 
 import numpy as np
 
-from analytics.arrays import Floats, bridge_gaps, mean_of_present, or_else
-from analytics.flags import Flag, first_flag, flag_where
+from analytics.arrays import Bools, Floats, bridge_gaps, mean_of_present, or_else
+from analytics.flags import Flag, Flags, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from analytics.hourly.segment import Levels
 from ingest.config.site import Site
@@ -14,6 +14,7 @@ from ingest.fields import FLOW, analyser_of, concentration
 from ingest.quantities import APPARENT_NO2, BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UNIT, quantity_named
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
+from stream.windows import Windows
 
 _WEATHER_HOLDS_MINUTES = 120
 
@@ -34,10 +35,24 @@ class Air:
                 self._pace_ms[key] = np.fmax(self._pace_ms[key], pace_ms) if key in self._pace_ms else pace_ms
         self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_m_s = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
-        self.not_forward = first_flag(
-            flag_where(self.velocity_m_s.value <= -site.quality.min_velocity_ms, Flag.REVERSED_AIR),
-            flag_where(self.velocity_m_s.value < site.quality.min_velocity_ms, Flag.STILL_AIR),
+
+    def backwards(self, windows: Windows) -> Bools:
+        """The windows in which the air mostly ran towards the entrance."""
+        moving = np.where(
+            abs(self.velocity_m_s.value) >= self._site.quality.min_velocity_ms, self.velocity_m_s.value, 0
         )
+        return np.asarray(windows.cut(np.sign(moving)).sum(axis=-1) < 0)
+
+    def not_towards(self, sign: Floats | float) -> Flags:
+        """Why the air does not count as running towards higher positions, for a sign of 1, or lower ones, for −1."""
+        along, least = sign * self.velocity_m_s.value, self._site.quality.min_velocity_ms
+        return first_flag(flag_where(along <= -least, Flag.REVERSED_AIR), flag_where(along < least, Flag.STILL_AIR))
+
+    def not_along(self, windows: Windows) -> Flags:
+        """The same for each window's own direction."""
+        sign = np.ones(self._minutes.count)
+        windows.cut(sign)[self.backwards(windows)] = -1
+        return self.not_towards(sign)
 
     def pollutants(self, *stations: str) -> list[str]:
         """The emitted quantities that all these stations measure."""

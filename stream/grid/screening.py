@@ -47,8 +47,9 @@ def faults(site: Site, feed: str, field: str, time_ms: Ints, value: Floats) -> F
         sound = fault == Flag.OK if np.count_nonzero(fault) else slice(None)
         steady = _may_be_steady(site, feed, quantity, value[sound] * scale)
         if np.count_nonzero(frozen := stuck(time_ms[sound], value[sound], float(quality.stuck_minutes), steady)):
-            # Ozone that NO has used up rests at zero, and air that does not move forward has a flag of its own.
-            frozen &= ~steady if quantity == "o3" else value[sound] >= quality.min_velocity_ms if feed == FLOW else True
+            # Ozone that NO has used up rests at zero, and air that stands still has a flag of its own.
+            moving = abs(value[sound]) >= quality.min_velocity_ms
+            frozen &= ~steady if quantity == "o3" else moving if feed == FLOW else True
             fault[sound] = flag_where(frozen, Flag.STUCK)
     return fault
 

@@ -1,14 +1,15 @@
 """How many vehicles passed, and of which classes."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, divide
+from analytics.arrays import Bools, Floats, divide, or_else
 from analytics.flags import Flag, flag_where
 from analytics.quality import counting_outages
 from analytics.resampling import MINUTE_MS
-from analytics.transit.constants import Tuning
+from analytics.transit.constants import TUNING, Tuning
 from analytics.transit.fleet import fleet_of
 from analytics.transit.records import Fleet
 from ingest.config.site import Site
@@ -38,7 +39,7 @@ class Traffic:
         self._shares: dict[tuple[str, Windows], Floats] = {}
         speed_kmh = passages.speed_kmh
         self.speed_kmh: Floats = np.where((speed_kmh > 0) & (speed_kmh <= 250), speed_kmh, np.nan)
-        self.counter_kmh = minutes.channel(TRAFFIC, "speed_kmh").value
+        self.counter_kmh = [minutes.channel(TRAFFIC, each).value for each in ("speed_kmh", "speed_reverse_kmh")]
         self.seen_per_minute: Floats = self._by_sort.sum(axis=0, dtype=float)
         self.camera = self._believed(Channel.of(self.seen_per_minute))
         self.counter = self._believed(minutes.channel(TRAFFIC, "count").absent_as(Flag.NO_COUNT))
@@ -56,7 +57,18 @@ class Traffic:
     def is_truck(self) -> Bools:
         return np.asarray((self._classes[:, 0] == 0)[self.sort])
 
-    def fleet(self, windows: Windows, tuning: Tuning) -> Fleet:
+    @cached_property
+    def reverse_share(self) -> Floats:
+        """By minute: the share of the clock hour's traffic that drove in reverse, by the counter or else the camera."""
+        counted = np.array([self._minutes.channel(TRAFFIC, "count_reverse").value, self.counter.value])
+        seen = np.bincount(self.seen_at[self.passages.reverse].astype(np.int64), minlength=self._minutes.count)
+        by_counter, by_camera = (
+            divide(*or_else(each + 0 * each[::-1], 0).reshape(2, -1, 60).sum(axis=-1))
+            for each in (counted, np.array([seen, self.seen_per_minute]))
+        )
+        return np.repeat(or_else(np.where(np.isnan(by_counter), by_camera, by_counter), 0).clip(0, 1), 60)
+
+    def fleet(self, windows: Windows, tuning: Tuning = TUNING) -> Fleet:
         """Unidentified vehicles are taken to be like the identified ones of their window and the one before."""
         longer, mixes = replace(windows, offset=windows.offset - windows.length, count=windows.count + 1), []
         for split in self._site.all_splits:
@@ -64,16 +76,6 @@ class Traffic:
             mix = _mix_of(seen[1:] + seen[:-1])
             mixes.append(np.where(np.isnan(mix), self.shares(split, windows), mix))
         return fleet_of(self._classes, mixes, tuning)
-
-    @property
-    def metres_a_minute(self) -> Floats | float:
-        usual_kmh, unknown = self._site.vehicle_speed_kmh or ASSUMED_SPEED_KMH, np.isnan(self.speed_kmh)
-        return (usual_kmh if unknown.all() else np.where(unknown, usual_kmh, self.speed_kmh)) / 0.06
-
-    def minutes_to(self, position_m: float, otherwise_from_m: float) -> Floats | float:
-        """Each vehicle's time from the camera to a place."""
-        camera_m = otherwise_from_m if self._site.camera_position_m is None else self._site.camera_position_m
-        return (position_m - camera_m) / self.metres_a_minute
 
     def _believed(self, count: Channel) -> Channel:
         if count.flag.all():

@@ -1,7 +1,7 @@
 """What a method returns."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,15 @@ class Outcomes:
     minutes: Floats  # the valid ones
     final_ms: Floats
     terms: tuple[Floats, ...]  # the window's row for the campaign's estimator, NaN if it has none
+
+    def unless(self, condition: Bools, other: "Outcomes") -> "Outcomes":
+        """These results, with the other's in the windows where the condition holds."""
+        names = [each.name for each in fields(self) if each.name not in ("keys", "terms")]
+        columns: dict[str, Any] = {
+            each: np.where(condition, getattr(other, each), getattr(self, each)) for each in names
+        }
+        terms = tuple(np.where(condition, theirs, ours) for theirs, ours in zip(other.terms, self.terms, strict=True))
+        return replace(self, terms=terms, **columns)
 
     @classmethod
     def of_ratios(

@@ -38,6 +38,22 @@ def plausible(site: Site, outcomes: Iterable[Outcomes], traffic: Traffic, window
         yield each
 
 
+def without_backward_losses(outcomes: Outcomes, backwards: Bools) -> Outcomes:
+    """Withholds the windows whose air is said to run backwards, and surely lost exhaust on its way.
+
+    That air did not run so: the flowmeter's sign is wrong. The windows are left out of the campaign's sums too.
+    """
+    if backwards.any():
+        judged = [row for row, key in enumerate(outcomes.keys) if key.is_factor]
+        highest, lowest = (outcomes.value[judged] + side * outcomes.half_width[judged] for side in (1, -1))
+        wrong = backwards & ((highest < 0).sum(axis=0) > (lowest > 0).sum(axis=0))
+        for row in range(len(outcomes.keys)):
+            _withhold(outcomes, row, wrong, Flag.WRONG_WAY)
+            for term in outcomes.terms:
+                term[row, wrong] = np.nan
+    return outcomes
+
+
 def _withhold(outcomes: Outcomes, row: int, wrong: Bools, flag: Flag) -> None:
     if wrong.any():
         outcomes.value[row, wrong] = np.nan

@@ -17,7 +17,7 @@ from stream.windows import Windows
 @dataclass(frozen=True)
 class SegmentAir:
     name: str
-    ends: tuple[str, str]
+    ends: tuple[str, str]  # in the order in which the air passes them
     length_m: float | None
     pollutants: list[str]
     quantities: list[str]  # the rows of `levels`: the pollutants, and what only a ratio needs
@@ -33,12 +33,16 @@ class SegmentAir:
         return Columns(np.array(over, np.int64), np.array(under, np.int64))
 
 
-def segments_of(site: Site, air: Air, traffic: Traffic, windows: Windows) -> list[SegmentAir]:
-    """Those whose stations have a pollutant in common."""
-    velocity, count = air.velocity_m_s, traffic.per_minute
-    flow, found = Flow(velocity.value, velocity.flag, air.not_forward, count.value, count.flag), []
+def segments_of(
+    site: Site, air: Air, traffic: Traffic, windows: Windows, *, backwards: bool = False
+) -> list[SegmentAir]:
+    """Those whose stations have a pollutant in common. For air that runs `backwards`, the stations change roles."""
+    velocity, count, sign = air.velocity_m_s, traffic.per_minute, -1 if backwards else 1
+    flow, found = Flow(sign * velocity.value, velocity.flag, air.not_towards(sign), count.value, count.flag), []
     for name, segment in site.segments.items():
-        if pollutants := air.pollutants(*(ends := (segment.start, segment.end))):
+        if pollutants := air.pollutants(
+            *(ends := (segment.end, segment.start) if backwards else (segment.start, segment.end))
+        ):
             ratios = ratios_of(pollutants)
             quantities = [*pollutants, *([APPARENT_NO2] if "f_no2" in ratios else [])]
             if segment.tracer and segment.tracer.pollutant not in quantities:

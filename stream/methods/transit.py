@@ -16,7 +16,6 @@ from analytics.transit.constants import TUNING, Tuning
 from analytics.transit.records import Columns, class_terms
 from ingest.config.site import Site
 from stream.grid.journeys import Journeys
-from stream.grid.traffic import Traffic
 from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by
 from stream.methods.segments import SegmentAir
 from stream.windows import Windows
@@ -46,13 +45,13 @@ class Transit:
         self,
         site: Site,
         segments: list[SegmentAir],
-        traffic: Traffic,
+        journeys: Journeys,
         windows: Windows,
         tuning: Tuning = TUNING,
         steps: Steps = fast,
     ) -> None:
         self._site, self._windows, self._tuning, self._steps = site, windows, tuning, steps
-        self._journeys, self._fleet = Journeys(site, traffic, tuning), traffic.fleet(windows, tuning)
+        self._journeys, self._fleet = journeys, journeys.traffic.fleet(windows, tuning)
         followed = [self._follow(each) for each in segments if site.area_m2 and each.length_m]
         self._segments = sorted(followed, key=lambda each: each.length_m)
         for segment in self._segments:
@@ -68,11 +67,12 @@ class Transit:
             # To first order this is 1 − leaked / mass. Written so, it stays bounded where noise takes the mass to zero.
             measured = (segment.mass + segment.leaked).clip(0)
             share = or_else(divide(measured, measured + np.fmax(segment.leaked, -segment.own.dispersion * measured)), 1)
+            ends = self._site.segments[segment.air.name].start, self._site.segments[segment.air.name].end
             for place, (name, split) in enumerate(self._site.all_splits.items()):
                 size = class_terms(len(split))
                 rows = segment.own.solution.class_rows[:, :, place, :size, :size].swapaxes(0, 1)
-                rows = rows[..., [*range(len(split)), -3, -2, -1]]
-                rows = np.linalg.qr(np.nan_to_num(rows), mode="r") + 0 * rows[..., :1, :1]
+                # An offset is the later station's reading less the earlier one's, whichever way the air runs.
+                rows = rows * np.append(np.ones(size - 2), [1 if ends == segment.air.ends else -1, 1])
                 rows[..., -1] *= np.where(measured > 0, share, 1)[: len(rows), :, None]
                 yield from zip([(segment.air.name, each, name) for each in segment.air.pollutants], rows, strict=True)
 

@@ -33,12 +33,12 @@ def contexts(
         hours = week[0][0] // HOUR_MS, max(end_ms for _, end_ms in week) // HOUR_MS
         grid = grid_of(site, inputs_between(*context_ms(*hours)), *hours)
         gases = {
-            f"{quantity} {station}": grid[1].conserved(station, quantity)
-            * (1.0 if quantity == "nox" else grid[1].ugm3_per_unit(quantity))
+            f"{quantity} {station}": grid.air.conserved(station, quantity)
+            * (1.0 if quantity == "nox" else grid.air.ugm3_per_unit(quantity))
             for station in site.stations
             for quantity in ("nox", "co", "fuel")
         }
-        yield from ((span, _context(site, span, gases, *grid)) for span in week)
+        yield from ((span, _context(site, span, gases, grid.minutes, grid.air, grid.traffic)) for span in week)
 
 
 def share_key(split: Split, place: int) -> str:
@@ -59,7 +59,7 @@ def _context(
     def mean(channel: Channel) -> float:
         return float(interval.valid_mean(channel)[0])
 
-    flag = interval.verdict(first_flag(air.velocity_m_s.flag, air.not_forward, traffic.per_minute.flag))[0]
+    flag = interval.verdict(first_flag(air.velocity_m_s.flag, air.not_along(interval), traffic.per_minute.flag))[0]
     vehicles = float(traffic.vehicles(interval)[0]) * seconds / 3600
     temperatures: Floats = np.array(
         [mean(minutes.channel(STATION_PREFIX + each, "temperature_c")) for each in site.stations]
@@ -67,13 +67,14 @@ def _context(
     found = {
         "flag": float(flag or (Flag.OK if vehicles > 0 else Flag.NO_TRAFFIC)),
         "vehicles": vehicles,
+        **({"backwards": 1.0} if air.backwards(interval)[0] else {}),
         "litres": float(interval.cut(air.litres_per_mole).mean()),
         "temperature_c": float(mean_of_present(temperatures)),
         **{name: mean(channel) for name, channel in gases.items()},
     }
     for name, segment in site.segments.items():
         if site.area_m2 and (length_m := site.length_m(segment)):
-            velocity_m_s = np.array(mean(air.velocity_m_s))
+            velocity_m_s = np.array(abs(mean(air.velocity_m_s)))
             found[f"air {name}"] = float(emitted_mg_km(np.array(1.0), velocity_m_s, site.area_m2, length_m, seconds))
     for name, split in site.all_splits.items():
         found |= {

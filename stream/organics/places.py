@@ -75,8 +75,10 @@ def _segment(site: Site, name: str, start: Levels, end: Levels, contexts: Mappin
     undetected = start.undetected[upper] & end.undetected[lower] & paired[:, None]
     rise = np.where(undetected, 0, end.ugm3[lower] - start.ugm3[upper])
     context, segment = _frame(spans, contexts), site.segments[name]
+    sign = np.where(np.asarray(context.get("backwards", np.zeros(len(spans)))) == 1, -1, 1)  # the stations change roles
     for gas in ("nox", "co", "fuel"):
-        context[gas] = context.get(f"{gas} {segment.end}", np.nan) - context.get(f"{gas} {segment.start}", np.nan)
+        at_start, at_end = (context.get(f"{gas} {station}", np.nan) for station in (segment.start, segment.end))
+        context[gas] = sign * (at_end - at_start)
     air = np.asarray(context.get(f"air {name}", np.full(len(spans), np.nan)), float)
     vehicles = context["vehicles"].to_numpy() * _emitting_share(site, context)
     flag = first_flag(
@@ -88,7 +90,7 @@ def _segment(site: Site, name: str, start: Levels, end: Levels, contexts: Mappin
     # Across air that stood or turned, the difference between the stations is no emission.
     unusable = ~paired | np.isin(flag, [Flag.STILL_AIR, Flag.REVERSED_AIR])
     sigma, reasons = np.hypot(start.sigma[upper], end.sigma[lower]), first_flag(start.flag[upper], end.flag[lower])
-    cells = (np.where(unusable[:, None], np.nan, rise), sigma, undetected, reasons)
+    cells = (np.where(unusable[:, None], np.nan, sign[:, None] * rise), sigma, undetected, reasons)
     return Place(name, True, spans, _days(site, spans), *cells, flag, air, vehicles, context)
 
 

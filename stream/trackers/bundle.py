@@ -26,6 +26,7 @@ class Totals:
     summary: pd.DataFrame
     classes: pd.DataFrame
     classes_recent: pd.DataFrame
+    speeds: pd.DataFrame
     fleet: pd.DataFrame
     profiles: pd.DataFrame
     offsets: pd.DataFrame

@@ -1,55 +1,46 @@
 """Class factors: a regression for each result and each split of the fleet."""
 
+from collections.abc import Iterator
+from math import isnan
+
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats, Ints
 from analytics.classes import ClassFactor, Known, split_fleet
-from analytics.estimators.least_squares import LeastSquares
+from analytics.estimators.intervals import Estimate
 from analytics.flags import Flag
+from analytics.speeds import BAND_KMH, BANDS, SPEED_KMH, VEHICLES
 from ingest.config.splits import Split
 from ingest.quantities import BY_MASS, quantity_named
 from stream.methods.outcome import Key
-from stream.trackers.regressions import ClassRows
+from stream.trackers.regressions import ClassRegression
 from stream.trackers.tracker import Days, Doubts, Tracker
 
 COLUMNS = [
     *("segment", "split", "class", "quantity", "method", "value", "low", "high", "unit", "flag"),
     *("emission_share", "emission_share_low", "emission_share_high", "traffic_share", "hours", "correlation"),
 ]
+SPEED_COLUMNS = [
+    *("segment", "split", "class", "quantity", "method", "speed_from_kmh", "speed_to_kmh", "speed_kmh"),
+    *("value", "low", "high", "unit", "flag", "vehicles", "hours"),
+]
+_MIN_HOURS_IN_BAND = 6
 _LEFT_OUT = ClassFactor(Flag.LEFT_OUT)
-
-
-class _Regression:
-    def __init__(self, rows: ClassRows, half_life_days: float) -> None:
-        self.fit = LeastSquares(rows.terms.shape[-1] - 1, half_life_days)
-        self.vehicles = np.zeros(rows.vehicles.shape[1])
-        self.valued = False
-
-    def learn(self, rows: ClassRows, day: Ints) -> None:
-        self.valued |= rows.valued
-        if len(day := day[rows.used]):
-            weight, kept = self.fit.weights(day)
-            self.vehicles = kept * self.vehicles + weight @ rows.vehicles
-            self.fit.update(rows.terms, day)
-
-    def mix(self) -> Floats:
-        return np.asarray(self.vehicles / self.vehicles.sum())
 
 
 class ClassFactors(Tracker):
     def __init__(self, table_name: str, splits: dict[str, Split], half_life_days: float = np.inf) -> None:
         self._table_name, self._splits, self._half_life_days = table_name, splits, half_life_days
-        self._regressions: dict[tuple[Key, str], _Regression] = {}
+        self._regressions: dict[tuple[Key, str], ClassRegression] = {}
 
     def learn(self, days: Days) -> None:
         for rows in days.class_rows:
             if (rows.key, rows.split) not in self._regressions:
-                self._regressions[rows.key, rows.split] = _Regression(rows, self._half_life_days)
-            self._regressions[rows.key, rows.split].learn(rows, days.day)
+                self._regressions[rows.key, rows.split] = ClassRegression(rows, self._half_life_days)
+            self._regressions[rows.key, rows.split].learn(rows, days.day[rows.used])
 
     def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
-        rows = []
+        rows, by_speed = [], []
         for (key, split), regression in self._regressions.items():
             hours, counted = regression.fit.hours, [name for name, each in self._splits[split].items() if each.emits]
             factors = self._split(key, split, doubts.systematic.get(key, 0), key in doubts.with_offset)
@@ -71,7 +62,12 @@ class ClassFactors(Tracker):
                         own.correlation,
                     )
                 )
-        return {self._table_name: pd.DataFrame(rows, columns=COLUMNS)}
+                if name in counted and self._half_life_days == np.inf:
+                    by_speed += [(*names, *each) for each in _band_cells(regression, counted.index(name), own, key)]
+        tables = {self._table_name: pd.DataFrame(rows, columns=COLUMNS)}
+        return tables | (
+            {"speeds": pd.DataFrame(by_speed, columns=SPEED_COLUMNS)} if self._half_life_days == np.inf else {}
+        )
 
     def _split(self, key: Key, split: str, relative_doubt: float, with_offset: bool) -> list[ClassFactor]:
         regression, counted = (
@@ -84,9 +80,29 @@ class ClassFactors(Tracker):
         factor = np.array([each.get(key.quantity, np.nan) for each in fixed])
         known = Known(factor, np.nan_to_num(factor) * [each.fixed_percent for each in counted] / 100)
         found = split_fleet(
-            regression.fit, regression.vehicles, known, relative_doubt=relative_doubt, with_offset=with_offset
+            regression.fit,
+            regression.vehicles,
+            known,
+            relative_doubt=relative_doubt,
+            with_offset=with_offset,
+            speeds=regression.speeds,
         )
         if key.method == "tracer" and found[0].flag is not Flag.SHARE_CONSTANT:
             # The tracer's factor really moves with the fleet, so its fixed value would bend the line.
             return [ClassFactor(Flag.TRACER_ASSUMED)] * len(counted)
         return found
+
+
+def _band_cells(regression: ClassRegression, place: int, own: ClassFactor, key: Key) -> Iterator[tuple[object, ...]]:
+    """The cells from `speed_from_kmh` on, for each band in which the class was seen."""
+    if regression.speeds is None:
+        return
+    for band in np.flatnonzero(regression.hours_in_band[place, :BANDS]).tolist():
+        sums, hours = regression.speeds[place, band], int(regression.hours_in_band[place, band])
+        found = own.bands[band] if own.bands else Estimate()
+        flag = own.flag or (
+            Flag.TOO_FEW_HOURS if hours < _MIN_HOURS_IN_BAND else Flag.UNRESOLVED if isnan(found.value) else Flag.OK
+        )
+        edges = band * BAND_KMH, (band + 1) * BAND_KMH if band < BANDS - 1 else np.nan
+        figures = vars(Estimate() if flag else found).values()
+        yield *edges, sums[SPEED_KMH] / sums[VEHICLES], *figures, key.unit, flag.label, sums[VEHICLES], hours

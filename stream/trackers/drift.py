@@ -7,7 +7,7 @@ from statistics import fmean, median
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Bools, Floats, Ints
 from analytics.estimators.intervals import day_starts
 from ingest.config.splits import BUILT_IN_SPLITS
 from stream.alerts.alert import Alert
@@ -22,6 +22,7 @@ _MIN_VEHICLES = 2  # of each class, for an hour to be fitted alone
 _SCALE_FROM = 12  # fits
 _SCALE = 100  # ADWIN's bound has a term made for values from 0 to 1, which this makes negligible
 _FURTHEST = 6  # times the usual value: one gross emitter is no drift
+_USUAL_SPEED_WITHIN = 0.15  # in its logarithm
 _CHANGE_THAT_MATTERS = 0.15
 
 
@@ -58,14 +59,17 @@ class Drift(Tracker):
         self._found: list[Change] = []
 
     def learn(self, days: Days) -> None:
+        # A queue raises every factor, and is no drift.
+        log_speed = days.log_speed[0]
+        flowing = ~(abs(log_speed - days.of_the_day(log_speed, "median")) > _USUAL_SPEED_WITHIN)
         for rows in days.class_rows:
-            self._learn(rows, days.hour, days.day)
+            self._learn(rows, days.hour, days.day, flowing)
 
-    def _learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
+    def _learn(self, rows: ClassRows, hour: Ints, day: Ints, flowing: Bools) -> None:
         if rows.split != _SPLIT or rows.key.method == "tracer":
             return
         by_hour = rows.terms.ndim == 3
-        if not (used := (rows.vehicles >= _MIN_VEHICLES * by_hour).all(axis=1)).any():
+        if not (used := (rows.vehicles >= _MIN_VEHICLES * by_hour).all(axis=1) & flowing[rows.used]).any():
             return
         terms = rows.terms[used][..., [0, 1, -1]].reshape(used.sum(), -1, 3)
         # Parcels can tell the classes apart within an hour; hourly values take a day.

@@ -18,20 +18,22 @@ from stream.alerts.alert import Alert
 from stream.alerts.episodes import Episodes
 from stream.alerts.trends import offset_alerts
 from stream.methods.outcome import Key
-from stream.trackers.regressions import ClassRows
+from stream.trackers.regressions import ClassRegression, ClassRows
 from stream.trackers.tracker import Days, Doubts, Tracker
+
+_QUIET_SHARE = 0.5  # of the day's busiest hour
 
 
 class _Offset:
     """It forgets, so that a new offset shows after years of none."""
 
     def __init__(self, rows: ClassRows, half_life_days: float) -> None:
-        self.fit = LeastSquares(rows.terms.shape[-1] - 1, half_life_days)
+        self.regression = ClassRegression(rows, half_life_days)
         self.level = LeastSquares(1, half_life_days)  # the weighted mean of the excess
         self.episodes = Episodes()
 
     def estimate(self) -> tuple[Estimate, float]:
-        found = offset(self.fit, 2)
+        found = offset(self.regression.fit, 2, self.regression.speeds)
         return found, np.nan if isnan(found.value) else self.level.slope()
 
 
@@ -42,24 +44,26 @@ class Offsets(Tracker):
         self._offsets: dict[Key, _Offset] = {}
 
     def learn(self, days: Days) -> None:
+        # With no speed, a queue would pass for an offset. So only hours too quiet for a queue are used then.
+        vehicles = days.traffic().vehicles
+        usable = ~np.isnan(days.log_speed[0]) | (vehicles < _QUIET_SHARE * days.of_the_day(vehicles, "max"))
         for rows in days.class_rows:
-            self._learn(rows, days.hour, days.day)
+            if rows.split == "hddv" and rows.speeds is not None and (own := usable[rows.used]).any():
+                self._learn(rows.only(own), days.hour[rows.used][own], days.day[rows.used][own])
 
     def _learn(self, rows: ClassRows, hour: Ints, day: Ints) -> None:
-        if rows.split != "hddv" or rows.terms.ndim != 3 or not len(rows.terms):
-            return
         if rows.key.segment not in self._segments:  # of earlier settings
             return
         if rows.key not in self._offsets:
             self._offsets[rows.key] = _Offset(rows, self._half_life_days)
-        each, hour, day = self._offsets[rows.key], hour[rows.used], day[rows.used]
+        each = self._offsets[rows.key]
         levels, starts, verdicts = rows.terms[:, :, CONSTANT - 1 :].copy(), day_starts(day), []
         for first, end in pairwise([*starts.tolist(), len(day)]):
             # Judged when the next day begins: a day's first hours alone would make it flicker.
             found, mean_excess = each.estimate()
             gone = not isnan(found.value) and not is_offset(found, mean_excess, 0.5)
             verdicts.append((abs(found.value) / self._per_increment(rows.key), is_offset(found, mean_excess), gone))
-            each.fit.update(rows.terms[first:end], day[first:end])
+            each.regression.learn(rows.only(slice(first, end)), day[first:end])
             each.level.update(levels[first:end], day[first:end])
         each.episodes.learn(hour[starts] * float(HOUR_MS), *map(np.array, zip(*verdicts, strict=True)))
 

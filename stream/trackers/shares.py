@@ -7,7 +7,7 @@ import pandas as pd
 from river import stats
 
 from ingest.config.splits import Split
-from stream.evidence_kinds import CAMERA, Mix
+from stream.evidence_kinds import CAMERA, DIRECTION, Mix
 from stream.trackers.tracker import Days, Doubts, Tracker
 
 ALL_DAY = "all"
@@ -15,7 +15,10 @@ ALL_DAY = "all"
 
 class TrafficShares(Tracker):
     def __init__(self, splits: dict[str, Split]) -> None:
-        self._splits = {name: list(split) for name, split in splits.items()} | {CAMERA: ["identified", "unidentified"]}
+        self._splits = {name: list(split) for name, split in splits.items()} | {
+            CAMERA: ["identified", "unidentified"],
+            DIRECTION: ["forward", "reverse"],
+        }
         self._means: dict[tuple[str, str, str], stats.Mean] = defaultdict(stats.Mean)
 
     def learn(self, days: Days) -> None:

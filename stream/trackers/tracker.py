@@ -7,13 +7,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
-from analytics.arrays import Ints
+from analytics.arrays import Floats, Ints
+from analytics.speeds import UNMEASURED, log_speed_of
 from ingest.config.site import Site
 from stream.alerts.alert import Alert
+from stream.evidence_kinds import Speeds
 from stream.hours import Hours, local_hours
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRows, class_rows
@@ -39,7 +42,18 @@ class Days(Hours):
 
     @cached_property
     def class_rows(self) -> list[ClassRows]:
-        return list(class_rows(self, self.site.all_splits))
+        return list(class_rows(self, self.site))
+
+    @cached_property
+    def log_speed(self) -> Floats:
+        """Two rows: the mean and the variance of each hour's z, which are NaN where no feed gave a speed."""
+        speeds = self.get(Speeds, "hddv")
+        sums = speeds.sums[:, :, :UNMEASURED].sum(axis=(1, 2)) if speeds else np.zeros((len(self.hour), 4))
+        return np.array(log_speed_of(sums))
+
+    def of_the_day(self, by_hour: Floats, summary: Literal["max", "median"]) -> Floats:
+        """For each hour, that summary of its day's values."""
+        return pd.Series(by_hour).groupby(self.day).transform(summary).to_numpy()
 
 
 class Doubts(NamedTuple):

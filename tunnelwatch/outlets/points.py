@@ -117,7 +117,7 @@ def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, lis
 
 
 def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tuple[int, str]]:
-    _, air, _ = grid_of(site, inputs, hours[0], hours[-1])
+    air = grid_of(site, inputs, hours[0], hours[-1]).air
     sources = {
         name: {field: air.in_unit(name, field).value for field in air.usual_fields(name)} for name in site.stations
     }

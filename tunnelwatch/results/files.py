@@ -17,6 +17,7 @@ from stream.organics.analysis import TABLES
 _OPTIONAL: dict[str, bytes | tuple[bytes, ...]] = {  # results that a run may lack, and how ours begin
     "samples.csv": b"start,end,site,segment,",
     "rejected.csv": b"received,site,feed,",
+    "speeds.csv": b"site,segment,split,",
     "mix.csv": b"site,split,class,",
     **{f"{name}.csv": (b"site,segment,", b"start,end,site,segment,") for name in TABLES if name != "samples"},
 }

@@ -40,6 +40,7 @@ class TableSet:
     sites: tuple[Site, ...]
     entries: tuple[Entry, ...]  # the alerts, with their suspects in full
     rejected: pd.DataFrame | None = None  # from a store only
+    speeds: pd.DataFrame | None = None  # where a feed gives the traffic's speed
     mix: pd.DataFrame | None = None  # with a camera only
     # These are None without samples that give them.
     samples: pd.DataFrame | None = None

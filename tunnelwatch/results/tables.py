@@ -115,6 +115,8 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
     tables = vars(totals) | {"summary": with_notes(site, totals)}
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
+    if tables["speeds"].empty:
+        del tables["speeds"]
     tables |= {"mix": _mix(record)} if record.kinds else {}
     return {
         **{name: joined([each() for each in pieces(record, name, first_hour)]) for name in BY_HOUR},

@@ -1,0 +1,44 @@
+"""The methods that need a segment, with the air running either way. Each window goes by its own direction."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from analytics.transit.constants import TUNING, Tuning
+from ingest.config.site import Site
+from stream.evidence_kinds import ParcelTerms
+from stream.grid.air import Air
+from stream.grid.journeys import Journeys
+from stream.methods.increments import increments
+from stream.methods.outcome import Outcomes
+from stream.methods.plausibility import without_backward_losses
+from stream.methods.segments import segments_of
+from stream.methods.transit import Transit
+from stream.windows import Windows
+
+
+class SegmentMethods:
+    def __init__(self, site: Site, air: Air, journeys: Journeys, windows: Windows, tuning: Tuning = TUNING) -> None:
+        self._site, self._windows, self._backwards = site, windows, air.backwards(windows)
+        # One for each direction that occurs, forward first.
+        self._segments = [
+            segments_of(site, air, journeys.traffic, windows, backwards=each)
+            for each in np.unique(self._backwards).tolist()
+        ]
+        self._transits = [Transit(site, each, journeys, windows, tuning) for each in self._segments]
+
+    def outcomes(self) -> Iterator[Outcomes]:
+        by_direction = (
+            [*transit.outcomes(), *(increments(self._site, each, self._windows) for each in segments)]
+            for transit, segments in zip(self._transits, self._segments, strict=True)
+        )
+        for each in zip(*by_direction, strict=True):
+            joined = reduce(lambda forward, backward: forward.unless(self._backwards, backward), each)
+            yield without_backward_losses(joined, self._backwards)
+
+    def class_rows(self) -> Iterator[ParcelTerms]:
+        for (key, rows), *backward in zip(*(each.class_rows() for each in self._transits), strict=True):
+            segment, quantity, split = key
+            terms = np.where(self._backwards[:, None, None], backward[0][1], rows) if backward else rows
+            yield ParcelTerms(segment, quantity, split, terms)
