@@ -1,6 +1,7 @@
 """The names of feeds and their fields. A feed goes by its topic under `tunnelwatch/<id>/`."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from ingest.quantities import BY_MASS, quantity_named
@@ -11,6 +12,8 @@ FLOW, VEHICLE, TRAFFIC, SAMPLES, REGISTRY = "flow", "vehicle", "traffic", "sampl
 STATION_PREFIX = "station/"
 GROSS_WEIGHT = "gross_weight_kg"
 DIRECTION, FORWARD, REVERSE = "direction", "forward", "reverse"
+COUNT, COUNT_FORWARD, COUNT_REVERSE, SPEED_REVERSE = "count", "count_forward", "count_reverse", "speed_reverse_kmh"
+COUNTS_OF_ALL_CLASSES = (COUNT, COUNT_FORWARD, COUNT_REVERSE)
 _OF_A_VEHICLE = ("plate", "fuel", "weight_class", "category", "standard", GROSS_WEIGHT)
 PLAIN_FIELDS = {
     STATION_PREFIX: WEATHER,
@@ -37,7 +40,26 @@ def concentration(field: str) -> tuple[str, str] | None:
 def is_field(feed: str, field: str) -> bool:
     if feed.startswith(STATION_PREFIX):
         return field in WEATHER or bool(concentration(field)) or is_status(field)
-    return field in PLAIN_FIELDS[feed] or (feed == TRAFFIC and bool(_COUNT.fullmatch(field)))
+    if feed == TRAFFIC and (field in (DIRECTION, SPEED_REVERSE) or _COUNT.fullmatch(field)):
+        return True
+    return field in PLAIN_FIELDS[feed]
+
+
+def total_of(field: str) -> str:
+    """A counter's field without its direction: `count_hddv` for `count_hddv_reverse`."""
+    return "speed_kmh" if field == SPEED_REVERSE else field.removesuffix(f"_{FORWARD}").removesuffix(f"_{REVERSE}")
+
+
+def in_direction(field: str, direction: str) -> str:
+    """The name under which a counter's field is kept if its row is of one direction."""
+    if field == "speed_kmh":
+        return SPEED_REVERSE if direction == REVERSE else field
+    return f"{field}_{direction}" if total_of(field) == field else field
+
+
+def as_totals(fields: Iterable[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Feeds and their fields, with a counter's under the names that they have over all directions."""
+    return {(feed, total_of(field) if feed == TRAFFIC else field) for feed, field in fields}
 
 
 def settings_key(feed: str) -> str:

@@ -16,7 +16,7 @@ _DAY_MS = 86_400_000
 
 _STAMP = r'"\d{4}-\d\d-\d\d[T ][\d:.]+(?:Z|[+-][\d:]+)?"'
 _CAMERA_NAME = rf'"(?:{"|".join(("time", "id", "plate", "lane", "speed_kmh", *Kind._fields))})"\s*:'
-_READING = rf'"(?:count\w*|\w+_(?:{"|".join(UNITS)}|ms|c|hpa|kmh))"\s*:\s*[-+\d.eE]*'
+_READING = rf'"(?:count\w*|\w+_(?:{"|".join(UNITS)}|cm3|ms|c|hpa|kmh))"\s*:\s*[-+\d.eE]*'
 _SAFE_FROM_CAMERAS = re.compile(rf"({_CAMERA_NAME}|{_STAMP})|\w")
 _SAFE_FROM_OTHERS = re.compile(rf"({_READING}|{_STAMP}|\b[a-z_]+\b)|\w")
 

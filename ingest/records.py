@@ -148,6 +148,7 @@ class Inputs:
     series: dict[tuple[str, str], Series]
     passages: Passages
     counter_since_ms: int | None  # the site's first traffic count, which may lie outside these inputs
+    ever_counted: frozenset[str] = frozenset()  # those of `COUNTS_OF_ALL_CLASSES` that the site has had, at any time
 
     def between(self, start_ms: int, end_ms: int) -> "Inputs":
         series, span = {}, np.array([start_ms, end_ms])
@@ -155,4 +156,5 @@ class Inputs:
             first, last = each.time_ms.searchsorted(span).tolist()
             if last > first:
                 series[key] = Series(each.time_ms[first:last], each.value[first:last])
-        return Inputs(series, self.passages[slice(*self.passages.time_ms.searchsorted(span))], self.counter_since_ms)
+        passages = self.passages[slice(*self.passages.time_ms.searchsorted(span))]
+        return Inputs(series, passages, self.counter_since_ms, self.ever_counted)

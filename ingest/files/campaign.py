@@ -12,7 +12,7 @@ from ingest.config.site import Site, load_site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import file_stems
-from ingest.fields import SAMPLES, settings_key
+from ingest.fields import DIRECTION, SAMPLES, settings_key
 from ingest.files.fast_csv import Mapper
 from ingest.files.feed import read_feed
 from ingest.files.remarks import Remarks, asking_under
@@ -23,6 +23,7 @@ from ingest.files.untimed import matching
 from ingest.records import Inputs
 from ingest.registry import Registry
 from ingest.samples import samples_frame
+from ingest.values.directions import words_to_send
 
 SITE_FILE = "site.toml"
 _PREFERRED = (".csv", ".csv.gz")
@@ -121,9 +122,12 @@ class Campaign:
         return []
 
     def read(self, feed: str) -> pd.DataFrame:
-        """`time_ms` and the fields that we read."""
+        """`time_ms` and the fields that we read, as they can be sent to a monitor with the same site file."""
         with self._asking_for(feed):
-            return read_feed(self.site, feed, self.sources[feed], self._remarks)
+            rows = read_feed(self.site, feed, self.sources[feed], self._remarks)
+        if DIRECTION in rows:
+            rows[DIRECTION] = rows[DIRECTION].astype("str").replace(words_to_send(self.site.words))
+        return rows
 
     def _asking_for(self, feed: str) -> AbstractContextManager[None]:
         return asking_under(f"[[{settings_key(feed)}.files]] in {self._site_file}")

@@ -11,11 +11,12 @@ import pandas as pd
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.errors import InputError
-from ingest.fields import concentration, is_status
+from ingest.fields import DIRECTION, concentration, is_status
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
 from ingest.files.values.times import Times
+from ingest.values.directions import SAY_WHICH
 from ingest.vocabulary.headings import POLLUTANTS, meaning_of, name_and_unit, role_of
 from ingest.vocabulary.spelling import folded, same_word
 from ingest.vocabulary.units import Unit, unit_of
@@ -90,6 +91,7 @@ def two_values_error(found: Timed, other: str, lines: tuple[int, int], heading: 
         if is_label and len(words) <= len(table.cells) / 2 and not table.private:
             key = f'where."{table.headings[place].text}"'
             problem += f' To add counts up, set sum_by = "{table.headings[place].text}".' * ("count" in folded(heading))
+            problem += f" For two directions, say {SAY_WHICH}." * (folded(table.headings[place].text) == DIRECTION)
             return SettingNeededError(
                 f"{problem} The file holds several series.", key, *(f'"{each}"' for each in words[:30])
             )

@@ -86,7 +86,7 @@ def _are_ours(feed: str, names: list[str]) -> bool:
         same = meaning and meaning.field == name and not changes_values(meaning.conversion)
         return bool(same) and is_field(feed, name) and name != GROSS_WEIGHT
 
-    enough = "id" in names if feed == VEHICLE else names and not misnamed(feed, tuple(names))
+    enough = "id" in names if feed == VEHICLE else names and DIRECTION not in names and not misnamed(feed, tuple(names))
     return bool(enough) and len(set(names)) == len(names) and all(map(is_ours, names))
 
 

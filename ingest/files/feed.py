@@ -15,9 +15,19 @@ from ingest.config.site import Site
 from ingest.config.sources import Files
 from ingest.errors import InputError
 from ingest.feeds import lane_headings, misnamed, reading_fields
-from ingest.fields import MISSING_WORDS, TRAFFIC, VEHICLE, analyser_of, concentration, is_status
+from ingest.fields import (
+    DIRECTION,
+    MISSING_WORDS,
+    TRAFFIC,
+    VEHICLE,
+    analyser_of,
+    concentration,
+    in_direction,
+    is_status,
+)
 from ingest.files.columns import Column, Timed, timed, two_values_error
-from ingest.files.naming import named, statuses, values_of
+from ingest.files.directions import rows_by_direction
+from ingest.files.naming import Names, named, statuses, values_of
 from ingest.files.remarks import Remarks, SettingNeededError
 from ingest.files.tables.formats import PLAIN
 from ingest.files.tables.table import Table, read_tables
@@ -121,8 +131,9 @@ def _readings(found: Timed, feed: str, site: Site, alone: bool) -> Iterator[tupl
     if not found.columns and not found.is_wide:
         return
     names = named(table, [each.heading for each in found.columns], feed, long=not found.is_wide)
-    fields = tuple(str(each.field) for each in names.fields.values())
     unread = [each.heading.text for place, each in enumerate(found.columns) if place not in names.fields]
+    by_direction = _take_directions(found, names, site)
+    fields = tuple(str(each.field) for each in names.fields.values())
     for question in names.questions:
         # A logger's own temperature, say, must not stand in the way of its readings.
         if fields and question.optional:
@@ -153,8 +164,25 @@ def _readings(found: Timed, feed: str, site: Site, alone: bool) -> Iterator[tupl
                 table.remark(f"{code:g} was taken for no value", column.text.index[values == code])
         sound = _plausible(found, column.time_ms, column.text.index) if sound is None or not found.is_wide else sound
         readings = pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
-        for name in _statuses_of(fields) if field == "status" and not alone else [field]:
-            yield name, column, _summed(found, field, readings) if table.layout.sum_by else readings
+        if by_direction:
+            parts = [(in_direction(field, each), readings[rows[sound]]) for each, rows in by_direction.items()]
+            parts = [(name, part) for name, part in parts if len(part)]
+        else:
+            parts = [
+                (name, readings) for name in (_statuses_of(fields) if field == "status" and not alone else [field])
+            ]
+        for name, part in parts:
+            yield name, column, _summed(found, field, part) if table.layout.sum_by else part
+
+
+def _take_directions(found: Timed, names: Names, site: Site) -> dict[str, Bools] | None:
+    """Takes a counter's direction out of its fields, and gives the rows of each direction if they have any."""
+    for place in [place for place, each in names.fields.items() if each.field == DIRECTION]:
+        del names.fields[place]
+        if found.is_wide:
+            column = found.columns[place]
+            return rows_by_direction(found.table, column.heading.text, column.text, site.words)
+    return None
 
 
 def _statuses_of(fields: tuple[str, ...]) -> list[str]:

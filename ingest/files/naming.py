@@ -9,7 +9,7 @@ import pandas as pd
 from analytics.arrays import Floats
 from ingest.errors import InputError
 from ingest.feeds import meaning_in, needs_unit, suits
-from ingest.fields import REGISTRY, VEHICLE, is_status
+from ingest.fields import DIRECTION, REGISTRY, VEHICLE, is_status
 from ingest.files.remarks import SettingNeededError
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
@@ -25,7 +25,8 @@ _EXAMPLE_UNITS = {
     "temperature": ("C", "K"),
     "pressure": ("hPa", "kPa"),
     "velocity": ("m/s",),
-    "speed": ("km/h", "mph"),
+    **dict.fromkeys(("speed", "speed_reverse"), ("km/h", "mph")),
+    "pn": ("1/cm3",),
     "gross_weight": ("kg", "t"),
     "co": ("ppm", "mg/m3", "ppb"),
     "co2": ("ppm", "mg/m3", "%"),
@@ -48,7 +49,8 @@ def named(table: Table, headings: Sequence[Heading], feed: str | None, *, long: 
     texts = [each.text for each in headings]
     meant = [aliases.get(same_word(each), each) for each in texts]
     stated = {_place(name, texts, meant, table, "units", long): unit_of(unit) for name, unit in layout.units.items()}
-    for ours, theirs in (layout.fields | ({"status": layout.status} if layout.status and not long else {})).items():
+    given = layout.fields | ({"status": layout.status} if layout.status and not long else {})
+    for ours, theirs in sorted(given.items(), key=lambda each: each[0] == DIRECTION):  # it may share the lane's column
         if (place := _place(theirs, texts, meant, table, f"fields.{ours}", long)) is not None:
             unit = stated.get(place) or name_and_unit(texts[place])[1] or headings[place].unit
             if (

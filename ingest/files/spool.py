@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from analytics.arrays import Floats, Ints
 from analytics.resampling import HOUR_MS
-from ingest.fields import TRAFFIC, VEHICLE
+from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Series, tidy_passages
 from ingest.spill_file import Place, SpillFile
 
@@ -71,7 +71,9 @@ class Spool:
         return shorter
 
     def fields(self) -> set[tuple[str, str]]:
-        return {(feed, field) for feed, pieces in self._pieces.items() for each in pieces for field in each.since_ms}
+        return as_totals(
+            (feed, field) for feed, pieces in self._pieces.items() for each in pieces for field in each.since_ms
+        )
 
     def hours(self) -> Ints:
         """The hours, counted from 1970, in which anything was stamped."""
@@ -94,8 +96,14 @@ class Spool:
         series = {(feed, field): each for feed in feeds for field, each in self._series(feed, start_ms, end_ms)}
         seen = self._rows(self._reaching(VEHICLE, start_ms, end_ms))
         vehicles = seen.to_pandas(use_threads=False) if seen else pd.DataFrame(columns=list(Passage._fields))
-        counted_ms = [each.since_ms["count"] for each in self._pieces.get(TRAFFIC, []) if "count" in each.since_ms]
-        return Inputs(series, tidy_passages(vehicles), min(counted_ms, default=None)).between(start_ms, end_ms)
+        counted = [
+            (since_ms, field)
+            for each in self._pieces.get(TRAFFIC, [])
+            for field, since_ms in each.since_ms.items()
+            if field in COUNTS_OF_ALL_CLASSES and since_ms < self._end_ms
+        ]
+        counter_since_ms, ever_counted = min(counted)[0] if counted else None, frozenset(field for _, field in counted)
+        return Inputs(series, tidy_passages(vehicles), counter_since_ms, ever_counted).between(start_ms, end_ms)
 
     def _reaching(self, feed: str, start_ms: int, end_ms: int) -> list[_Piece]:
         return [each for each in self._pieces.get(feed, []) if each.first_ms < end_ms and each.last_ms >= start_ms]

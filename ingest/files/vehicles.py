@@ -9,7 +9,7 @@ import pandas as pd
 from ingest.config.vehicles import Words
 from ingest.errors import InputError
 from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, REGISTRY, REVERSE
-from ingest.files.directions import is_filtered, rows_by_direction
+from ingest.files.directions import rows_by_direction
 from ingest.files.naming import named, values_of
 from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table
@@ -17,7 +17,7 @@ from ingest.files.values.numbers import Numbers
 from ingest.kinds import Kind
 from ingest.values.cells import WHOLE_WITH_DECIMALS
 from ingest.values.codes import LOGGER_CODES
-from ingest.values.directions import SAY_WHICH, Direction
+from ingest.vocabulary.headings import meaning_of
 
 
 def vehicle_columns(
@@ -26,6 +26,8 @@ def vehicle_columns(
     """By line. Those of `Kind` are categories, of which "" is unknown."""
     names, rows = named(table, headings, feed), pd.DataFrame(index=table.cells.index)
     found = {meaning.field: place for place, meaning in names.fields.items()}
+    if DIRECTION in found and _is_also_lane(table, headings[found[DIRECTION]]):
+        found.setdefault("lane", found[DIRECTION])
     for question in names.questions:
         if question.key.startswith("units") and (feed != REGISTRY or {"weight_class", "category"} & set(found)):
             table.remark(question.as_remark())
@@ -63,16 +65,15 @@ def vehicle_columns(
     return rows
 
 
+def _is_also_lane(table: Table, heading: Heading) -> bool:
+    """Whether the direction is told by the lane's column."""
+    meaning, told = meaning_of(heading.text), table.layout.fields
+    return told["lane"] == told.get(DIRECTION) if "lane" in told else bool(meaning and meaning.field == "lane")
+
+
 def _directions(table: Table, heading: str, text: "pd.Series[str]", words: Words) -> "pd.Categorical[str]":
-    reverse = np.zeros(len(text), bool)
-    if not is_filtered(table, heading, words):
-        rows = rows_by_direction(table, heading, text, words)
-        table.remark(
-            f"vehicles with other words in '{heading}' count as forward. If they drive both ways, say {SAY_WHICH}",
-            text.index[rows[Direction.PASSED_OVER]],
-        )
-        reverse = rows[Direction.REVERSE]
-    return pd.Categorical([FORWARD, REVERSE]).take(reverse.astype(int))
+    rows = rows_by_direction(table, heading, text, words)
+    return pd.Categorical([FORWARD, REVERSE]).take(rows[REVERSE].astype(int) if rows else np.zeros(len(text), int))
 
 
 def _by_weight(table: Table, kg: "pd.Series[float]", words: Words) -> "pd.Series[str]":

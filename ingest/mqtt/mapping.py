@@ -1,7 +1,7 @@
 """A device's own payload, rearranged into our flat rows by its topic's settings."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -9,13 +9,14 @@ from ingest.config.instruments import Feed
 from ingest.config.site import Site
 from ingest.config.sources import Conditions, Topic
 from ingest.errors import InputError
-from ingest.fields import MISSING_WORDS, VEHICLE, is_field
+from ingest.fields import DIRECTION, FORWARD, MISSING_WORDS, VEHICLE, is_field
 from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.paths import find
 from ingest.mqtt.payload import as_row, parsed, within_rows
 from ingest.mqtt.presets import PRESETS
 from ingest.mqtt.rows import Fields, Values, number
 from ingest.mqtt.times import StampError, stamp_ms
+from ingest.values.directions import is_towards, keeps_one_way
 from ingest.vocabulary.headings import name_and_unit
 from ingest.vocabulary.spelling import folded, same_word
 from ingest.vocabulary.units import Unit, unit_of
@@ -36,6 +37,7 @@ class Mapping:
         self._values = Values(site, feed, self.settings)
         self._paths = self.settings.fields | ({"status": self.settings.status} if self.settings.status else {})
         self._keys_in_settings = _first_keys(self.settings, self._paths.values())
+        self.keeps_one_way = any(keeps_one_way(each, site.words) for each in _kept_directions(self.settings))
         self._arrived_ms = 0
         self._absences: Counter[str] = Counter()
 
@@ -123,7 +125,7 @@ class Mapping:
         if direction is None or folded(direction) in _UNKNOWN_DIRECTIONS:
             return None
         if settings.direction_deg is not None and (degrees := number(direction)) is not None:
-            return abs((degrees - settings.direction_deg + 180) % 360 - 180) <= 90
+            return is_towards(degrees, settings.direction_deg)
         return same_word(direction) in map(same_word, settings.direction) if settings.direction else None
 
     def _recognised(
@@ -150,6 +152,16 @@ class Mapping:
 
     def _unit(self, path: str, value: object) -> Unit | None:
         return self._stated_unit(path, value) or name_and_unit(path)[1]
+
+
+def _kept_directions(settings: Topic) -> Iterator[Collection[object]]:
+    """For each setting that filters by direction, the words that it is known to keep."""
+    if settings.direction or settings.direction_deg is not None:
+        yield settings.direction
+    path = settings.fields.get(DIRECTION, DIRECTION).lower()
+    yield from (kept for key, kept in settings.where.items() if key.lower() == path and _PRESENT not in kept)
+    if any(key.lower() == path and FORWARD in map(same_word, stopped) for key, stopped in settings.unless.items()):
+        yield ()
 
 
 def _keyed_values(places: Places) -> dict[str, object]:

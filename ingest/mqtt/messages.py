@@ -16,7 +16,7 @@ from ingest.config.site import Site
 from ingest.config.sources import Source, Sourced
 from ingest.errors import InputError, suggest
 from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT, misnamed, refuse_counts_by_lane
-from ingest.fields import SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
+from ingest.fields import DIRECTION, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
 from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.mapping import Mapping, Places
 from ingest.mqtt.payload import as_row, parsed
@@ -141,7 +141,9 @@ class Decoder:
             except InputError as error:
                 fields[ours] = None
                 problems.append(f"'{ours}' {error}")
-        return Row(fields, time_ms, problems)
+        found = Row(fields, time_ms, problems)
+        found.take_direction(feed, site.words, delivery.unused)
+        return found
 
     def _by_mapping(self, mapping: Mapping, topic: str, payload: bytes, now_ms: int) -> Delivery:
         delivery = Delivery(mapping.site.id, mapping.feed)
@@ -168,8 +170,14 @@ class Decoder:
             mapping.settings,
             Row(mapping.fields(places, problems, delivery.unused), mapping.time_ms(places, now_ms), problems),
         )
-        if mapping.feed != VEHICLE or not row.fields:
-            delivery.readings.extend(row.readings(mapping.feed) if row.fields else [])
+        if not row.fields:
+            return
+        our_way = row.read(DIRECTION, mapping.is_our_way)
+        if mapping.keeps_one_way:
+            row.fields.pop(DIRECTION, None)
+        row.take_direction(mapping.feed, mapping.site.words, delivery.unused)
+        if mapping.feed != VEHICLE:
+            delivery.readings.extend(row.readings(mapping.feed))
             return
         plate, confidence = row.read("plate", text), row.read("confidence", number)
         plate = None if squeezed(plate or "") in NO_READ else plate
@@ -182,12 +190,10 @@ class Decoder:
             row.fields["id"] = pseudonym(self._key, plate, row.time_ms) if plate else place
         trusted = confidence is None or confidence >= settings.min_confidence * settings.full_confidence
         passage = row.passage(self._registry(mapping.site), mapping.site.words, trust_plate=trusted)
-        our_way = row.read("direction", mapping.is_our_way)
         if settings.several_reports or by_plate:
             updated = row.read("updated", number) or row.time_ms
-            delivery.reports.append(
-                Report(*passage[:-1], updated, bool(plate) and trusted, our_way, mapping.is_addendum(places))
-            )
+            has_plate, is_addendum = bool(plate) and trusted, mapping.is_addendum(places)
+            delivery.reports.append(Report(*passage[:-1], updated, has_plate, our_way, is_addendum, row.reverse))
         elif our_way is not False:
             delivery.passages.append(passage)
 

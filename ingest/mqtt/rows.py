@@ -12,13 +12,14 @@ from ingest.config.sources import Source
 from ingest.config.vehicles import Words
 from ingest.errors import InputError
 from ingest.feeds import reading_fields
-from ingest.fields import GROSS_WEIGHT, MISSING_WORDS, VEHICLE, is_status
+from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, MISSING_WORDS, REVERSE, VEHICLE, in_direction, is_status
 from ingest.kinds import Kind
 from ingest.privacy import anonymous_event, without_plate
 from ingest.records import Passage, Reading
 from ingest.registry import Registry
 from ingest.values.cells import WHOLE_WITH_DECIMALS, CellKind, Notation, is_usually_whole, read_cell
 from ingest.values.codes import LOGGER_CODES, changes_values, codes_lost_in
+from ingest.values.directions import Direction, direction_of
 from ingest.values.statuses import status_code, status_word
 from ingest.vocabulary.spelling import folded, same_word
 from ingest.vocabulary.units import Unit, into, unit_of
@@ -45,7 +46,7 @@ class Values:
             return None
         if is_status(field):
             return status_word(value, self._ok_status)
-        if self._from_camera and field not in _NUMBERS_OF_A_VEHICLE:
+        if field == DIRECTION or (self._from_camera and field not in _NUMBERS_OF_A_VEHICLE):
             missing = self._notation.missing_words
             return None if missing and same_word(value) in map(same_word, missing) else value
         conversion = _conversion(field, unit)
@@ -70,6 +71,25 @@ def _conversion(field: str, unit: Unit | None) -> Unit | None:
 class Row:
     def __init__(self, fields: Fields, time_ms: int, problems: list[str]) -> None:
         self.fields, self.time_ms, self._problems = fields, time_ms, problems
+        self.reverse: bool | None = None  # None if the row does not say
+
+    def take_direction(self, feed: str, words: Words, unused: set[str]) -> None:
+        """Reads the row's direction, if it has the field. A counter's fields are renamed by it."""
+        if DIRECTION not in self.fields:
+            return
+        try:
+            direction = direction_of(self.fields.pop(DIRECTION), words)
+        except InputError as error:
+            if feed != VEHICLE:  # a count is of no use without it, but a vehicle still counts
+                raise InputError(f"'{DIRECTION}' {error}") from error
+            self._problems.append(f"'{DIRECTION}' {error}")
+            return
+        if direction == Direction.PASSED_OVER:
+            unused.add(DIRECTION)
+        self.reverse = {Direction.FORWARD: False, Direction.REVERSE: True}.get(direction)
+        if feed != VEHICLE:
+            word = REVERSE if self.reverse else FORWARD
+            self.fields = {in_direction(name, word): value for name, value in self.fields.items()}
 
     def readings(self, feed: str) -> list[Reading]:
         names = tuple(self.fields)
@@ -93,7 +113,7 @@ class Row:
             reported = reported._replace(weight_class=words.of_weight(kg))
         kind = registry.identify(plate if trust_plate else "", reported)
         event, lane = anonymous_event(event, self.read("lane", _identifier) or "", plate, self.time_ms)
-        return Passage(self.time_ms, event, lane, kind, self.read("speed_kmh", number))
+        return Passage(self.time_ms, event, lane, kind, self.read("speed_kmh", number), bool(self.reverse))
 
     def read(self, name: str, parse: Callable[[Any], T]) -> T | None:
         if (value := self.fields.get(name)) is None:

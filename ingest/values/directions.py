@@ -43,6 +43,12 @@ def direction_of(value: object, words: Words) -> Direction:
     return Direction.PASSED_OVER
 
 
+def words_to_send(words: Words) -> dict[str, str]:
+    """For each of our two words to which the site gives another meaning, one of the site's that stands for it."""
+    taken = set(map(same_word, words.direction))
+    return {ours: theirs for theirs, ours in words.direction.items() if ours and ours in taken}
+
+
 def is_towards(degrees: float, bearing_deg: float) -> bool:
     """Whether a heading is within 90° of the bearing."""
     return abs((degrees - bearing_deg + 180) % 360 - 180) <= 90

@@ -35,6 +35,7 @@ _MEASURED = {  # each has one field, to whose unit any other is converted
     "pressure_hpa": "pressure,air pressure,ambient pressure,barometric pressure,atmospheric pressure,气压,大气压,氣壓",
     "velocity_ms": "velocity,air velocity,air speed,flow velocity,流速,隧道风速",
     "speed_kmh": "speed,vehicle speed,车速,車速,速度,平均车速",
+    "speed_reverse_kmh": "speed reverse",
     "gross_weight_kg": "gross weight,weight,gvw,gvm,gross vehicle weight,gross mass,gross vehicle mass,revenue weight,"
     "maximum mass,总质量,最大总质量,总重,總重",
 }

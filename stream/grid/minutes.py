@@ -8,12 +8,13 @@ from analytics.resampling import HOUR_MS, MINUTE_MS, intervals_ms, on_minutes, p
 from ingest.config.instruments import Feed, Station
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, STATION_PREFIX, TRAFFIC, is_status
+from ingest.fields import FLOW, SPEED_REVERSE, STATION_PREFIX, TRAFFIC, is_status, total_of
 from ingest.records import Inputs, Series
 from ingest.values.statuses import good_codes
 from stream.grid.analysers import screened, without_flow_spikes
 from stream.grid.channel import NOT_STATED, Channel
 from stream.grid.codes import without_codes
+from stream.grid.counts import correcting_each_direction, directions_to_add, with_totals
 from stream.grid.screening import corrected, faults
 
 _NOT_SAMPLING = 0.1 + 1e-6  # of a minute
@@ -30,7 +31,9 @@ class Minutes:
         self.pace_ms: dict[str, Floats] = {}  # by feed: for each minute, the length of its shortest readings
         self.field_pace_ms: dict[tuple[str, str], Floats] = {}
         feeds: dict[str, Feed] = {station_feed(name): station for name, station in site.stations.items()}
-        for feed, settings in (feeds | {FLOW: site.flow, TRAFFIC: site.traffic}).items():
+        self._directions = directions_to_add(inputs.ever_counted)
+        counter = correcting_each_direction(site.traffic, self._directions)
+        for feed, settings in (feeds | {FLOW: site.flow, TRAFFIC: counter}).items():
             self._add(feed, settings, self._readings(inputs, feed))
 
     def channel(self, feed: str, field: str) -> Channel:
@@ -62,7 +65,8 @@ class Minutes:
                 off = on_minutes(time_ms - self.start_ms, interval_ms, value, sampling, _NOT_SAMPLING, self.count)[0]
                 not_sampling[field] = ~np.isnan(off)
                 continue
-            fault = faults(self._site, feed, field, time_ms, value)
+            is_like_total = feed == TRAFFIC and (field == SPEED_REVERSE or len(self._directions) == 1)
+            fault = faults(self._site, feed, total_of(field) if is_like_total else field, time_ms, value)
             fault = fault if conflict is None else first_flag(conflict, fault)
             moved_ms, value = corrected(settings, self._site.zone, field, time_ms, value)
             # A count is divided by its interval, so a doubtful one must void it: a minute has to be nearly covered.
@@ -82,6 +86,8 @@ class Minutes:
             channels = screened(self._site, feed.removeprefix(STATION_PREFIX), channels, not_sampling, starts_ms)
         if feed == FLOW:
             channels = {field: without_flow_spikes(self._site, each) for field, each in channels.items()}
+        if feed == TRAFFIC:
+            channels = with_totals(channels, self._directions, self.absent)
         self.channels[feed] = channels
 
     def _paces(self, settings: Feed, fields: dict[str, Series]) -> Floats:

@@ -1,6 +1,7 @@
 """The inputs of a site's last hours, which every new minute needs again."""
 
 import sqlite3
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def _joined(*parts: Inputs) -> Inputs:
         series[key] = Series(
             np.concatenate([each.time_ms for each in own]), np.concatenate([each.value for each in own])
         )
-    return Inputs(series, _without_ids([each.passages for each in parts]), parts[-1].counter_since_ms)
+    return replace(parts[-1], series=series, passages=_without_ids([each.passages for each in parts]))
 
 
 def _without_ids(parts: list[Passages]) -> Passages:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from analytics.resampling import MINUTE_MS
-from ingest.fields import TRAFFIC, VEHICLE
+from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
 from stream.store.database import count, counted, set_meta
 
 _SETTLES_IN_MS = 4 * MINUTE_MS  # steps, of which two are waited
+_COUNTS = "FROM series WHERE site = ? AND feed = ? AND field IN (?, ?, ?)"
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
         )
         if len(table := np.fromiter(rows, [("time_ms", np.int64), ("value", np.float64)])):
             series[feed, name] = Series(table["time_ms"].copy(), table["value"].copy())
-    return Inputs(series, load_passages(db, site, start_ms, end_ms), counter_since_ms(db, site))
+    passages = load_passages(db, site, start_ms, end_ms)
+    return Inputs(series, passages, counter_since_ms(db, site), ever_counted(db, site))
 
 
 def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
@@ -74,15 +76,19 @@ def settle(db: sqlite3.Connection, site: str, first_ms: int, last_ms: int) -> No
 
 def counter_since_ms(db: sqlite3.Connection, site: str) -> int | None:
     since_ms: int | None = db.execute(
-        "SELECT min(time_ms) FROM readings "
-        "WHERE series = (SELECT id FROM series WHERE (site, feed, field) = (?, ?, 'count'))",
-        (site, TRAFFIC),
+        f"SELECT min((SELECT min(time_ms) FROM readings WHERE series = series.id)) {_COUNTS}",
+        (site, TRAFFIC, *COUNTS_OF_ALL_CLASSES),
     ).fetchone()[0]
     return since_ms
 
 
+def ever_counted(db: sqlite3.Connection, site: str) -> frozenset[str]:
+    rows = db.execute(f"SELECT field {_COUNTS}", (site, TRAFFIC, *COUNTS_OF_ALL_CLASSES))
+    return frozenset(field for (field,) in rows)
+
+
 def received_fields(db: sqlite3.Connection, site: str) -> set[tuple[str, str]]:
-    fields = set(db.execute("SELECT feed, field FROM series WHERE site = ?", [site]))
+    fields = as_totals(db.execute("SELECT feed, field FROM series WHERE site = ?", [site]))
     return fields | set(
         db.execute("SELECT feed, 'id' FROM feeds WHERE (site, feed) = (?, ?) AND latest_ms", (site, VEHICLE))
     )

@@ -8,12 +8,12 @@ from functools import cache
 import msgspec
 
 from analytics.resampling import HOUR_MS
-from ingest.fields import TRAFFIC
+from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC
 from ingest.privacy import KEPT_CHARACTERS
 from ingest.records import Delivery, Rejection
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.store.database import END_OF_TIME, insert_many, transaction
-from stream.store.inputs import counter_since_ms, settle
+from stream.store.inputs import counter_since_ms, ever_counted, settle
 from stream.store.results import outdate
 from stream.store.samples import add_samples
 from stream.store.settings import sealed_before
@@ -91,11 +91,8 @@ def _add_readings(db: sqlite3.Connection, delivery: Delivery, series: dict[tuple
     for field, time_ms, value in delivery.readings:
         by_field[field].append((time_ms, value))
     for field, rows in by_field.items():
-        if (delivery.feed, field) == (TRAFFIC, "count"):
-            # From its first reading on, the counter replaces the camera's count.
-            first_ms, since_ms = min(rows)[0], counter_since_ms(db, delivery.site) or END_OF_TIME
-            if first_ms < since_ms:
-                outdate(db, delivery.site, first_ms // HOUR_MS - HOURS_AFTER, since_ms // HOUR_MS + HOURS_BEFORE)
+        if delivery.feed == TRAFFIC and field in COUNTS_OF_ALL_CLASSES:
+            _outdate_for_count(db, delivery.site, field, min(rows)[0])
         if (names := (delivery.site, delivery.feed, field)) not in series:
             found = db.execute("SELECT id FROM series WHERE (site, feed, field) = (?, ?, ?)", names).fetchone()
             if not found and _fields_of(db, delivery.site) >= FIELDS_PER_SITE:
@@ -107,6 +104,14 @@ def _add_readings(db: sqlite3.Connection, delivery: Delivery, series: dict[tuple
             (series[names],) = found or [db.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", names).lastrowid]
         numbered += [(series[names], *row) for row in rows]
     insert_many(db, "INSERT OR IGNORE INTO readings VALUES {values}", numbered)
+
+
+def _outdate_for_count(db: sqlite3.Connection, site: str, field: str, first_ms: int) -> None:
+    """From its first reading on, the counter replaces the camera's count. A new direction changes all its totals."""
+    since_ms = counter_since_ms(db, site) or END_OF_TIME
+    if (is_new := field not in ever_counted(db, site)) or first_ms < since_ms:
+        last_ms = END_OF_TIME if is_new else since_ms
+        outdate(db, site, min(first_ms, since_ms) // HOUR_MS - HOURS_AFTER, last_ms // HOUR_MS + HOURS_BEFORE)
 
 
 def _fields_of(db: sqlite3.Connection, site: str) -> int:

@@ -242,6 +242,20 @@ def test_vehicles_are_read_alike(tmp_path):
     assert repr(list(Campaign(tmp_path).inputs().passages)).replace("nan", "None") == repr(live)
 
 
+@pytest.mark.parametrize("time", ["iso", "slashes"], ids=["fast reader", "general reader"])
+def test_directions_are_read_alike(tmp_path, time):
+    reverse = {"forward": False, " REVERSE": True, "": False, "unknown": False, "Away": True, "ＮＢ": False}
+    reverse |= {"02": True, 2.0: True, 350: False, "100": False, "101,5": True, -90: True}
+    rows = [{"time": STAMPS[time](at), "id": at, "direction": each} for at, each in enumerate(reverse)]
+    words = '[words]\nforward_deg = 10\ndirection = { away = "reverse", nb = "forward", 2 = "reverse" }'
+    rows = [each for each in rows if time == "slashes" or "," not in str(each["direction"])]
+    (steady.write(tmp_path, {}, tables=words) / "vehicles.csv").write_text(as_csv(rows))
+    live = [each.reverse for each in delivered(tmp_path, rows, "tunnelwatch/steady/vehicle").passages]
+    assert (
+        live == Campaign(tmp_path).inputs().passages.reverse.tolist() == [reverse[each["direction"]] for each in rows]
+    )
+
+
 def test_statuses_that_earlier_versions_stored_keep_their_meaning():
     good = good_codes(("ok", "0", "Läuft.", "Straße"))
     assert {*map(stored_status, ["ok", "ok.", "0", "läuft.", "läuft", "straße"]), status_code("STRASSE")} <= {*good}
