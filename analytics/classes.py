@@ -24,7 +24,7 @@ MIN_HOURS_PER_CLASS = 3
 UNIDENTIFIED, CONSTANT = -2, -1
 _EMPTY = Estimate()
 _MIN_HOURS_FOR_OFFSET = 24
-_CURVE_DOUBT = 0.05  # at 95 %, of a band's factor for each unit of z from the mean: the true curve is no polynomial
+_CURVE_DOUBT = 0.1  # at 95 %, of a band's factor for each unit of z from the mean: no true curve is a polynomial
 _OFFSET_THAT_MATTERS = 0.15  # of the mean excess; an imperfect model of the air leaves less
 
 

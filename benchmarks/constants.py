@@ -23,7 +23,7 @@ from testbed.scoring import POLLUTANTS
 from testbed.tunnels import tunnels
 
 _DAYS, _SEED = 7, 1
-# A constant is otherwise halved and doubled. Zero shows what its whole term buys.
+# Zero shows what its whole term buys.
 _TRIED: dict[str, tuple[float, ...]] = {
     "truck_scatter": (1, 15, 60),
     "mean_over_scatter": (0, 4),
@@ -31,6 +31,7 @@ _TRIED: dict[str, tuple[float, ...]] = {
     "large_mean_sd": (0, 30),
     "uneven_vehicle": (0, 0.8),
     "uneven_class": (0, 1),
+    "class_floor": (),  # it has no part in an hour's value
     "own_speed_weight": (0, 1),
     "speed_error": (0, 0.24),
     "speed_minutes": (1, 7),
@@ -41,6 +42,7 @@ _TRIED: dict[str, tuple[float, ...]] = {
     "sharing_error": (0, 0.5),
     "misplaced_share": (0, 1),
     "to_95": (1.96,),
+    "fleet_mean_sd": (50, 200),
     "dispersion_doubt": (0, 3),
     "unseen_change": (0, 0.3),
     "model_doubt": (0, 0.006),
@@ -79,11 +81,7 @@ class _Tunnel:
 
 
 def main(folders: list[Path]) -> None:
-    changes = [
-        (name, type(usual)(each))
-        for name, usual in TUNING._asdict().items()
-        for each in _TRIED.get(name, (usual / 2, usual * 2))
-    ]
+    changes = [(name, type(usual)(each)) for name, usual in TUNING._asdict().items() for each in _TRIED[name]]
     tunings = [TUNING, *(TUNING._replace(**{name: value}) for name, value in changes)]
     usual, *others = (
         pd.concat(each, ignore_index=True)

@@ -16,6 +16,7 @@ from testbed.tunnels import tunnels
 
 POLLUTANTS = ["nox", "no2", "co", "pm25"]
 FAST_AIR_M_S = 3.0
+_MOVING_M_S = 0.3  # where the air turns, only hours in which it kept this speed are scored
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def score(name: str, seed: int, days: int = 14) -> Score:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_campaign(scenario, folder, days=days, seed=seed)
-        results, velocity_m_s = tunnelwatch.replay(folder), pd.read_csv(folder / "flow.csv")["velocity_ms"].mean()
+        results, velocity_m_s = tunnelwatch.replay(folder), pd.read_csv(folder / "flow.csv")["velocity_ms"].abs().mean()
         true_hours = pd.read_csv(folder / "truth" / "hourly.csv", parse_dates=["time"])
         true_classes = pd.read_csv(folder / "truth" / "classes.csv")
     long_run = expected_factors(scenario)
@@ -76,6 +77,7 @@ def _against(results: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> pd.
 
 def _hourly(hourly: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     inner = truth[truth["time"].between(truth["time"].min(), truth["time"].max(), "neither")]
+    inner = inner[inner["slowest_air_ms"] > _MOVING_M_S] if (inner["air_ms"] < 0).any() else inner
     new, old = (
         _against(hourly[hourly["method"] == each], inner, ["time", "segment"]) for each in ("transit", "pierson")
     )

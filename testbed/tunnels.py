@@ -65,7 +65,11 @@ def real_traffic_tunnels() -> dict[str, Scenario]:
     return {
         "Queues": queues,
         "Queues, no speeds": replace(queues, camera=replace(queues.camera, speed_sd_kmh=None)),
-        "Queues under fans": replace(queues, ventilation=replace(queues.ventilation, fan_pressure_pa=260)),
+        "Queues under fans": replace(
+            queues,
+            ventilation=replace(queues.ventilation, fan_pressure_pa=260),
+            numerics=replace(queues.numerics, steps_per_minute=12),  # a trail passes the inlet in 13 s
+        ),
         "Skewed fleet": _with_skewed_fleet(base),
         "Two-way": _with_two_way_traffic(base),
         "Busy motorway": _with_tampered_trucks(base),

@@ -6,21 +6,27 @@ from analytics.arrays import Floats
 from analytics.native.loops import dot
 
 
+def cholesky(matrix: Floats) -> None:
+    """Turn the lower triangle of a matrix into L, such that the matrix was L Lᵀ."""
+    for row in range(len(matrix)):
+        first = 0
+        while first < row and not matrix[row, first]:
+            first += 1
+        for column in range(first, row + 1):
+            rest = matrix[row, column]
+            for at in range(first, column):
+                rest -= matrix[row, at] * matrix[column, at]
+            matrix[row, column] = rest / matrix[column, column] if column < row else np.sqrt(rest)
+
+
 def whiten(signal: Floats, noise: Floats, vectors: Floats) -> None:
     """Go over to the basis in which `noise` is the identity: with noise = L Lᵀ, to L⁻¹ signal L⁻ᵀ and L⁻¹ v.
 
     Both matrices come as lower triangles, and `vectors` as columns. `noise` becomes L.
     """
     size = len(signal)
+    cholesky(noise)
     for row in range(size):
-        first = 0
-        while first < row and not noise[row, first]:
-            first += 1
-        for column in range(first, row + 1):
-            rest = noise[row, column]
-            for at in range(first, column):
-                rest -= noise[row, at] * noise[column, at]
-            noise[row, column] = rest / noise[column, column] if column < row else np.sqrt(rest)
         for column in range(row):
             signal[column, row] = signal[row, column]
     _substitute(noise, vectors)

@@ -15,6 +15,7 @@ class Tuning(NamedTuple):
     large_mean_sd: float = 15.0  # and of what other heavy or diesel vehicles add
     uneven_vehicle: float = 0.4  # how unevenly one vehicle emits along the segment, relative to its own scatter
     uneven_class: float = 0.5  # the same for the means of trucks and large vehicles
+    class_floor: float = 0.5  # the variance of a parcel's noise and misfit in the class regressions, over a truck's
 
     # When vehicles pass.
     own_speed_weight: float = 0.5  # the power of a vehicle's speed over the traffic's that lasts beyond the camera
@@ -43,7 +44,7 @@ NOISE_RATIO_RANGE = (1e-2, 1e6, 33)
 REFERENCE_KMH = 50.0  # speeds enter as z = ln(speed / this)
 SPEED_POWERS = 3  # a class's factor is a polynomial in z with so many terms
 
-# Bounds, which keep the work finite and an hour independent of distant data.
+# Bounds and fallbacks. They keep the work finite and an hour independent of distant data.
 LONGEST_HISTORY_MINUTES, LONGEST_HISTORY_LENGTHS = 180, 2.5  # after either, the air has forgotten a vehicle
 LONGEST_WAIT_MINUTES = 90  # for the hour's air to leave
 LONGEST_DRIVE_MINUTES = 30  # from the camera to a station
@@ -52,4 +53,11 @@ FLOW_HOLDS_MINUTES = 3
 MIN_PARCELS = 8
 CREEP_M_S = 0.02  # still air is taken to move this fast, so that no minute's flux is zero
 SLOWEST_KMH = 4.0
+SPEED_HOLDS_MINUTES = 20  # a minute without vehicles takes the traffic's speed from so many before it
+COUNT_HOLDS_MINUTES = (15, 150)  # a gap in the count takes the mean within the first, or else the nearest in the second
+STAMP_ERROR_MINUTES = 1 / 60
+DISPERSION_MINUTES, DISPERSION_STEP = 15, 1.05  # ε goes by the air's mean speed over so long, in steps of this factor
+SLOW_AIR_M_S = 1.0  # up to this, D / v is the site's `dispersion_m`; air that was never measured is taken to move so
+NO_VEHICLE = 1e-3  # a parcel with less of a trail than this belongs to no hour
+GUESSED_VARIANCE = 2.0  # of a count that is filled in, over a Poisson count's: its rate is guessed too
 LARGEST_DISPERSION = 0.2  # beyond it the segment is a stirred box, and not a stream

@@ -1,15 +1,15 @@
 """When the vehicles that a camera saw passed other places.
 
 All traffic of one direction is taken to share one speed at any moment, which is how a queue moves in a short tube.
-A vehicle is then at a place when the traffic has driven the distance from the camera to there.
+A vehicle is then at a place when the traffic has driven the distance from the camera to there. One that the camera
+timed as faster or slower than the traffic keeps a part of that difference.
 """
 
 import numpy as np
 
 from analytics.arrays import Floats, divide, or_else
-from analytics.transit.constants import LONGEST_DRIVE_MINUTES, SLOWEST_KMH, Tuning
+from analytics.transit.constants import LONGEST_DRIVE_MINUTES, SLOWEST_KMH, SPEED_HOLDS_MINUTES, Tuning
 
-_SPEED_HOLDS_MINUTES = 20
 METRES_A_MINUTE = 1000 / 60  # at 1 km/h
 
 
@@ -23,7 +23,7 @@ def traffic_speed_kmh(seen_at: Floats, own_kmh: Floats, counter_kmh: Floats, tun
     if timed.any():
         minute = seen_at[timed].astype(np.int64)
         count, hours_a_km = np.bincount(minute, minlength=minutes), np.bincount(minute, 1 / own_kmh[timed], minutes)
-        around, before = np.ones(tuning.speed_minutes), np.ones(_SPEED_HOLDS_MINUTES)
+        around, before = np.ones(tuning.speed_minutes), np.ones(SPEED_HOLDS_MINUTES)
         near = divide(np.convolve(count, around, "same"), np.convolve(hours_a_km, around, "same"))
         lately = divide(np.convolve(count, before)[:minutes], np.convolve(hours_a_km, before)[:minutes])
         speed = np.where(np.isnan(near), np.where(np.isnan(speed), lately, speed), near)

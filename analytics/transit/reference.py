@@ -3,6 +3,7 @@
 1. `carry` moves the inlet's readings along with the air, to the outlet.
 2. `solve` explains what the air gained on its way by the vehicles' trails, and gives each hour's emissions.
 
+`balance.py` calls them in turn, decides which minutes and hours are valid, and counts the vehicles.
 `analytics.transit.fast` has the same two functions as machine code, and the tests hold it to these.
 """
 
@@ -11,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Bools, Floats, Ints
 from analytics.flags import Flag, Flags
 from analytics.transit.constants import (
     LONGEST_HISTORY_MINUTES,
     MIN_PARCELS,
+    NO_VEHICLE,
     NOISE_RATIO_RANGE,
     SPEED_POWERS,
     Tuning,
@@ -83,7 +85,7 @@ def shapes_of(share: Floats) -> Floats:
 
 
 class Trails(NamedTuple):
-    """What 1 mg/m from a vehicle adds to area × concentration at the outlet, by shape, minute and vehicle."""
+    """What 1 mg/km from a vehicle adds to area × concentration at the outlet, by shape, minute and vehicle."""
 
     level: Floats  # T
     drift: Floats  # T′: how that changes if the vehicle passed one minute later
@@ -119,7 +121,8 @@ class Model(NamedTuple):
 
     pooling: Floats  # P, by parcel and minute: a parcel is the flow-weighted mean of its minutes
     trails: Floats  # T, the even shape, by parcel and vehicle
-    signal: Floats  # S: the parcels' covariance from the vehicles
+    scatter: Floats  # S₀: the parcels' covariance from the vehicles, if their mean factors were known
+    signal: Floats  # S: and as it is
     noise: Floats  # R: and from the analysers
     with_hour: Floats  # c: each parcel's covariance with the hour's mass
     of_hour: float  # h: the variance of the hour's mass
@@ -146,23 +149,23 @@ def model_of(
     mean_square = variance * (1 + tuning.mean_over_scatter**2)
     misplaced = (in_hour(vehicles.timing_sd) - in_hour(-vehicles.timing_sd)) / 2
     size = np.array([1, tuning.uneven_vehicle, tuning.uneven_vehicle])[:, None, None]
-    signal = _outer_sum(size * level * np.sqrt(variance))
-    signal += _outer_sum(size * drift * np.sqrt(mean_square) * vehicles.timing_sd)
+    scatter = _outer_sum(size * level * np.sqrt(variance))
+    scatter += _outer_sum(size * drift * np.sqrt(mean_square) * vehicles.timing_sd)
     with_hour, of_hour = level[0] @ (variance * share), variance @ share**2 + mean_square @ misplaced**2
 
     # The means are unknown too: of all vehicles, and of what trucks and other large ones add. Those two may be uneven.
-    for mean, uneven in enumerate((0, tuning.uneven_class, tuning.uneven_class)):
-        adds = vehicles.weight * fleet.mean_sd[hour, vehicles.sort, mean]
-        signal += _outer_sum(np.array([1, uneven, uneven])[:, None, None] * (level @ adds[:, None]))
-        with_hour, of_hour = with_hour + level[0] @ adds * (share @ adds), of_hour + (share @ adds) ** 2
+    adds = vehicles.weight[:, None] * fleet.mean_sd[hour, vehicles.sort]
+    scatter += _outer_sum(tuning.uneven_class * level[1:] @ adds[:, 1:])
+    signal = scatter + _outer_sum(level[:1] @ adds)
+    with_hour, of_hour = with_hour + level[0] @ adds @ (share @ adds), of_hour + ((share @ adds) ** 2).sum()
 
     inlet = pooling @ inlet_weights(
         stream.moved, minutes, np.arange(spans.first_vehicle[hour], spans.end_air[hour]), dispersion
     )
     noise = pooling @ pooling.T + inlet @ inlet.T
     # A parcel that no vehicle overtook belongs to no hour.
-    plain = flux * (level[0] @ (vehicles.weight * share)) / (level[0] @ vehicles.weight + 1e-3)
-    return Model(pooling, level[0], signal, noise, with_hour, float(of_hour), plain)
+    plain = flux * (level[0] @ (vehicles.weight * share)) / (level[0] @ vehicles.weight + NO_VEHICLE)
+    return Model(pooling, level[0], scatter, signal, noise, with_hour, float(of_hour), plain)
 
 
 def _outer_sum(columns: Floats) -> Floats:
@@ -171,7 +174,7 @@ def _outer_sum(columns: Floats) -> Floats:
 
 
 def predict(model: Model, excess: Floats, jitter: float, tuning: Tuning) -> tuple[float, float, float]:
-    """The best linear prediction of the hour's mass from the parcels' `excess`, and its two variances.
+    """The linear prediction of the hour's mass from the parcels' `excess`, and its two variances.
 
     The excess y has the covariance σ² (S + λ R). Neither σ² nor λ is known, so each λ of a wide range gives a
     prediction, with σ² at its likeliest, and the predictions are averaged by their likelihood.
@@ -209,18 +212,20 @@ def jitter_of(excess: Floats) -> float:
 
 
 def class_triangle(
-    trails: Floats, excess: Floats, vehicles: Vehicles, variance: Floats, chances: Floats, tuning: Tuning
+    model: Model, parcels: Bools, excess: Floats, vehicles: Vehicles, chances: Floats, tuning: Tuning
 ) -> Floats:
     """R of the QR factorisation of an hour's weighted equations: a few rows with the same least squares as them all.
 
-    Each parcel is one equation. Its terms are the classes' trails times 1, z and z²; the unidentified vehicles' trails;
-    a constant; and last the excess. `variance` and `chances` are by vehicle, the latter for one split.
+    Each of the hour's own `parcels` is one equation. Its terms are the classes' trails times 1, z and z²; the unidentified vehicles' trails;
+    a constant; and last the excess. `chances` is by vehicle, for one split.
     """
     by_speed = [chances[:, :-1] * vehicles.log_speed[:, None] ** power for power in range(SPEED_POWERS)]
-    terms = trails * vehicles.weight @ np.hstack([*by_speed, chances[:, -1:]])
-    # A parcel's weight is one over the error that its vehicles predict. Going by its excess would hide high emitters.
-    weight = 1 / np.sqrt(tuning.truck_scatter**2 + trails**2 @ (vehicles.weight * variance))
-    rows = np.column_stack([terms, np.ones(len(excess)), excess]) * weight[:, None]
+    terms = model.trails * vehicles.weight @ np.hstack([*by_speed, chances[:, -1:]])
+    rows = np.column_stack([terms, np.ones(len(excess)), excess])[parcels]
+    # Generalised least squares, by the errors that the vehicles predict: going by the excess would hide high emitters.
+    # The floor stands for noise and misfit, and keeps a parcel without trucks from counting without bound.
+    errors = model.scatter[parcels][:, parcels] + tuning.class_floor * tuning.truck_scatter**2 * np.eye(len(rows))
+    rows = linalg.solve_triangular(linalg.cholesky(errors, lower=True), rows, lower=True)
     return np.asarray(np.linalg.qr(np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), mode="r"))
 
 
@@ -240,6 +245,7 @@ def solve(
         near = Vehicles._make(each[passing] for each in vehicles)
         model, values = model_of(minutes, hour, spans, stream, near, fleet, tuning), over[minutes]
         if below := model.plain @ model.pooling @ under[minutes]:
+            # This ratio serves the interval alone. The one reported is that of the two predicted masses.
             ratio = model.plain @ model.pooling @ values / below
             values = values - ratio * under[minutes]
         pooled = model.pooling @ values
@@ -250,7 +256,6 @@ def solve(
         own = model.pooling @ ((minutes >= spans.start[hour]) & (minutes < spans.start[hour] + 60)) > 0
         for split, chances in enumerate(np.split(fleet.chances[hour, near.sort], fleet.split_starts[1:-1], axis=1)):
             if column < columns.pollutants and not np.isnan(chances).any():
-                variance = fleet.variance[hour, near.sort]
-                triangle = class_triangle(model.trails[own], pooled[own], near, variance, chances, tuning)
+                triangle = class_triangle(model, own, pooled, near, chances, tuning)
                 found.class_rows[hour, column, split, : len(triangle), : len(triangle)] = triangle
     return found

@@ -12,9 +12,12 @@ from analytics.hourly.segment import Flow
 from analytics.native.loops import running_means
 from analytics.transit.constants import (
     CREEP_M_S,
+    DISPERSION_MINUTES,
+    DISPERSION_STEP,
     FLOW_HOLDS_MINUTES,
     LARGEST_DISPERSION,
     LONGEST_HISTORY_MINUTES,
+    SLOW_AIR_M_S,
     TUNING,
     Tuning,
 )
@@ -40,7 +43,7 @@ def dispersion_number(dispersion_m: float, velocity_ms: Floats, length_m: float,
 
     Stirring by traffic does not grow with the air's speed, so above 1 m/s only the part from shear keeps its D / v.
     """
-    share = tuning.shear_share + (1 - tuning.shear_share) / np.fmax(velocity_ms, 1)
+    share = tuning.shear_share + (1 - tuning.shear_share) / np.fmax(velocity_ms / SLOW_AIR_M_S, 1)
     return np.minimum(dispersion_m * share / length_m, LARGEST_DISPERSION)
 
 
@@ -50,8 +53,8 @@ def stream_of(flow: Flow, length_m: float, dispersion_m: float, tuning: Tuning) 
     fault = first_flag(
         np.isnan(measured) * flow.flag, flag_where(flow.not_forward == Flag.REVERSED_AIR.value, Flag.REVERSED_AIR)
     )
-    velocity_m_s = np.maximum(or_else(bridge_gaps(flow.velocity_m_s, LONGEST_HISTORY_MINUTES), 1), CREEP_M_S)
-    dispersion = dispersion_number(dispersion_m, running_means(velocity_m_s, 15, 0.0), length_m, tuning)
-    # To the nearest 5 %, so that a few tables of F serve all minutes.
-    dispersion = 1.05 ** np.rint(np.log(dispersion) / np.log(1.05) + 1e-7)
+    velocity_m_s = np.maximum(or_else(bridge_gaps(flow.velocity_m_s, LONGEST_HISTORY_MINUTES), SLOW_AIR_M_S), CREEP_M_S)
+    dispersion = dispersion_number(dispersion_m, running_means(velocity_m_s, DISPERSION_MINUTES, 0.0), length_m, tuning)
+    # In steps, so that a few tables of F serve all minutes.
+    dispersion = DISPERSION_STEP ** np.rint(np.log(dispersion) / np.log(DISPERSION_STEP) + 1e-7)
     return Stream(np.append(0, np.cumsum(velocity_m_s * 60 / length_m)), dispersion, fault)

@@ -57,7 +57,7 @@ class _Watch:
     def lines(self, hours: Floats, log_speed: Floats, day: Ints) -> Floats:
         """Each hour's baseline, before learning that hour. `log_speed` has the mean and the variance of each one's z.
 
-        A slow hour's vehicles count for more: `hours` is changed to say so.
+        `hours` is changed: a slow hour's vehicles count for more, and its variance gains the doubt about how much more.
         """
         if np.isnan(log_speed).all():
             return self._lines(hours)
@@ -66,9 +66,10 @@ class _Watch:
             today, (mean, variance) = hours[:, first:end], log_speed[:, first:end]
             multiple, error = self._speed_effect.of(mean, variance)
             today[[TRUCKS, OTHERS]] *= multiple
-            today[MEASURED_VARIANCE] += (error * today[MASS]) ** 2
             found.append(self._lines(today))
-            self._speed_effect.learn(mean, divide(today[MASS], _expected(today, found[-1])))
+            expected = _expected(today, found[-1])
+            today[MEASURED_VARIANCE] += (error * expected) ** 2
+            self._speed_effect.learn(mean, divide(today[MASS], expected))
         return np.hstack(found)
 
     def _lines(self, hours: Floats) -> Floats:

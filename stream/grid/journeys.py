@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytics.arrays import Bools, Floats, Ints, bridge_gaps, divide, or_else
-from analytics.transit.constants import LONGEST_DRIVE_MINUTES, REFERENCE_KMH, TUNING, Tuning
+from analytics.transit.constants import (
+    COUNT_HOLDS_MINUTES,
+    LONGEST_DRIVE_MINUTES,
+    REFERENCE_KMH,
+    STAMP_ERROR_MINUTES,
+    TUNING,
+    Tuning,
+)
 from analytics.transit.journeys import METRES_A_MINUTE, passing_times, traffic_speed_kmh
 from analytics.transit.records import Vehicles
 from ingest.config.site import Site
 from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic
-
-_STAMP_ERROR_MINUTES = 1 / 60
-_NEARBY_MINUTES, _FILLED_FOR_MINUTES = 15, 150
 
 
 class Roll(NamedTuple):
@@ -71,7 +75,7 @@ class Journeys:
         timing_sd = abs(at_outlet - roll.seen_at) * (self._tuning.speed_error + (camera_m is None))
         midway = ((at_inlet + at_outlet) / 2).clip(0, self.speed_kmh.shape[1] - 1).astype(np.int64)
         log_speed = np.log(self.speed_kmh / REFERENCE_KMH)[roll.reverse.view(np.int8), midway]
-        timing_sd += _STAMP_ERROR_MINUTES
+        timing_sd += STAMP_ERROR_MINUTES
         return Vehicles(roll.seen_at, at_inlet, at_outlet, timing_sd, log_speed, roll.weight, roll.sort)
 
     def any_passed(self, position_m: float, since: float, until: float) -> bool:
@@ -109,6 +113,7 @@ class Journeys:
 
 def _usual(counted: Floats) -> Floats:
     """Over a gap in the count, traffic is taken to have gone on as in the minutes around it, or the nearest counted."""
-    window, known = np.ones(2 * _NEARBY_MINUTES + 1), ~np.isnan(counted)
+    nearby, furthest = COUNT_HOLDS_MINUTES
+    window, known = np.ones(2 * nearby + 1), ~np.isnan(counted)
     around = divide(np.convolve(or_else(counted, 0), window, "same"), np.convolve(known, window, "same"))
-    return or_else(bridge_gaps(around, _FILLED_FOR_MINUTES), 0)
+    return or_else(bridge_gaps(around, furthest), 0)

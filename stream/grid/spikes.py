@@ -20,7 +20,7 @@ from stream.grid.minutes import Minutes
 from stream.grid.screening import grid_units_per_unit
 
 _TIMING_MINUTES = 2  # by which the clocks, the analyser's delay and the vehicle's speed may be off together
-_FLOW_HOLDS_MINUTES = 15
+_FLOW_HOLDS_MINUTES, _TURNED_WITHIN_MINUTES = 15, 30
 
 
 def drop_spikes(site: Site, minutes: Minutes, journeys: Journeys) -> None:
@@ -29,6 +29,7 @@ def drop_spikes(site: Site, minutes: Minutes, journeys: Journeys) -> None:
     if not suspects:
         return
     tube = _Tube(site, minutes, journeys)
+    suspects = [each for each in suspects if not tube.is_fresh_air(*each[1:])]
     # What fails at its own station goes first, so that two analysers' span checks cannot vouch for each other.
     fitting = [each for each in suspects if tube.fits(each[0], each[2])]
     _drop(minutes, set(suspects) - set(fitting))
@@ -76,6 +77,13 @@ class _Tube:
         self._site, self._journeys = site, journeys
         self._velocity_m_s = bridge_gaps(minutes.channel(FLOW, "velocity_ms").value, _FLOW_HOLDS_MINUTES)
         self._positions = {name: each.position_m for name, each in site.stations.items() if each.position_m is not None}
+
+    def is_fresh_air(self, field: str, departure: Departure) -> bool:
+        """Whether exhaust fell or ozone rose just after the air had turned, which draws air in at the other portal."""
+        lately = self._velocity_m_s[
+            max(departure.start - _TURNED_WITHIN_MINUTES, 0) : departure.start + departure.minutes
+        ]
+        return bool((departure.height > 0) == field.startswith("o3_") and (lately > 0).any() and (lately < 0).any())
 
     def fits(self, station: str, rise: Departure) -> bool:
         """Whether the rise starts as a vehicle passes, and lasts as long as the air takes to get here."""

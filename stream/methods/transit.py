@@ -12,7 +12,7 @@ from analytics.hourly.scatter import flow_noises
 from analytics.resampling import MINUTE_MS
 from analytics.transit import fast
 from analytics.transit.balance import Balances, Segment, Steps, balances
-from analytics.transit.constants import TUNING, Tuning
+from analytics.transit.constants import GUESSED_VARIANCE, TUNING, Tuning
 from analytics.transit.records import Columns, class_terms
 from ingest.config.site import Site
 from stream.grid.journeys import Journeys
@@ -144,7 +144,7 @@ class Transit:
 
         of_flow = flow_noises(windows.cut(air.flow.velocity_m_s), float(site.uncertainty.velocity_wander_percent))
         guessed = windows.cut(self._journeys.guessed).sum(axis=-1)
-        of_flow_and_count = or_else(of_flow, 0) + divide(2 * guessed, own.vehicles**2)
+        of_flow_and_count = or_else(of_flow, 0) + divide(GUESSED_VARIANCE * guessed, own.vehicles**2)
         random = tuning.to_95**2 * (own.solution.noise + segment.sharing)[place]
         random += np.where(is_factor, 1.96**2 * of_flow_and_count * mass**2, 0)
         of_factors = (tuning.unseen_change * own.dispersion) ** 2 + site.uncertainty.of_factors**2

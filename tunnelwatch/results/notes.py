@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from analytics.flags import Flag
 from ingest.config.site import Segment, Site
 from ingest.errors import suggest
 from ingest.feeds import station_feed
@@ -31,6 +32,7 @@ def notes_on(site: Site, fields: Fields, totals: Totals, organics: Organics | No
     else:
         notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
     notes += [f"'{segment}': {text}" for segment, _, text in cautions(site, totals)]
+    notes += _on_air_and_speed(totals)
     notes += _on_alerts(site, fields, totals)
     if len(totals.drift):
         changed = ", ".join(sorted(set(totals.drift["class"] + " " + totals.drift["quantity"])))
@@ -142,6 +144,20 @@ def _on_fleet(site: Site, fields: Fields, fleet: pd.DataFrame) -> list[str]:
             "No class factors: they take a plate camera and a registry, or counts by class such as count_hddv."
         )
     return notes
+
+
+def _on_air_and_speed(totals: Totals) -> Iterator[str]:
+    if (totals.summary["flag"] == Flag.WRONG_WAY.label).any():
+        yield (
+            "The flowmeter says that the air runs towards the entrance, but the air gains its exhaust the other way. "
+            "Check its sign: velocity_ms is positive towards higher positions."
+        )
+    classes = totals.classes[totals.classes["method"] == "transit"]
+    if totals.speeds.empty and classes["value"].notna().any():
+        yield (
+            "No feed gives the traffic's speed, so class factors take it to flow freely. If there are queues, they "
+            "put the cars' factors too high and the trucks' too low: send speed_kmh from the camera or a counter."
+        )
 
 
 def _on_alerts(site: Site, fields: Fields, totals: Totals) -> Iterator[str]:

@@ -6,9 +6,9 @@ from analytics.arrays import Floats, Ints
 from analytics.flags import Flags
 from analytics.native.compiled import compiled
 from analytics.native.loops import add_to, dot
-from analytics.transit.constants import LONGEST_DRIVE_MINUTES, MIN_PARCELS, Tuning
+from analytics.transit.constants import LONGEST_DRIVE_MINUTES, MIN_PARCELS, NO_VEHICLE, Tuning
 from analytics.transit.fast.classes import fill_class_rows
-from analytics.transit.fast.parcels import EVEN, Parcels, gained, parcels_of, pool
+from analytics.transit.fast.parcels import EVEN, Parcels, gained, parcels_of, pool, scatter_of
 from analytics.transit.fast.prediction import jitter_of, predictions
 from analytics.transit.fast.sources import Sources, sources_of
 from analytics.transit.fast.tables import Tables, tables_for
@@ -67,12 +67,20 @@ def _solve(
                     under = excess[columns.under[column], first_air : spans.end_air[hour]]
                     _take_off_ratio(parcels, plain, under, values[column], pooled[place])
                 jitters[place], pollutants = jitter_of(values[column]), pollutants + (column < columns.pollutants)
-            predicted = predictions(parcels, sources, plain, pooled, jitters, tuning)
+            scatter = scatter_of(parcels, sources, tuning)
+            predicted = predictions(parcels, sources, scatter, plain, pooled, jitters, tuning)
             for place, column in enumerate(group):
                 found.mass[column, hour], found.noise[column, hour] = predicted[place, 0], predicted[place, 1]
                 found.sharing[column, hour] = predicted[place, 2]
             fill_class_rows(
-                parcels, sources, fleet.split_starts, pooled, group[:pollutants], tuning, found.class_rows[hour]
+                parcels,
+                sources,
+                scatter,
+                fleet.split_starts,
+                pooled,
+                group[:pollutants],
+                tuning,
+                found.class_rows[hour],
             )
 
 
@@ -80,7 +88,7 @@ def _plain_weights(parcels: Parcels, sources: Sources) -> Floats:
     plain = np.empty(len(parcels.flux))
     for parcel in range(len(plain)):
         in_hour = gained(parcels, EVEN, parcel, sources.passing_in_hour)
-        plain[parcel] = parcels.flux[parcel] * in_hour / (gained(parcels, EVEN, parcel, sources.passing) + 1e-3)
+        plain[parcel] = parcels.flux[parcel] * in_hour / (gained(parcels, EVEN, parcel, sources.passing) + NO_VEHICLE)
     return plain
 
 

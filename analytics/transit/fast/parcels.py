@@ -96,10 +96,10 @@ def gained(parcels: Parcels, shape: int, parcel: int, by_source: Floats) -> floa
     return dot(parcels.trails[shape, parcel, first:end], by_source[first:end])
 
 
-def signal_of(parcels: Parcels, sources: Sources, tuning: Tuning) -> Floats:
-    """The lower triangle of S."""
+def scatter_of(parcels: Parcels, sources: Sources, tuning: Tuning) -> Floats:
+    """The lower triangle of S₀."""
     count, ways = len(parcels.flux), sources.ways
-    signal, weighted, by_parcel = np.zeros((count, count)), np.empty(len(sources.own)), np.empty(count)
+    scatter, weighted = np.zeros((count, count)), np.empty(len(sources.own))
     for shape in range(SHAPES):
         factor = 1.0 if shape == EVEN else tuning.uneven_vehicle**2
         for parcel in range(count):
@@ -113,14 +113,26 @@ def signal_of(parcels: Parcels, sources: Sources, tuning: Tuning) -> Floats:
                 weighted[source + ways] += sources.shared[source] * trail[source] + drift
             for other in range(parcel + 1):
                 last = min(parcels.end[other], end)
-                signal[parcel, other] += factor * dot(parcels.trails[shape, other, first:last], weighted[first:])
-        for mean in range(0 if shape == EVEN else 1, len(sources.means)):
-            size = 1.0 if shape == EVEN else tuning.uneven_class
-            for parcel in range(count):
-                by_parcel[parcel] = size * gained(parcels, shape, parcel, sources.means[mean])
-                for other in range(parcel + 1):
-                    signal[parcel, other] += by_parcel[parcel] * by_parcel[other]
+                scatter[parcel, other] += factor * dot(parcels.trails[shape, other, first:last], weighted[first:])
+        for mean in range(1, len(sources.means) if shape != EVEN else 0):
+            _add_mean(parcels, shape, sources.means[mean], tuning.uneven_class, scatter)
+    return scatter
+
+
+def signal_of(scatter: Floats, parcels: Parcels, sources: Sources) -> Floats:
+    """The lower triangle of S."""
+    signal = scatter.copy()
+    for mean in range(len(sources.means)):
+        _add_mean(parcels, EVEN, sources.means[mean], 1.0, signal)
     return signal
+
+
+def _add_mean(parcels: Parcels, shape: int, by_source: Floats, size: float, covariance: Floats) -> None:
+    by_parcel = np.empty(len(covariance))
+    for parcel in range(len(covariance)):
+        by_parcel[parcel] = size * gained(parcels, shape, parcel, by_source)
+        for other in range(parcel + 1):
+            covariance[parcel, other] += by_parcel[parcel] * by_parcel[other]
 
 
 def noise_of(parcels: Parcels) -> Floats:

@@ -1,4 +1,4 @@
-"""Step 2b: the best linear prediction of an hour's mass, over all ratios of noise at once."""
+"""Step 2b: the linear prediction of an hour's mass, over all ratios of noise at once."""
 
 from typing import NamedTuple
 
@@ -28,10 +28,10 @@ class _Candidates(NamedTuple):
 
 
 def predictions(
-    parcels: Parcels, sources: Sources, plain: Floats, pooled: Floats, jitters: Floats, tuning: Tuning
+    parcels: Parcels, sources: Sources, scatter: Floats, plain: Floats, pooled: Floats, jitters: Floats, tuning: Tuning
 ) -> Floats:
     """The three numbers of `reference.predict`, for each row of `pooled`."""
-    count, signal, noise = len(plain), signal_of(parcels, sources, tuning), noise_of(parcels)
+    count, signal, noise = len(plain), signal_of(scatter, parcels, sources), noise_of(parcels)
     vectors = np.zeros((count, _FIRST_EXCESS + len(pooled)))
     for parcel in range(count):
         vectors[parcel, _WITH_HOUR] = gained(parcels, EVEN, parcel, sources.with_hour)
