@@ -12,7 +12,7 @@ from ingest.config.site import Site
 from ingest.fields import VEHICLE
 from stream.clock import Reach, allowed_silence_ms
 from stream.engine import context_ms, rolling_hour, rolling_limits
-from stream.evidence_kinds import FlaggedMinutes, Level, LimitMeans
+from stream.evidence_kinds import DIRECTION, FlaggedMinutes, Level, LimitMeans, Mix
 from stream.hours import Hours, no_hours
 from stream.live.recent import RecentInputs
 from stream.live.updates import Current, Present
@@ -57,7 +57,9 @@ def present_of(
     latest: dict[tuple[str, ...], float] = {
         (each.station, each.field): each.latest.item() for each in rolling.all_of(Level)
     }
-    return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *rolling.traffic().by_hour()[0])
+    reverse_share = mix.shares[0, 1].item() if (mix := rolling.get(Mix, DIRECTION)) else np.nan
+    traffic = *rolling.traffic().by_hour()[0], reverse_share
+    return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *traffic)
 
 
 def silent_feeds(site: Site, reach: Reach, feeds: dict[str, FeedLog], clock_ms: int | None) -> frozenset[str]:

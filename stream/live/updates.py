@@ -45,6 +45,7 @@ class Present:
     latest: dict[tuple[str, ...], float]  # by station and field; NaN if there is none
     vehicles: float = nan
     hddv_share: float = nan
+    reverse_share: float = nan  # NaN unless some vehicle drove in reverse
 
 
 @dataclass(frozen=True)

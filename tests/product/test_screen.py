@@ -128,3 +128,29 @@ def test_a_campaign_opens_on_the_screen_and_as_a_report_with_its_text_as_text(tm
         expect(page.get_by_role("heading", name=heading)).to_be_visible()
     expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(page.locator(".chart").count())
     expect(page.locator("img")).to_have_count(0)
+
+
+def test_the_drawing_shows_both_ways_once_vehicles_have_driven_in_reverse(tmp_path, mosquitto, run_monitor, page):
+    monitor = run_monitor(steady.write(tmp_path / "site", {}) / "site.toml")
+    feeds = steady.tables(hours=6)
+    hour = feeds["vehicles"]["time"].dt.hour
+    reverse = hour.isin([2, 3]) & (feeds["vehicles"]["id"] % 4 == 0)
+    feeds["vehicles"]["direction"] = reverse.map({True: "reverse", False: "forward"}).mask(hour == 5, "north")
+    feeds["flow"].loc[240:, "velocity_ms"] *= -1
+
+    def send(*hours):
+        some = {name: table[table["time"].dt.hour.isin(hours)] for name, table in feeds.items()}
+        mosquitto.publish(steady.messages(some, rows_each=60))
+
+    page.goto(monitor.url)
+    lanes = page.locator("#tunnel .traffic")
+    send(0, 1)
+    expect(page.locator("#air")).to_contain_text("with the traffic")
+    expect(lanes).to_have_count(0)
+    send(2, 3)
+    expect(lanes).to_have_text(["reverse traffic, 25 %", "forward traffic, 75 %"])
+    expect(page.locator("#air")).to_contain_text("towards outlet")
+    send(4, 5)
+    expect(page.locator("#air")).to_contain_text("towards inlet")
+    expect(lanes).to_have_text(["reverse traffic", "forward traffic"])
+    expect(page.locator("#notes")).to_contain_text("Plate camera: the direction in 10 messages was not read")

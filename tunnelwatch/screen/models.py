@@ -170,6 +170,8 @@ class SiteNow(SiteGlance):
     velocity_ms: Number
     vehicles: Number
     hddv_share: Number
+    two_way: bool  # whether any vehicle has ever driven in reverse
+    reverse_share: Number  # of the last 60 minutes' vehicles; null unless some drove in reverse
     hddv_share_by_hour: list[Number]
     classes: list[ClassResult]
     organics: list[Organics]

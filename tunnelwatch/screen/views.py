@@ -10,9 +10,11 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.feeds import file_stems, station_feed
-from ingest.fields import FLOW, SAMPLES, VEHICLE
+from ingest.fields import DIRECTION, FLOW, SAMPLES, TRAFFIC, VEHICLE
 from ingest.mqtt.messages import UNKNOWN_FEED
 from ingest.quantities import FIELD_UNITS
+from ingest.values.directions import SAY_WHICH
+from stream import evidence_kinds
 from stream.clock import allowed_silence_ms
 from stream.labels import feed_label, field_order, in_reading_order, quantity_label
 from stream.live.updates import Current, Present, Standing
@@ -104,9 +106,15 @@ def site_now(seen: Seen, standing: Standing) -> models.SiteNow:
         velocity_ms=latest.get((FLOW, "velocity_ms")),
         vehicles=_known(present.vehicles),
         hddv_share=_known(present.hddv_share),
+        two_way=present.reverse_share > 0 or evidence_kinds.DIRECTION in set(totals.fleet["split"]),
+        reverse_share=_known(present.reverse_share),
         hddv_share_by_hour=[shares.get(f"{hour:02}") for hour in range(24)],
         classes=[models.ClassResult(name=row["class"], **row) for row in rows(in_reading_order(site, totals.classes))],
-        notes=[*_on_the_cameras_clock(seen), *notes_on(site, standing.fields, totals, standing.organics)],
+        notes=[
+            *_on_the_cameras_clock(seen),
+            *_on_unread_directions(seen),
+            *notes_on(site, standing.fields, totals, standing.organics),
+        ],
         organics=headlines(standing.organics.tables) if standing.organics else [],
         flags={flag.label: flag.meaning for flag in Flag},
     )
@@ -126,6 +134,16 @@ def _on_the_cameras_clock(seen: Seen) -> Iterator[str]:
                 "after it arrived. Check its clock." if minutes > 0 else "before it arrived. Check its clock and link."
             )
             yield f"The camera's last vehicle was stamped {abs(minutes):,.0f} minutes {mend}"
+
+
+def _on_unread_directions(seen: Seen) -> Iterator[str]:
+    for feed in (VEHICLE, TRAFFIC):
+        messages = seen.feeds.get(feed, FeedLog()).unused_fields.get(DIRECTION)
+        if messages and not seen.site.words.explain_directions:
+            yield (
+                f"{feed_label(feed)}: the direction in {messages:,} messages was not read, so their vehicles count as "
+                f"forward. If traffic runs both ways, say {SAY_WHICH}."
+            )
 
 
 def alert(entry: Entry, clock_ms: int | None) -> models.Alert:

@@ -26,7 +26,7 @@ export function drawSite({ site, history, segment, days, quantity, archive }, ch
   choices(byId("segments"), site.segments.map(({ name }) => [name, name]), segment.name, (name) => choose("segment", name));
   choices(byId("periods"), PERIODS, days, (each) => choose("days", each));
   byId("download").href = `${sitePath(site.id)}/hourly.csv?${new URLSearchParams({ days })}`;
-  byId("air").textContent = airInWords(site);
+  byId("air").textContent = airInWords(site, segment);
   byId("history-title").textContent = `${label} by hour`;
   byId("profile-title").textContent = `${label} through the day`;
   byId("regression-title").textContent = `${label} against the fleet`;
