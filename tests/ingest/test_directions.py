@@ -14,6 +14,7 @@ from stream.store.inputs import feed_logs, load_inputs, rejections
 from testbed import steady
 from testbed.comparing import assert_same_results
 from testbed.store import desk
+from tunnelwatch.cli.draft import inspect
 
 START_MS = 1_709_510_400_000  # 2024-03-04T00:00:00Z
 
@@ -185,6 +186,11 @@ def test_counts_are_summed_and_filtered_as_the_site_says(tmp_path, settings, lan
     rows = "".join(f"2024-03-04T00:0{at}:00Z,{lane},{way},{lane}\n" for at in range(2) for lane, way in lanes.items())
     read = campaign(tmp_path, f"[[traffic.files]]\n{settings}", traffic="time,lane,direction,count\n" + rows)
     assert {field: each.value[0] for (_, field), each in read.inputs().series.items()} == expected
+
+
+def test_a_file_of_counts_by_direction_is_drafted_as_the_counters(tmp_path):
+    (tmp_path / "loops.csv").write_text("time,count_forward,count_reverse\n2024-03-04T00:00:00Z,6,4\n")
+    assert [each.feeds for each in inspect(tmp_path)] == [["traffic"]]
 
 
 def test_live_equals_replay_though_the_second_direction_comes_late(tmp_path):

@@ -10,7 +10,17 @@ from zoneinfo import ZoneInfo
 
 from ingest.config.sources import Files
 from ingest.errors import InputError
-from ingest.fields import FLOW, REGISTRY, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE, concentration, settings_key
+from ingest.fields import (
+    FLOW,
+    REGISTRY,
+    SAMPLES,
+    STATION_PREFIX,
+    TRAFFIC,
+    VEHICLE,
+    concentration,
+    settings_key,
+    total_of,
+)
 from ingest.files.campaign import is_table
 from ingest.files.feed import read_alike
 from ingest.files.naming import named
@@ -126,7 +136,7 @@ def _look_into(group: Group) -> None:
     kinds = {VEHICLE: "plate", STATION_PREFIX: "", FLOW: "velocity", TRAFFIC: "count"}
     for feed, quantity in kinds.items():
         names = named(table, headings, feed, long=long)
-        quantities = {each.quantity for each in names.fields.values()}
+        quantities = {total_of(each.quantity) for each in names.fields.values()}
         has_gases = any(concentration(each.field or "") for each in names.fields.values()) or set(POLLUTANTS) & {
             meaning.quantity for each in headings if (meaning := meaning_of(each.text))
         }
