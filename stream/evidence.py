@@ -45,11 +45,9 @@ def on_traffic(site: Site, traffic: Traffic, windows: Windows) -> Iterator[Mix]:
         yield Mix(name, vehicles, traffic.shares(name, windows))
     identified = divide(seen[:, :-1].sum(axis=1), seen.sum(axis=1))
     yield Mix(CAMERA, vehicles, np.column_stack([identified, 1 - identified]))
-    if traffic.reverse_share.any():
-        count = traffic.per_minute.value
-        reverse = divide(windows.mean(traffic.reverse_share * count), windows.mean(count))
-        reverse = np.where(reverse > 0, reverse, np.nan)
-        yield Mix(DIRECTION, vehicles + 0 * reverse, np.column_stack([1 - reverse, reverse]))
+    count = traffic.per_minute.value
+    reverse = divide(windows.mean(traffic.reverse_share * count), windows.mean(count))
+    yield Mix(DIRECTION, vehicles, np.column_stack([1 - reverse, reverse]))
 
 
 def on_speeds(site: Site, journeys: Journeys, windows: Windows) -> Iterator[Speeds]:

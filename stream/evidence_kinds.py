@@ -16,7 +16,7 @@ from ingest.config.site import Site
 from stream.methods.outcome import Key
 
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
-DIRECTION = "(direction)"  # another, where any vehicle drove in reverse: those that drove forward, and the rest
+DIRECTION = "(direction)"  # another: those that drove forward, and the rest
 StoredKey = tuple[str, ...]  # the kind's name, and what the record is about
 Block = Annotated[Floats, "several numbers for each hour"]  # a kind has one at most, as its last field
 KINDS: dict[str, type["Evidence"]] = {}

@@ -87,6 +87,7 @@ def test_analytics_does_no_io_and_reads_no_clock():
             "numpy",
             "scipy",
             "collections",
+            "copy",
             "dataclasses",
             "enum",
             "functools",

@@ -216,8 +216,8 @@ def class_triangle(
 ) -> Floats:
     """R of the QR factorisation of an hour's weighted equations: a few rows with the same least squares as them all.
 
-    Each of the hour's own `parcels` is one equation. Its terms are the classes' trails times 1, z and z²; the unidentified vehicles' trails;
-    a constant; and last the excess. `chances` is by vehicle, for one split.
+    Each of the hour's own `parcels` is one equation. Its terms are the classes' trails times 1, z and z²; the
+    unidentified vehicles' trails; a constant; and last the excess. `chances` is by vehicle, for one split.
     """
     by_speed = [chances[:, :-1] * vehicles.log_speed[:, None] ** power for power in range(SPEED_POWERS)]
     terms = model.trails * vehicles.weight @ np.hstack([*by_speed, chances[:, -1:]])
@@ -226,7 +226,7 @@ def class_triangle(
     # The floor stands for noise and misfit, and keeps a parcel without trucks from counting without bound.
     errors = model.scatter[parcels][:, parcels] + tuning.class_floor * tuning.truck_scatter**2 * np.eye(len(rows))
     rows = linalg.solve_triangular(linalg.cholesky(errors, lower=True), rows, lower=True)
-    return np.asarray(np.linalg.qr(np.vstack([rows, np.zeros((rows.shape[1],) * 2)]), mode="r"))
+    return np.linalg.qr(np.pad(rows, [(0, len(rows.T)), (0, 0)])).R
 
 
 def solve(

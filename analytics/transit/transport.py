@@ -44,7 +44,7 @@ def dispersion_number(dispersion_m: float, velocity_ms: Floats, length_m: float,
     Stirring by traffic does not grow with the air's speed, so above 1 m/s only the part from shear keeps its D / v.
     """
     share = tuning.shear_share + (1 - tuning.shear_share) / np.fmax(velocity_ms / SLOW_AIR_M_S, 1)
-    return np.minimum(dispersion_m * share / length_m, LARGEST_DISPERSION)
+    return np.asarray(np.minimum(dispersion_m * share / length_m, LARGEST_DISPERSION))
 
 
 def stream_of(flow: Flow, length_m: float, dispersion_m: float, tuning: Tuning) -> Stream:

@@ -58,6 +58,7 @@ def present_of(
         (each.station, each.field): each.latest.item() for each in rolling.all_of(Level)
     }
     reverse_share = mix.shares[0, 1].item() if (mix := rolling.get(Mix, DIRECTION)) else np.nan
+    reverse_share = reverse_share or np.nan
     traffic = *rolling.traffic().by_hour()[0], reverse_share
     return Present(clock_ms, recorded_ms, real_time, reach, current, latest, *traffic)
 

@@ -84,11 +84,12 @@ def _segment(site: Site, name: str, start: Levels, end: Levels, contexts: Mappin
     flag = first_flag(
         flag_where(~paired, Flag.UNPAIRED),
         context["flag"].to_numpy(np.uint8),
+        flag_where((sign < 0) & (np.nansum(rise, axis=1) > 0), Flag.WRONG_WAY),
         flag_where(np.isnan(air), Flag.NO_FLOW),
         flag_where(~(vehicles > 0), Flag.NO_FLEET_MIX),
     )
     # Across air that stood or turned, the difference between the stations is no emission.
-    unusable = ~paired | np.isin(flag, [Flag.STILL_AIR, Flag.REVERSED_AIR])
+    unusable = ~paired | np.isin(flag, [Flag.STILL_AIR, Flag.REVERSED_AIR, Flag.WRONG_WAY])
     sigma, reasons = np.hypot(start.sigma[upper], end.sigma[lower]), first_flag(start.flag[upper], end.flag[lower])
     cells = (np.where(unusable[:, None], np.nan, sign[:, None] * rise), sigma, undetected, reasons)
     return Place(name, True, spans, _days(site, spans), *cells, flag, air, vehicles, context)

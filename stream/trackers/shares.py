@@ -37,6 +37,7 @@ class TrafficShares(Tracker):
         rows = [
             (split, name, period, float(mean.get()), float(mean.n))
             for split, classes in self._splits.items()
+            if split != DIRECTION or self._means.get((split, "reverse", ALL_DAY), stats.Mean()).get()
             for name in classes
             for period in periods
             if (mean := self._means.get((split, name, period))) is not None

@@ -103,7 +103,7 @@ def test_a_lasting_excess_is_not_an_alert_every_hour(replayed):
     feeds = steady.tables(hours=38)
     feeds["outlet"].loc[28 * 60 :, "pm25_ugm3"] += 15
     first, second = replayed(feeds).alerts["message"]
-    assert ("points to an analyser" in first, "points to an analyser" in second) == (False, True)
+    assert ("a queue or an analyser" in first, "a queue or an analyser" in second) == (False, True)
 
 
 def test_an_analyser_pinned_above_a_limit_keeps_its_alert(replayed):

@@ -17,6 +17,11 @@ AS_STORED = {  # each kind's key and one hour's numbers, and what they mean
         [ROW, ROW],
         {"segment": "whole", "quantity": "nox", "split": "hddv", "terms": [[ROW, ROW]]},
     ),
+    ("parcels by speed", "whole", "nox", "hddv"): (
+        [ROW, ROW],
+        {"segment": "whole", "quantity": "nox", "split": "hddv", "terms": [[ROW, ROW]]},
+    ),
+    ("speeds", "hddv"): ([[ROW[:4]], [ROW[4:]]], {"split": "hddv", "sums": [[[ROW[:4]], [ROW[4:]]]]}),
     ("mix", "hddv"): (ROW[:3], {"split": "hddv", "vehicles": [0], "shares": [[1, 2]]}),
     ("minutes", "flow", "velocity_ms", "ok"): (
         [60.0],

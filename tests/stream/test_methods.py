@@ -97,7 +97,7 @@ def test_without_ozone_the_primary_figures_are_withheld(replayed):
         ("outlet", "pm25_ugm3", np.nan, 60, "no_data"),
         ("flow", "velocity_ms", np.nan, 60, "no_flow"),
         ("flow", "velocity_ms", 0.02, 60, "still_air"),
-        ("flow", "velocity_ms", -1.5, 20, "reversed_air"),
+        ("flow", "velocity_ms", -1.5, 18, "reversed_air"),
     ],
 )
 def test_an_hour_that_cannot_be_computed_is_empty_and_says_why(replayed, feed, column, value, minutes, flag):

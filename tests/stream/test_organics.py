@@ -57,9 +57,20 @@ def test_each_pair_takes_the_air_and_traffic_of_its_own_interval(tmp_path):
     feeds["vehicles"] = feeds["vehicles"].drop(range(1200, 1800, 2))
     samples = pairs({"benzene": [3] * 6})
     found = pick(replayed(tmp_path, samples.iloc[:-1], feeds).samples, "benzene")
-    assert found["flag"].tolist() == ["ok", "ok", "ok", "reversed_air", "ok", "unpaired"]
+    assert found["flag"].tolist() == ["ok", "ok", "ok", "wrong_way", "ok", "unpaired"]
     np.testing.assert_allclose(found["value"], [3, 6, 6, np.nan, 3, np.nan], rtol=1e-3)
     np.testing.assert_allclose(found["vehicles"][:3], [600, 600, 300])
+
+
+def test_samples_change_roles_when_the_air_runs_backwards(tmp_path):
+    feeds = steady.tables(hours=3)
+    feeds["flow"].loc[90:, "velocity_ms"] *= -1
+    samples = pairs({"benzene": [3] * 3})
+    last = samples["start"] == samples["start"].max()
+    samples.loc[last, "station"] = samples.loc[last, "station"].map({"inlet": "outlet", "outlet": "inlet"})
+    found = pick(replayed(tmp_path, samples, feeds).samples, "benzene")
+    assert found["flag"].tolist() == ["ok", "reversed_air", "ok"]
+    np.testing.assert_allclose(found["value"], [3, np.nan, 3], rtol=1e-3)
 
 
 @pytest.mark.parametrize(

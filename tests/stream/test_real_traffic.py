@@ -53,7 +53,7 @@ def test_a_flowmeter_that_is_wired_the_wrong_way_gives_no_negative_factors(repla
 
 def with_rises(outlet_minutes, inlet_minutes):
     """2,000 µg/m³ of PM2.5 at 01:20, which no other analyser sees. The air takes 4.2 minutes between the stations."""
-    feeds = steady.lively(hours=3)
+    feeds = steady.tables()
     for station, minutes in (("outlet", outlet_minutes), ("inlet", inlet_minutes)):
         feeds[station].loc[80 : 79 + minutes, "pm25_ugm3"] += 2000
     return feeds
@@ -78,12 +78,12 @@ def test_a_rise_is_no_trail_if_no_vehicle_passed(replayed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "error", "class_error"), [("Skewed fleet", 1, 1), ("Two-way", 1, 1), ("Busy motorway", 1, 1)]
+    ("name", "error", "class_error"),
+    [("Skewed fleet", 0.046, 0.21), ("Two-way", 0.029, 0.033), ("Busy motorway", 0.013, 0.14)],
 )
 def test_against_the_truth_of_real_traffic(name, error, class_error):
     """The figures are the worst that these four days give, and the gate allows a tenth more."""
     found = score(name, seed=11, days=4)
-    print(found.hourly, found.classes[["error", "half_width", "covered"]])
     assert found.hourly["valued"].min() >= 0.95
     assert found.hourly["transit"].max() < 1.1 * error
     assert found.hourly["covered"].min() >= 0.88
