@@ -19,6 +19,7 @@ _CHANGE_NO_RESULT = (
     "topics",
     "registry_file",
     "words",
+    "official",
 )  # at most the inputs
 _known: dict[bytes, str] = {}
 

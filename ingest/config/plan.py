@@ -1,19 +1,18 @@
 """The settings of an inventory."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
 from analytics.city.forecast import MIN_YEARS
 from ingest.config.instruments import Percent
+from ingest.config.official import OfficialTables, Share, Slope
 from ingest.config.settings import SettingError, Settings, Text
-from ingest.config.sources import Conditions, Files, Switch
-from ingest.config.splits import VehicleRule
+from ingest.config.sources import Files, Switch
 
 Year = Annotated[int, Meta(ge=1900, le=2200, description="a year, such as 2017")]
 Positive = Annotated[float, Meta(gt=0, le=1e18, description="a number above 0")]
-Share = Annotated[float, Meta(ge=0, le=1, description="a share from 0 to 1")]
 
 
 class Forecast(Settings, frozen=True):
@@ -44,23 +43,11 @@ class Scenario(Settings, frozen=True):
             raise SettingError("by", "give the year in which the replacement is complete, 'from' or later.")
 
 
-class OfficialType(VehicleRule, frozen=True):
-    """For the vehicles that it matches, which rows of each official table stand for them."""
-
-    copert: Conditions = {}
-    china: Conditions = {}
-
-
-class Official(Settings, frozen=True):
+class Official(OfficialTables, frozen=True, kw_only=True):
     speed_kmh: Annotated[float, Meta(gt=0, le=200, description="the traffic's mean speed in km/h")]
-    types: tuple[OfficialType, ...]
-    slope_percent: Annotated[float, Meta(ge=-30, le=30, description="the gradient in percent; uphill is positive")] = 0
-    load: Share = 0.5
-    outside: Annotated[Literal["refuse", "nearest"], Meta(description='"refuse" or "nearest"')] = "refuse"
-    copert: Files | None = None
+    slope_percent: Slope = 0
     china: Files | None = None
     china_speed: Files | None = None
-    mix: Files | None = None
 
     def __post_init__(self) -> None:
         if not self.copert and not self.china:

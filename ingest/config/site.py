@@ -5,11 +5,12 @@ import zoneinfo
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
 from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.alerts import Alerts
 from ingest.config.instruments import CameraClock, Feed, Position, Quality, Station, Uncertainty
+from ingest.config.official import OfficialCurves
 from ingest.config.samples import OwnSpecies, Samples, catalogue_of
 from ingest.config.settings import SettingError, Settings, Text, read_settings
 from ingest.config.sources import Files, Sourced, check_timezone
@@ -69,6 +70,7 @@ class Site(Settings, frozen=True):
     alerts: Alerts = field(default_factory=Alerts)
     quality: Quality = field(default_factory=Quality)
     uncertainty: Uncertainty = Uncertainty()
+    official: OfficialCurves | None = None
 
     def __post_init__(self) -> None:
         _check_name("id", self.id)
@@ -95,6 +97,10 @@ class Site(Settings, frozen=True):
                 _check_name(f"splits.{name}", label)
         self._check_alerts()
         self._check_sources()
+        for name in self.official.slope_percent if self.official else ():
+            if name not in self.segments:
+                hint = suggest(name, self.segments)
+                raise SettingError("official.slope_percent", f"there is no segment '{name}'. {hint}")
         if (counted := self.samples.count_split) and counted not in self.splits:
             raise SettingError("samples.count_split", f"there is no [splits.{counted}]. Name one of the site's own.")
         if self.species or self.samples != Samples():
@@ -182,7 +188,11 @@ class Site(Settings, frozen=True):
 
 
 def load_site(path: Path) -> Site:
-    return read_settings(path, Site)
+    site = read_settings(path, Site)
+    if not site.official:
+        return site
+    folder = str((path.parent / site.official.folder).resolve())
+    return structs.replace(site, official=structs.replace(site.official, folder=folder))
 
 
 def _check_name(key: str, name: str) -> None:
