@@ -19,6 +19,8 @@ Amount = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Count = Annotated[int, msgspec.Meta(ge=1, le=10**7)]
 Pattern = Annotated[tuple[Amount, ...], msgspec.Meta(min_length=24, max_length=24)]
+Instant = Annotated[datetime, msgspec.Meta(tz=True)]
+_ANALYSED = {"no_ppb", "no2_ppb", "o3_ppb", "co_ppm", "co2_ppm", "pm25_ugm3"}
 _FILES = ("flow", "vehicles", "traffic", "registry", "samples")
 
 
@@ -233,6 +235,63 @@ class Faults(Settings, frozen=True):
     camera_ahead_s: Annotated[int, msgspec.Meta(ge=-86_400, le=86_400)] = 0
 
 
+class Analyser(Settings, frozen=True):
+    """It reads gain × the delayed and smoothed truth + zero. Before `since`, it is sound."""
+
+    gain: Positive = 1
+    zero: float = 0
+    wander_sd: Amount = 0
+    wander_hours: Positive = 48
+    delay_s: Annotated[float, msgspec.Meta(ge=0, le=900)] = 0
+    smoothing_min: Annotated[float, msgspec.Meta(ge=0, le=45)] = 0
+    since: Instant | None = None
+
+
+class SideBySide(Settings, frozen=True):
+    """Between these hours from the campaign's start, the stations all sample the first one's air."""
+
+    stations: Annotated[tuple[str, ...], msgspec.Meta(min_length=2)]
+    from_hour: Annotated[int, msgspec.Meta(ge=0)]
+    until_hour: Count
+
+    def __post_init__(self) -> None:
+        if self.from_hour >= self.until_hour:
+            raise ValueError("until_hour must be after from_hour")
+
+
+class Checks(Settings, frozen=True):
+    """Each day, the analysers of the fields in `span` get zero gas for `minutes`, and then span gas for as long."""
+
+    span: dict[str, Positive]
+    start_hour: Annotated[float, msgspec.Meta(ge=0, lt=24)] = 3
+    minutes: Annotated[int, msgspec.Meta(ge=1, le=120)] = 10
+
+
+class Instruments(Settings, frozen=True):
+    """How the instruments differ from ideal ones. The camera's clock is in `Faults`."""
+
+    flow_gain: Positive = 1
+    flow_gain_since: Instant | None = None
+    analysers: dict[str, dict[str, Analyser]] = {}
+    """By station and field."""
+    clocks_ahead_s: dict[str, Annotated[int, msgspec.Meta(ge=-86_400, le=86_400)]] = {}
+    """By station, or `flow`."""
+    doubled_share: Share = 0
+    side_by_side: tuple[SideBySide, ...] = ()
+    checks: Checks | None = None
+    without: tuple[str, ...] = ()
+    """The fields that no station logs."""
+
+    def check(self, stations: set[str]) -> None:
+        named = {*self.analysers, *(self.clocks_ahead_s.keys() - {"flow"})}
+        named |= {station for period in self.side_by_side for station in period.stations}
+        fields = {*self.without, *(self.checks.span if self.checks else ())}
+        fields |= {field for each in self.analysers.values() for field in each}
+        for used, known in ((named, stations), (fields, _ANALYSED)):
+            if odd := used - known:
+                raise ValueError(f"instruments names {', '.join(sorted(odd))}: choose from {', '.join(sorted(known))}")
+
+
 class Sampling(Settings, frozen=True):
     stations: Annotated[tuple[str, ...], msgspec.Meta(min_length=1)]
     start_hours: tuple[Annotated[float, msgspec.Meta(ge=0, lt=24)], ...]
@@ -293,6 +352,7 @@ class Scenario(Settings, frozen=True):
     site_settings: str = ""
     """More TOML for the site file."""
     published: tuple[Figure, ...] = ()
+    instruments: Instruments | None = None
 
     def check(self) -> None:
         """Raise ValueError where settings contradict each other.
@@ -313,6 +373,8 @@ class Scenario(Settings, frozen=True):
             raise ValueError(
                 "fleet.types needs a type that is no heavy diesel, and one that is unless truck_share is 0"
             )
+        if self.instruments:
+            self.instruments.check(set(self.stations))
         if self.organics:
             types = {name for each in self.organics.sources.values() for name in each.types}
             if odd := (set(self.organics.sampling.stations) - self.stations.keys()) | (types - self.fleet.types.keys()):

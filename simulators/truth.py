@@ -56,6 +56,12 @@ def tally_air(velocity_m_s: Floats) -> Columns:
     return {name: np.array([value]) for name, value in hour.items()}
 
 
+def tally_dispersion(trails: Trails, velocity_m_s: Floats, dispersion_m2s: Floats) -> Floats:
+    """The sums of the dispersion coefficient and of the air's speed, each weighted by the distance driven."""
+    driven_m = np.bincount(trails.step, trails.distance_m, len(velocity_m_s))
+    return np.array([driven_m @ dispersion_m2s, driven_m @ np.abs(velocity_m_s)])
+
+
 def hourly_factors(truth: pd.DataFrame) -> pd.DataFrame:
     """The whole fleet's factors for each segment and hour of `Period.truth`; NaN where nothing drove."""
     factors = _factors(truth, ["segment", "time"])

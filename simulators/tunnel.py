@@ -4,7 +4,7 @@ The output depends on the scenario and the seed only, not on how the hours are s
 sensor noise and the camera draw from separate streams, so a change to one leaves the others as they were.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -14,7 +14,7 @@ import pandas as pd
 
 from simulators.canisters import Canisters
 from simulators.faults import with_faults
-from simulators.instruments import Columns, PlateCamera, log_means
+from simulators.instruments import Columns, PlateCamera
 from simulators.physics import HOUR_S, Floats
 from simulators.physics.air import SPECIES, density_kg_m3, molar_density_mol_m3, units_per_mg_m3
 from simulators.physics.airflow import Airflow
@@ -24,8 +24,9 @@ from simulators.physics.queues import Pace
 from simulators.physics.traffic import Road, Vehicles
 from simulators.physics.trails import Trails, cut_trails, exhaust_mg
 from simulators.physics.transport import Tube
+from simulators.recording import Feeds, Recorder
 from simulators.scenario import Scenario
-from simulators.truth import tally_air, tally_hour
+from simulators.truth import tally_air, tally_dispersion, tally_hour
 
 
 @dataclass(frozen=True)
@@ -48,20 +49,51 @@ class Period:
     """`air_ms` and `slowest_air_ms` for each `time` (hour)."""
 
 
+@dataclass(frozen=True)
+class TruePeriod:
+    """A period before the instruments have logged it."""
+
+    unlogged: Period
+    """Its `tables` hold any `samples` alone."""
+    hours: list[tuple[Feeds, Columns]]
+    """For each hour, the true series and what the camera saw."""
+    dispersion_sums: Floats
+    """The sums of `tally_dispersion`."""
+
+    def logged(self, scenario: Scenario, recorder: Recorder) -> Period:
+        logs = [recorder.next_hour(*hour) for hour in self.hours]
+        tables = {name: _join_hours(self.unlogged.start, [log[name] for log in logs]) for name in logs[0]}
+        return replace(self.unlogged, tables=with_faults(scenario, tables | self.unlogged.tables))
+
+
 class _Hour(NamedTuple):
     vehicles: Vehicles
     pace: Pace
     trails: Trails
     velocity_m_s: Floats
-    feeds: dict[str, dict[str, Floats]]
-    """Each instrument's true values in each step."""
+    dispersion_m2s: Floats
+    feeds: Feeds
 
 
 class Simulation:
+    """A tunnel and its instruments."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._tunnel = Tunnel(scenario, seed)
+        self._recorder = Recorder(scenario, seed, self._tunnel.before)
+        self.scenario, self.registry = scenario, self._tunnel.registry
+
+    def advance(self, hours: int) -> Period:
+        return self._tunnel.advance(hours).logged(self.scenario, self._recorder)
+
+
+class Tunnel:
+    """The traffic and the air, which no fault of an instrument changes."""
+
     def __init__(self, scenario: Scenario, seed: int) -> None:
         scenario.check()
         self.scenario = scenario
-        traffic_rng, weather_rng, camera_rng, self._noise_rng, flow_rng, lab_rng = np.random.default_rng(seed).spawn(6)
+        traffic_rng, weather_rng, camera_rng, _, flow_rng, lab_rng = np.random.default_rng(seed).spawn(6)
         self._canisters = scenario.organics and Canisters(scenario, scenario.organics, lab_rng)
         self._flow_wander = Wander(scenario.noise.flow_wander_min, flow_rng)
         self._step_s = 60 / scenario.numerics.steps_per_minute
@@ -74,30 +106,27 @@ class Simulation:
         self.registry = self._camera.registry
 
         self._now = scenario.start.astimezone(UTC) - timedelta(hours=scenario.numerics.spin_up_hours)
-        for _ in range(scenario.numerics.spin_up_hours):
+        for _ in range(scenario.numerics.spin_up_hours - 1):
             self._run_hour()
+        self.before = self._run_hour().feeds
 
-    def advance(self, hours: int) -> Period:
+    def advance(self, hours: int) -> TruePeriod:
         if hours < 1:
             raise ValueError(f"hours must be at least 1, not {hours}")
         start = self._now
-        logs, truths = [], []
+        seen, truths, dispersion_sums = [], [], np.zeros(2)
         for _ in range(hours):
             hour = self._run_hour()
             reads, gross_reads = self._camera.next_hour(hour.vehicles, hour.pace)
-            logs.append({name: self._log(name, series) for name, series in hour.feeds.items()} | {"vehicles": reads})
+            seen.append((hour.feeds, reads))
+            dispersion_sums += tally_dispersion(hour.trails, hour.velocity_m_s, hour.dispersion_m2s)
             truths.append((gross_reads, *tally_hour(self.scenario, hour.trails), tally_air(hour.velocity_m_s)))
-        tables = {name: _join_hours(start, [log[name] for log in logs]) for name in logs[0]}
         gross, truth, speeds, air = (_join_hours(start, list(each)) for each in zip(*truths, strict=True))
-        sources = pd.DataFrame()
+        sources, tables = pd.DataFrame(), {}
         if self._canisters:
             samples, sources = self._canisters.collect(self.scenario.start.astimezone(UTC))
-            tables |= {"samples": samples} if len(samples) else {}
-        return Period(start, self._now, with_faults(self.scenario, tables), truth, gross, sources, speeds, air)
-
-    def _log(self, feed: str, series: dict[str, Floats]) -> Columns:
-        interval_s = self.scenario.analyser_interval_s if feed in self.scenario.stations else 60
-        return log_means(series, interval_s, self.scenario.noise, self._noise_rng)
+            tables = {"samples": samples} if len(samples) else {}
+        return TruePeriod(Period(start, self._now, tables, truth, gross, sources, speeds, air), seen, dispersion_sums)
 
     def _run_hour(self) -> _Hour:
         local = self._now.astimezone(ZoneInfo(self.scenario.timezone))
@@ -131,7 +160,7 @@ class Simulation:
             feeds[station] = dict(zip(SPECIES, step_means.T, strict=True)) | weather
         wander = self._flow_wander.next_hour(np.linspace(0, 60, len(velocity_m_s), endpoint=False))
         path_m_s = velocity_m_s * (1 + self.scenario.noise.scale * self.scenario.noise.flow_wander_sd * wander)
-        return _Hour(vehicles, pace, trails, velocity_m_s, feeds | {"flow": {"velocity_ms": path_m_s}})
+        return _Hour(vehicles, pace, trails, velocity_m_s, dispersion_m2s, feeds | {"flow": {"velocity_ms": path_m_s}})
 
 
 def _join_hours(start: datetime, hours: list[Columns]) -> pd.DataFrame:

@@ -172,13 +172,22 @@ def simulate(
     as_published: Annotated[
         bool, typer.Option("--as-published", help="Use the paper's 22.4 L/mol throughout.")
     ] = False,
+    ordinary_instruments: Annotated[
+        bool, typer.Option("--ordinary-instruments", help="Draw small faults for every instrument, by the seed.")
+    ] = False,
 ) -> None:
     """Write a simulated campaign folder, with its true emissions."""
+    from simulators.ordinary import ordinary_instruments as with_ordinary
     from tunnelwatch.cli.simulation import scenarios_named, with_options, write_simulated
 
     scenarios = {
         key: with_options(
-            each, gross=gross_emitters, outages=outages, drift=drift, clock_error=clock_error, published=as_published
+            with_ordinary(each, seed) if ordinary_instruments else each,
+            gross=gross_emitters,
+            outages=outages,
+            drift=drift,
+            clock_error=clock_error,
+            published=as_published,
         )
         for key, each in scenarios_named([name]).items()
     }
