@@ -27,16 +27,34 @@ class Period(Settings, frozen=True, kw_only=True):
             raise SettingError("until", "it is not after 'from'. Correct one of them.")
 
 
+class StatedUncertainty(Settings, frozen=True):
+    percent: Percent = 0.0
+    absolute: Annotated[float, Meta(ge=0, le=1e9, description="half the 95 % interval, in the field's unit")] = 0.0
+
+
 class Correction(Period, frozen=True, kw_only=True):
-    """true = gain · reading + offset, and the air was sampled `delay_s` before its stamp."""
+    """true = gain · reading + offset, and the air was sampled `delay_s` before its stamp.
+
+    With `smoothing_s`, each reading is a running mean over so long before that. `uncertainty` is what is left after the
+    correction: `absolute` of the level, and `percent` of the gain, which bears on a factor as a whole.
+    """
 
     field: Annotated[str, Meta(description='a field\'s name in quotes, such as "no2_ppb"')]
     offset: Number = 0.0
     gain: Annotated[float, Meta(gt=0, le=1000, description="a factor above 0")] = 1.0
     delay_s: Annotated[float, Meta(ge=-900, le=900, description="seconds, at most 900 either way")] = 0.0
+    smoothing_s: Annotated[float, Meta(ge=0, le=1800, description="the running mean's seconds, at most 1800")] = 0.0
+    uncertainty: StatedUncertainty = StatedUncertainty()
+
+    @property
+    def lateness_s(self) -> float:
+        """How long before its stamp the middle of a reading's air was sampled."""
+        return self.delay_s + self.smoothing_s / 2
 
 
 class CameraClock(Period, frozen=True, kw_only=True):
+    """A feed's stamps within the period are `ahead_s` too late. Loggers' clocks are set in the same way."""
+
     ahead_s: Annotated[float, Meta(ge=-1200, le=1200, description="seconds, at most 1200 either way")]
 
 
@@ -56,14 +74,10 @@ class Calibration(Period, frozen=True, kw_only=True):
             raise SettingError("at", "give 'at' and 'minutes' for a schedule, or 'from' and 'until' for one period.")
 
 
-class StatedUncertainty(Settings, frozen=True):
-    percent: Percent = 0.0
-    absolute: Annotated[float, Meta(ge=0, le=1e9, description="half the 95 % interval, in the field's unit")] = 0.0
-
-
 class Feed(Sourced, frozen=True):
     interval_s: Interval | None = None
     corrections: tuple[Correction, ...] = ()
+    clock: tuple[CameraClock, ...] = ()
 
 
 class Station(Feed, frozen=True):
