@@ -1,7 +1,7 @@
 """All of a site's trackers, fed as one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from stream.alerts.camera import CameraClockOff
 from stream.alerts.high_emitters import HighEmitters
 from stream.alerts.instruments import DeadAnalysers, Silences, Stuck
 from stream.alerts.levels import Limits, Thresholds
+from stream.checks.findings import Finding, Plot
 from stream.clock import EventClock
 from stream.hours import Hours
 from stream.trackers.campaign import CampaignFigures
@@ -31,6 +32,12 @@ class Totals:
     profiles: pd.DataFrame
     offsets: pd.DataFrame
     drift: pd.DataFrame
+    gas_findings: list[Finding] = field(default_factory=list, kw_only=True)  # from side-by-side periods and span gas
+    gas_plots: list[Plot] = field(default_factory=list, kw_only=True)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, pd.DataFrame)}
 
 
 class Trackers:
@@ -79,4 +86,4 @@ class Trackers:
             if its := tracker.tables(doubts):
                 tables.update(its)
                 pause()
-        return Totals(**tables)
+        return Totals(**tables, gas_findings=[], gas_plots=[])

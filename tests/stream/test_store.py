@@ -85,7 +85,7 @@ def test_a_start_learns_only_the_last_days_and_an_upload_of_an_old_day_counts_on
     with desk(tmp_path / "data", site_file) as monitor:
         restarted = monitor.refresh()
         assert 0 < len(hours_learnt) <= 2 * 24
-        for name, table in vars(running.totals).items():
+        for name, table in running.totals.tables.items():
             pd.testing.assert_frame_equal(getattr(restarted.totals, name), table)
         for upload in (*uploads, *uploads):
             hours_learnt.clear()

@@ -113,7 +113,7 @@ def _span(record: Record) -> Span:
 
 def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
-    tables = vars(totals) | {"summary": with_notes(site, totals)}
+    tables = totals.tables | {"summary": with_notes(site, totals)}
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
     if tables["speeds"].empty:
         del tables["speeds"]
