@@ -32,7 +32,7 @@ _RESTART_S = 2.0
 
 
 async def compute(sites: list[Site], data: Path, board: Board, composers: Mapping[str, Composer] = {}) -> None:
-    """Post each site's news on the board, until cancelled."""
+    """Post each site's notices on the board, until cancelled."""
     context = multiprocessing.get_context("spawn")
     while True:
         inbox, outbox = context.Pipe(duplex=False)
@@ -52,16 +52,16 @@ async def compute(sites: list[Site], data: Path, board: Board, composers: Mappin
         log.error("The computing process ended with status %s; starting another", process.exitcode)
 
 
-def _post(board: Board, data: Path, site: str, news: Notice | sqlite3.Error | str) -> None:
-    if isinstance(news, Notice):
-        board.post(site, news)
-    elif isinstance(news, sqlite3.Error):
-        raise DamageError(data, news)
+def _post(board: Board, data: Path, site: str, outcome: Notice | sqlite3.Error | str) -> None:
+    if isinstance(outcome, Notice):
+        board.post(site, outcome)
+    elif isinstance(outcome, sqlite3.Error):
+        raise DamageError(data, outcome)
     elif not site:
-        board.meanwhile = news
-        log.info("%s", news)
-    elif board.post_failure(site, f"Its results cannot be computed: {news.splitlines()[-1]}"):
-        log.error("%s: computing failed, and will be tried again\n%s", site, news)
+        board.meanwhile = outcome
+        log.info("%s", outcome)
+    elif board.post_failure(site, f"Its results cannot be computed: {outcome.splitlines()[-1]}"):
+        log.error("%s: computing failed, and will be tried again\n%s", site, outcome)
 
 
 class _Pipe:

@@ -10,7 +10,7 @@ import msgspec
 from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
 from ingest.mqtt.broker import Broker
 from tunnelwatch.outlets.delivery import NotNowError, Sender
-from tunnelwatch.outlets.notifications import News
+from tunnelwatch.outlets.notifications import AlertChange
 from tunnelwatch.results.alerts import as_message
 
 _BY_TOPIC = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -20,9 +20,9 @@ def alerts_channel(broker: Broker) -> Sender:
     link = _Link(broker)
 
     async def send(payload: bytes) -> None:
-        news = msgspec.json.decode(payload, type=News)
-        message = {"event": news.event, **as_message(news.entry)}
-        await link.publish({f"{TOPIC_ROOT}/{news.entry.site}/{ALERT}": msgspec.json.encode(message)}, retain=False)
+        change = msgspec.json.decode(payload, type=AlertChange)
+        message = {"event": change.event, **as_message(change.entry)}
+        await link.publish({f"{TOPIC_ROOT}/{change.entry.site}/{ALERT}": msgspec.json.encode(message)}, retain=False)
 
     return Sender("mqtt", send, rest=link.close)
 

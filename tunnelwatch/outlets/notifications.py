@@ -19,7 +19,9 @@ _LONGEST_WAIT_S = 300
 _MOST_TRIES = 300  # about a day: one message that a service always refuses must not block the rest for ever
 
 
-class News(msgspec.Struct):
+class AlertChange(msgspec.Struct):
+    """An alert, and what has just happened to it: it was raised, acknowledged or cleared."""
+
     event: str
     entry: Entry
 
@@ -46,10 +48,10 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
             raise InputError(f"--notify: address {place} is not one that Apprise knows. A webhook is json://HOST/PATH.")
 
         async def send(payload: bytes) -> None:
-            news = msgspec.json.decode(payload, type=News)
-            if (site := by_id.get(news.entry.site)) and _worth_telling_people(news):
-                tone = tones[news.entry.alert.severity if news.event == "raised" else news.event]
-                title, body = in_words(site, news)
+            change = msgspec.json.decode(payload, type=AlertChange)
+            if (site := by_id.get(change.entry.site)) and _worth_telling_people(change):
+                tone = tones[change.entry.alert.severity if change.event == "raised" else change.event]
+                title, body = in_words(site, change)
                 if not await asyncio.to_thread(service.notify, body, title, tone, apprise.NotifyFormat.TEXT):
                     raise NotNowError("the service did not take an alert")
 
@@ -59,18 +61,18 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
     return [sender(place, url) for place, url in enumerate(dict.fromkeys(urls), 1)]
 
 
-def _worth_telling_people(news: News) -> bool:
-    """A high-emitter hour and a drift are over when they are told, so their clearing is no news."""
-    passing = news.entry.alert.kind in ("high_emitter", "drift")
-    return news.event != "acknowledged" and not (news.event == "cleared" and passing)
+def _worth_telling_people(change: AlertChange) -> bool:
+    """A high-emitter hour and a drift are over when they are told, so their clearing is not worth telling."""
+    passing = change.entry.alert.kind in ("high_emitter", "drift")
+    return change.event != "acknowledged" and not (change.event == "cleared" and passing)
 
 
-def in_words(site: Site, news: News) -> tuple[str, str]:
+def in_words(site: Site, change: AlertChange) -> tuple[str, str]:
     def local(time_ms: int, layout: str) -> str:
         return datetime.fromtimestamp(time_ms / 1000, site.zone).strftime(layout)
 
-    alert = news.entry.alert
-    state = alert.severity if news.event == "raised" else news.event
+    alert = change.entry.alert
+    state = alert.severity if change.event == "raised" else change.event
     lines = [f"{local(alert.time_ms, '%Y-%m-%d %H:%M %Z')}: {alert.message}"]
     if alert.cleared_ms and alert.kind not in ("high_emitter", "drift"):
         lines.append(f"It ended at {local(alert.cleared_ms, '%Y-%m-%d %H:%M')}.")
@@ -85,6 +87,6 @@ def in_words(site: Site, news: News) -> tuple[str, str]:
 async def send_now(entries: Sequence[Entry], channels: Sequence[Sender]) -> None:
     for channel, entry in product(channels, entries):
         try:
-            await send_directly(channel, msgspec.json.encode(News("raised", entry), enc_hook=float))
+            await send_directly(channel, msgspec.json.encode(AlertChange("raised", entry), enc_hook=float))
         except NotNowError:
             raise OutageError(f"--notify: {channel.name} did not take an alert. Check the address.") from None

@@ -17,7 +17,7 @@ Campaign = dict[Key, tuple[float | None, float | None, float | None, str, bool]]
 
 
 class Notice(NamedTuple):
-    """A site's news, packed. What is empty is as before."""
+    """What has changed at a site, packed. What is empty is as before."""
 
     present: bytes = b""
     campaign: bytes = b""
@@ -50,12 +50,12 @@ class Board:
         self.sites, self.data, self.problem = {site.id: site for site in sites}, data, problem
         self.versions = dict.fromkeys(self.sites, 0)
 
-    def post(self, site: str, news: Notice) -> None:
+    def post(self, site: str, notice: Notice) -> None:
         before = self._notices.get(site, Notice())
-        self._notices[site] = Notice._make(new or old for new, old in zip(news, before, strict=True))
-        if news.site:
-            self.sites[site] = news.site
-        if news.present:
+        self._notices[site] = Notice._make(new or old for new, old in zip(notice, before, strict=True))
+        if notice.site:
+            self.sites[site] = notice.site
+        if notice.present:
             self.failures.pop(site, None)
             self.clocks[site] = self.present(site).clock_ms
         self.announce(site)
@@ -73,11 +73,11 @@ class Board:
         return standing
 
     def post_failure(self, site: str, reason: str) -> bool:
-        """Returns whether this is news."""
-        if news := self.failures.get(site) != reason:
+        """Returns whether the reason has changed."""
+        if has_changed := self.failures.get(site) != reason:
             self.failures[site] = reason
             self.announce(site)
-        return news
+        return has_changed
 
     def close(self) -> None:
         self.closed = True
