@@ -57,7 +57,8 @@ def lane_headings(feed: str, unread: Iterable[str]) -> list[str]:
 
 
 def refuse_counts_by_lane(feed: str, unread: Iterable[str]) -> None:
-    if lane_headings(feed, unread):
+    """Only the key `lane` costs a message its count. A key such as `lane_no` may be the counter's own label."""
+    if feed == TRAFFIC and "lane" in unread:
         raise InputError("counts by 'lane' would be taken for repeats. Give one row with the sum of all lanes.")
 
 

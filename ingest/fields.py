@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ingest.quantities import BY_MASS, quantity_named
+from ingest.quantities import BY_MASS, PN_BY_MASS, quantity_named
 
 UNITS = BY_MASS.input_units  # those of every quantity that is not counted
 WEATHER = ("temperature_c", "pressure_hpa")
@@ -34,6 +34,8 @@ _STATUS = re.compile(r"(?:[a-z][a-z0-9_]*_)?status")
 def concentration(field: str) -> tuple[str, str] | None:
     """The quantity and unit of a field such as `no2_ppb`, if the quantity can come in that unit."""
     match = _CONCENTRATION.fullmatch(field)
+    if match and match[1] == "pn" and match[2] in UNITS:
+        return PN_BY_MASS, match[2]
     return (match[1], match[2]) if match and match[2] in quantity_named(match[1]).measure.input_units else None
 
 

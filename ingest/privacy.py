@@ -22,12 +22,13 @@ _SAFE_FROM_OTHERS = re.compile(rf"({_READING}|{_STAMP}|\b[a-z_]+\b)|\w")
 
 _LONGEST_KEY = 48
 _FORMULAS = re.compile(r"(?<![^\W_])(?:[nsc]o2|o3|nh3|ch4|n2o|h2[os]|pm(?:1|10|2\.?5)|(?:[munμµ]g)?c?m3)(?![^\W_])")
-# A plate may be all letters, so a camera's key is shown only if it is made of these.
-_CAMERA_WORDS = re.compile(
+# A plate may be all letters, so a camera's key is shown only if it is made of these. So is any key with a digit.
+_COMMON_WORDS = re.compile(
     "(?:[ _.()/-]|axles?|battery|box|brand|camera|capture|class|colou?r|confidence|count|country|date|device|direction"
-    "|event|file|firmware|frame|gap|headway|heading|height|id|image|kmh|label|lane|length|location|make|model|mph|name"
+    "|event|file|firmware|frame|gap|headway|heading|height|id|image|kmh|label|lanes?|length|location|make|model|mph|name"
     "|number|occupancy|plate|quality|region|score|sensor|serial|site|source|speed|state|status|temperature|text|time"
-    "|stamp|total|type|url|uuid|vehicles?|version|weight|width|zone)+"
+    "|stamp|total|type|url|uuid|vehicles?|version|volume|weight|width|zone"
+    "|alarm|cell|channel|fan|flag|flow|lamp|pressure|pump|raw|temp|voltage)+"
 )
 
 
@@ -50,17 +51,19 @@ def masked_key(key: str, *, from_camera: bool) -> str:
     """A payload's key in lower case, starred out if it could be a plate."""
     key = "".join(each if each.isprintable() else "?" for each in key[:_LONGEST_KEY].lower())
     if from_camera:
-        return key if _CAMERA_WORDS.fullmatch(key) else re.sub(r"[^\W_]", "*", key)
-    digits = sum(each.isdigit() for each in _FORMULAS.sub("", key))
-    return re.sub(r"[^\W_]" if digits > 1 else r"\d", "*", key) if digits else key
+        return key if _COMMON_WORDS.fullmatch(key) else re.sub(r"[^\W_]", "*", key)
+    rest = _FORMULAS.sub("", key)
+    digits = sum(each.isdigit() for each in rest)
+    is_numbered_word = digits == 1 and _COMMON_WORDS.fullmatch(re.sub(r"\d", " ", rest))
+    return key if not digits or is_numbered_word else re.sub(r"[^\W_]", "*", key)
 
 
 def without_plate(text: str, plate: str) -> str:
     """A longer number that merely holds an all-digit plate is a coincidence."""
-    plain = plain_plate(plate)
-    if len(plain) < _SHORTEST_PLATE or plain not in plain_plate(text) or (text.isdecimal() and text != plain):
+    bare = plain_plate(plate)
+    if len(bare) < _SHORTEST_PLATE or bare not in plain_plate(text) or (text.isdecimal() and text != bare):
         return text
-    return re.sub(f"{PLATE_PUNCTUATION}*".join(map(re.escape, plain)), "*", text, flags=re.IGNORECASE)
+    return re.sub(f"{PLATE_PUNCTUATION}*".join(map(re.escape, bare)), "*", text, flags=re.IGNORECASE)
 
 
 def anonymous_event(event_id: str, lane: str, plate: str, time_ms: int) -> tuple[str, str]:
@@ -69,10 +72,10 @@ def anonymous_event(event_id: str, lane: str, plate: str, time_ms: int) -> tuple
     Two such ids of one instant may then be the same, so the lane gets a mark that tells them apart. It is one byte,
     salted with the time: too little to find a plate from, or to link two passages.
     """
-    if (kept := without_plate(event_id, plate)) == event_id:
+    if (anonymous_id := without_plate(event_id, plate)) == event_id:
         return event_id, without_plate(lane, plate)
     mark = hashlib.blake2s(f"{time_ms} {plain_plate(plate)}".encode(), digest_size=1).hexdigest()
-    return kept, f"{without_plate(lane, plate)}#{mark}"
+    return anonymous_id, f"{without_plate(lane, plate)}#{mark}"
 
 
 def pseudonym(key: bytes, plate: str, time_ms: int) -> str:

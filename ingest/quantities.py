@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 
 PER_FUEL = "_per_fuel"
 APPARENT_NO2 = "no2_apparent"  # NO2 as measured, which only `f_no2_apparent` needs
+PN_BY_MASS = "pn_mass"  # what `pn_ugm3` and its like hold, which must never be added to a number
 PPB_PER_UNIT = {"ppb": 1.0, "ppm": 1000.0}
 UGM3_PER_UNIT = {"ugm3": 1.0, "mgm3": 1000.0}
 
@@ -139,6 +140,7 @@ QUANTITIES = {
         ordinary_plume=1e5,  # 5·10¹⁵ per km, in a tube of 50 m²
         largest_plume=1e7,
     ),
+    PN_BY_MASS: Quantity("PN by mass"),
     "fuel": Quantity("Fuel", display=_GRAMS, major=False, has_per_fuel=False, analyser="co2", smallest_divisor=5e3),
     "f_no2": replace(_FRACTION, label="Primary NO₂ fraction"),
     "f_no2_apparent": replace(_FRACTION, label="Apparent NO₂ fraction", major=False),

@@ -11,9 +11,10 @@ import pandas as pd
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign
 from stream import record
+from stream.grid.counts import only_direction
 from stream.record import Watch
 from stream.store.export import stored_record
-from stream.store.inputs import FeedLog, feed_logs, rejections
+from stream.store.inputs import FeedLog, ever_counted, feed_logs, rejections
 from stream.store.opening import reading
 from stream.store.settings import stored_sites
 from tunnelwatch.results.hourly import utc
@@ -47,7 +48,8 @@ def replayed(campaign: Campaign, progress: Progress, watch: Watch | None, worker
         meanwhile = each_of(_samples_and_imports, [campaign])
         spool, (samples,) = campaign.spool(partial(progress, "Reading tables"), each_of), meanwhile
         found = record.replay(site, spool, samples, partial(progress, "Computing hours"), watch, each_of)
-    return Findings([found], [f"{site.id}: {note}" for note in campaign.notes])
+    notes = [f"{site.id}: {note}" for note in campaign.notes]
+    return Findings([found], [*notes, *_on_one_direction(site.id, spool.between(0, 0).ever_counted)])
 
 
 def _samples_and_imports(campaign: Campaign) -> pd.DataFrame:
@@ -69,10 +71,19 @@ def stored(data: Path, progress: Progress, watch: Watch | None) -> Findings:
         ]
         rejected = rejections(db)
         unused = [note for site in sites for note in _on_unused_fields(site, feed_logs(db, site))]
+        one_way = [note for site in sites for note in _on_one_direction(site, ever_counted(db, site))]
     rejected.insert(0, "received", utc(rejected.pop("received_ms").to_numpy("int64")))
     counts = rejected.groupby("site").size()
     notes = [f"{site}: rejected.csv lists {count} bad messages or rows." for site, count in counts.items()]
-    return Findings(records, notes + unused, rejected)
+    return Findings(records, notes + unused + one_way, rejected)
+
+
+def _on_one_direction(site: str, counted: frozenset[str]) -> Iterator[str]:
+    if direction := only_direction(counted):
+        yield (
+            f"{site}: The counter has only ever counted the {direction} direction, which is taken as all the traffic. "
+            "If vehicles drive the other way too, the factors are too high: send that count as well."
+        )
 
 
 def _on_unused_fields(site: str, logs: dict[str, FeedLog]) -> Iterator[str]:

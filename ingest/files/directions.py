@@ -47,6 +47,6 @@ def _is_summed(table: Table, heading: str, words: Words) -> bool:
 def _is_filtered(table: Table, heading: str, words: Words) -> bool:
     """Whether `where` keeps one direction by this column, which then says nothing more."""
     return any(
-        table.headings[table.column(name, "where")].text == heading and keeps_one_way(kept, words)
-        for name, kept in table.layout.where.items()
+        table.headings[table.column(name, "where")].text == heading and keeps_one_way(wanted, words)
+        for name, wanted in table.layout.where.items()
     )

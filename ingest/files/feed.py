@@ -34,7 +34,7 @@ from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.vehicles import vehicle_columns
 from ingest.stamps import WRONG_CLOCK, is_plausible
-from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, codes_lost_in, far_codes
+from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, codes_lost_in, converted_codes, far_codes
 from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
 from ingest.vocabulary.spelling import folded
@@ -110,7 +110,8 @@ def one_value_a_time(parts: Sequence[tuple[Timed, Column, pd.DataFrame]]) -> pd.
     """Each part's frame has `time_ms` and `value`, by line."""
     rows = pd.concat([frame for _, _, frame in parts], keys=range(len(parts)))
     if rows["time_ms"].duplicated().any():
-        if (coded := rows["value"].isin(LOGGER_CODES)).any():  # a code gives way to a value for the same time
+        # A code gives way to a value for the same time.
+        if (coded := rows["value"].isin(LOGGER_CODES | converted_codes())).any():
             rows = rows[~(coded & rows["time_ms"].isin(rows["time_ms"][~coded & rows["value"].notna()]))]
         shared = rows[rows["time_ms"].duplicated(keep=False)].dropna().drop_duplicates()
         again = shared[shared["time_ms"].duplicated()]

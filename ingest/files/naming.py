@@ -15,7 +15,7 @@ from ingest.files.tables.header import Heading
 from ingest.files.tables.table import Table, place_of
 from ingest.files.values.numbers import Numbers
 from ingest.values.cells import is_usually_whole
-from ingest.values.codes import changes_values
+from ingest.values.codes import LOGGER_CODES, changes_values, converted
 from ingest.values.statuses import status_word
 from ingest.vocabulary.headings import Meaning, meaning_of, name_and_unit, odd_unit
 from ingest.vocabulary.spelling import same_word
@@ -122,7 +122,11 @@ def values_of(
     values = numbers.of(heading, text, whole=whole, codes=codes)
     if unit is None or not changes_values(unit):
         return values
-    return np.where(np.isin(values, site_codes), values, np.round(values * unit.scale + unit.offset, 12))
+    ours = np.round(values * unit.scale + unit.offset, 12)
+    if codes is not None:  # the codes that are left have yet to be judged
+        for code in LOGGER_CODES.intersection(values[np.isin(values, list(LOGGER_CODES))].tolist()):
+            ours[values == code] = converted(code, unit)
+    return np.where(np.isin(values, site_codes), values, ours)
 
 
 def statuses(table: Table, text: "pd.Series[str]") -> "pd.Series[str]":

@@ -113,7 +113,7 @@ def _plain_dictionary(plates: Any) -> Any:
 def _may_hold_plate(ids: Any, lanes: Any, plates: Any) -> Any:
     """Mere numbers do only if they are the plate."""
     numbers = pc.and_(pc.ascii_is_decimal(ids), pc.or_(pc.equal(lanes, ""), pc.ascii_is_decimal(lanes)))
-    if pc.ascii_is_decimal(plain := plates.dictionary).true_count:
-        own = pc.if_else(pc.equal(plain, ""), None, plain).take(plates.indices)
+    if pc.ascii_is_decimal(distinct := plates.dictionary).true_count:
+        own = pc.if_else(pc.equal(distinct, ""), None, distinct).take(plates.indices)
         numbers = pc.and_not(numbers, pc.or_(pc.equal(ids, own), pc.equal(lanes, own)).fill_null(False))
     return pc.invert(numbers)

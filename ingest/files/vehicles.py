@@ -16,7 +16,7 @@ from ingest.files.tables.table import Table
 from ingest.files.values.numbers import Numbers
 from ingest.kinds import Kind
 from ingest.values.cells import WHOLE_WITH_DECIMALS
-from ingest.values.codes import LOGGER_CODES
+from ingest.values.codes import codes_of_a_vehicle
 from ingest.vocabulary.headings import meaning_of
 
 
@@ -35,7 +35,7 @@ def vehicle_columns(
             raise question
     for field, place in found.items():
         if field in ("speed_kmh", GROSS_WEIGHT):
-            codes = None if feed == REGISTRY else LOGGER_CODES
+            codes = None if feed == REGISTRY else codes_of_a_vehicle(field, names.fields[place].conversion)
             rows[field] = values_of(Numbers(table), headings[place], texts[place], names.fields[place], codes)
         elif field == DIRECTION:
             rows[field] = _directions(table, headings[place].text, texts[place], words)

@@ -14,7 +14,7 @@ from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.paths import find
 from ingest.mqtt.payload import as_row, parsed, within_rows
 from ingest.mqtt.presets import PRESETS
-from ingest.mqtt.rows import Fields, Values, number
+from ingest.mqtt.rows import Fields, ValueReader, number
 from ingest.mqtt.times import StampError, stamp_ms
 from ingest.values.directions import is_towards, keeps_one_way
 from ingest.vocabulary.headings import name_and_unit
@@ -34,10 +34,10 @@ class Mapping:
         self._zone = ZoneInfo(settings.timezone) if settings.timezone else site.zone
         of_feed = site.feeds[feed]
         self._length_ms = round(1000 * (of_feed.interval_s or 0)) if isinstance(of_feed, Feed) else 0
-        self._values = Values(site, feed, self.settings)
+        self._reader = ValueReader(site, feed, self.settings)
         self._paths = self.settings.fields | ({"status": self.settings.status} if self.settings.status else {})
         self._keys_in_settings = _first_keys(self.settings, self._paths.values())
-        self.keeps_one_way = any(keeps_one_way(each, site.words) for each in _kept_directions(self.settings))
+        self.keeps_one_way = any(keeps_one_way(each, site.words) for each in _wanted_directions(self.settings))
         self._arrived_ms = 0
         self._absences: Counter[str] = Counter()
 
@@ -93,7 +93,7 @@ class Mapping:
         fields: Fields = {}
         for ours, (path, value) in found.items():
             try:
-                fields[ours] = self._values.in_our_terms(
+                fields[ours] = self._reader.in_our_terms(
                     ours, value.value if isinstance(value, _WithUnit) else value, self._unit(path, value)
                 )
             except InputError as error:
@@ -154,12 +154,12 @@ class Mapping:
         return self._stated_unit(path, value) or name_and_unit(path)[1]
 
 
-def _kept_directions(settings: Topic) -> Iterator[Collection[object]]:
+def _wanted_directions(settings: Topic) -> Iterator[Collection[object]]:
     """For each setting that filters by direction, the words that it is known to keep."""
     if settings.direction or settings.direction_deg is not None:
         yield settings.direction
     path = settings.fields.get(DIRECTION, DIRECTION).lower()
-    yield from (kept for key, kept in settings.where.items() if key.lower() == path and _PRESENT not in kept)
+    yield from (wanted for key, wanted in settings.where.items() if key.lower() == path and _PRESENT not in wanted)
     if any(key.lower() == path and FORWARD in map(same_word, stopped) for key, stopped in settings.unless.items()):
         yield ()
 

@@ -16,11 +16,11 @@ from ingest.config.site import Site
 from ingest.config.sources import Source, Sourced
 from ingest.errors import InputError, suggest
 from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT, misnamed, refuse_counts_by_lane
-from ingest.fields import DIRECTION, SAMPLES, STATION_PREFIX, TRAFFIC, VEHICLE
+from ingest.fields import DIRECTION, SAMPLES, STATION_PREFIX, VEHICLE
 from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.mapping import Mapping, Places
 from ingest.mqtt.payload import as_row, parsed
-from ingest.mqtt.rows import Fields, Row, Values, number, storable, text
+from ingest.mqtt.rows import Fields, Row, ValueReader, number, storable, text
 from ingest.mqtt.samples import samples_of
 from ingest.mqtt.times import StampError, stamp_ms
 from ingest.privacy import KEPT_CHARACTERS, masked, masked_key, pseudonym
@@ -51,8 +51,8 @@ class Decoder:
             site.id: (site, {**site.feeds, SAMPLES: Sourced()}) for site in (*former, *(site for site, _ in sites))
         }
         self.registries = {site.id: registry for site, registry in sites}
-        self._own_values = {
-            (site.id, feed): Values(site, feed, Source()) for site, feeds in self._sites.values() for feed in feeds
+        self._own_readers = {
+            (site.id, feed): ValueReader(site, feed, Source()) for site, feeds in self._sites.values() for feed in feeds
         }
         self._mapped: dict[str, list[Mapping]] = {}
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
@@ -133,11 +133,11 @@ class Decoder:
         problems += keys.problems
         if feed != VEHICLE:
             problems += misnamed(feed, (*keys.fields, *keys.unknown))
-        values, fields = self._own_values[site.id, feed], Fields()
+        reader, fields = self._own_readers[site.id, feed], Fields()
         for ours, (key, unit) in keys.fields.items():
-            is_plain = key == ours and isinstance(row[key], float) and feed != VEHICLE  # the usual case, kept quick
+            is_ready = key == ours and isinstance(row[key], float) and feed != VEHICLE  # the usual case
             try:
-                fields[ours] = row[key] if is_plain else values.in_our_terms(ours, row[key], unit)
+                fields[ours] = row[key] if is_ready else reader.in_our_terms(ours, row[key], unit)
             except InputError as error:
                 fields[ours] = None
                 problems.append(f"'{ours}' {error}")
@@ -206,7 +206,7 @@ class Decoder:
 def _with_unused_masked(delivery: Delivery, payload: bytes) -> Delivery:
     if not delivery.unused:
         return delivery
-    from_camera = delivery.feed in (VEHICLE, TRAFFIC) or b"plate" in payload.lower()
+    from_camera = delivery.feed == VEHICLE or b"plate" in payload.lower()
     return replace(delivery, unused={masked_key(each, from_camera=from_camera) for each in delivery.unused})
 
 
@@ -223,7 +223,7 @@ def _rejecting(delivery: Delivery, content: object, row: int = 0) -> Iterator[li
     if problems:
         whole = content if isinstance(content, bytes) else storable(json.dumps(content, ensure_ascii=False)).encode()
         from_camera = delivery.feed in (VEHICLE, UNKNOWN_FEED) or b"plate" in whole
-        kept = masked(whole[: 4 * KEPT_CHARACTERS].decode("utf-8-sig", errors="replace"), from_camera=from_camera)
+        shown = masked(whole[: 4 * KEPT_CHARACTERS].decode("utf-8-sig", errors="replace"), from_camera=from_camera)
         delivery.rejections.append(
-            Rejection(storable(f"row {row}: " * bool(row) + problems[0][:_LONGEST_REASON]), kept)
+            Rejection(storable(f"row {row}: " * bool(row) + problems[0][:_LONGEST_REASON]), shown)
         )

@@ -18,7 +18,7 @@ from ingest.privacy import anonymous_event, without_plate
 from ingest.records import Passage, Reading
 from ingest.registry import Registry
 from ingest.values.cells import WHOLE_WITH_DECIMALS, CellKind, Notation, is_usually_whole, read_cell
-from ingest.values.codes import LOGGER_CODES, changes_values, codes_lost_in
+from ingest.values.codes import changes_values, codes_lost_in, codes_of_a_vehicle, converted
 from ingest.values.directions import Direction, direction_of
 from ingest.values.statuses import status_code, status_word
 from ingest.vocabulary.spelling import folded, same_word
@@ -33,7 +33,7 @@ _NOT_A_NUMBER = "is not a number. Send a number, or null where there is none."
 _AMBIGUOUS = "may have a decimal mark or a mark between thousands. Send a JSON number, or set the topic's decimal."
 
 
-class Values:
+class ValueReader:
     """Reads the values that one source sends to one feed, as a file's cells are read."""
 
     def __init__(self, site: Site, feed: str, source: Source) -> None:
@@ -52,11 +52,15 @@ class Values:
         conversion = _conversion(field, unit)
         converts = changes_values(conversion)
         given = number(value, self._notation, unit, whole=is_usually_whole(field) and not converts)
-        if given in (LOGGER_CODES if self._from_camera else codes_lost_in(conversion, self._site_codes)):
+        if self._from_camera:
+            codes, unconverted = codes_of_a_vehicle(field, conversion), tuple[float, ...]()
+        else:
+            codes, unconverted = codes_lost_in(conversion, self._site_codes), self._site_codes
+        if given in codes:
             return None
-        if given is None or conversion is None or not converts or given in self._site_codes:
+        if given is None or conversion is None or not converts or given in unconverted:
             return given
-        return round(given * conversion.scale + conversion.offset, 12)
+        return converted(given, conversion)
 
 
 @lru_cache(maxsize=4096)

@@ -4,11 +4,14 @@ Such a number may also be a true reading, and only its neighbours tell which. A 
 their codes until the engine judges them (`stream/grid/codes.py`). Where the engine cannot see a code, it is no value.
 """
 
+import math
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 
 from analytics.arrays import Bools, Floats
+from ingest.fields import GROSS_WEIGHT
 from ingest.vocabulary.units import Unit
 
 LOGGER_CODES = frozenset(
@@ -16,6 +19,8 @@ LOGGER_CODES = frozenset(
     | {999.9, 9999.0, 9999.9, 99999.0}
 )
 USUAL_READINGS = {"pressure_hpa": (999.9,)}  # by field: codes that are readings whatever their neighbours
+_POWERS_OF_TEN = tuple(float(f"1e{power}") for power in range(-9, 10) if power)
+_HEAVIEST_KG = 60_000
 
 
 def comes_near(values: Floats, code: float, share: float = 0.5) -> Bools:
@@ -33,6 +38,32 @@ def changes_values(conversion: Unit | None) -> bool:
     return conversion is not None and (conversion.scale, conversion.offset) != (1, 0)
 
 
+def converted(value: float, conversion: Unit) -> float:
+    """The value in our unit. A code comes out one last binary digit higher, by which the engine still knows it."""
+    ours = round(value * conversion.scale + conversion.offset, 12)
+    return math.nextafter(ours, math.inf) if value in LOGGER_CODES else ours
+
+
+def converted_codes() -> set[float]:
+    """What `converted` makes of the codes, between units that differ by a power of ten."""
+    return {math.nextafter(round(code * scale, 12), math.inf) for code in LOGGER_CODES for scale in _POWERS_OF_TEN}
+
+
 def codes_lost_in(conversion: Unit | None, site_codes: Collection[float]) -> frozenset[float]:
-    """The codes that a conversion would disguise as readings. The site's own are passed on unconverted instead."""
-    return LOGGER_CODES.difference(site_codes) if changes_values(conversion) else frozenset()
+    """The codes that the engine could not know after a conversion. The site's own are passed on unconverted."""
+    if conversion is None or not changes_values(conversion):
+        return frozenset()
+    return _codes_unknown_after(conversion).difference(site_codes)
+
+
+@lru_cache(maxsize=256)
+def _codes_unknown_after(conversion: Unit) -> frozenset[float]:
+    known = converted_codes()
+    return frozenset(code for code in LOGGER_CODES if converted(code, conversion) not in known)
+
+
+@lru_cache(maxsize=256)
+def codes_of_a_vehicle(field: str, conversion: Unit | None) -> frozenset[float]:
+    """The codes in a camera's field. A vehicle has no neighbours to go by, so a weight that it can have is believed."""
+    scale = conversion.scale if conversion else 1
+    return frozenset(code for code in LOGGER_CODES if not (field == GROSS_WEIGHT and 0 < code * scale <= _HEAVIEST_KG))

@@ -151,11 +151,13 @@ def _by_hour(text: "pd.Series[str]") -> tuple["pd.Series[str]", Ints, Floats]:
     """
     cells = pa.array(text, pa.large_string())
     head, minute, second, half = pc.extract_regex(cells, _PAST_THE_HOUR).flatten()
-    plain = pc.match_substring_regex(head, r"[ T_]\d\d?$").fill_null(False)
+    ends_in_hour = pc.match_substring_regex(head, r"[ T_]\d\d?$").fill_null(False)
     on_the_hour = pc.binary_join_element_wise(head, half, pa.scalar(":00", head.type))
-    row, distinct = pd.Series(pd.array(pc.if_else(plain, on_the_hour, cells), "str")).factorize(use_na_sentinel=False)
+    row, distinct = pd.Series(pd.array(pc.if_else(ends_in_hour, on_the_hour, cells), "str")).factorize(
+        use_na_sentinel=False
+    )
     minutes, seconds = (
-        pc.if_else(pc.and_kleene(plain, pc.not_equal(each, "")), each, "0").cast(pa.float64())
+        pc.if_else(pc.and_kleene(ends_in_hour, pc.not_equal(each, "")), each, "0").cast(pa.float64())
         for each in (minute, second)
     )
     return pd.Series(distinct), row, _in_ms(np.array(minutes), np.array(seconds))

@@ -54,6 +54,6 @@ def is_towards(degrees: float, bearing_deg: float) -> bool:
     return abs((degrees - bearing_deg + 180) % 360 - 180) <= 90
 
 
-def keeps_one_way(kept: Collection[object], words: Words) -> bool:
+def keeps_one_way(wanted: Collection[object], words: Words) -> bool:
     """Whether a filter that keeps these directions picks the tube's only traffic, which is forward by any name."""
-    return not words.explain_directions and not set(_OURS) <= set(map(same_word, kept))
+    return not words.explain_directions and not set(_OURS) <= set(map(same_word, wanted))

@@ -110,6 +110,8 @@ def meaning_of(heading: str, stated: Unit | None = None) -> Meaning | None:
     if re.fullmatch(r"count[_ ][a-z0-9_ ]+", text):
         return Meaning(field := text.replace(" ", "_"), field)
     unit, known = own or stated, _known(name)
+    if known not in POLLUTANTS and (found := concentration(text)) and found[1] in UNITS:
+        return Meaning(found[0], text)  # such as fuel_ugm3, whatever else its first word may mean
     if known in _UNITLESS:
         return Meaning(known, known)
     if known in _MEASURED:

@@ -5,21 +5,23 @@ import numpy as np
 from analytics.arrays import Bools, Floats, Ints
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.records import Series
-from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, comes_near
+from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, comes_near, converted_codes
 
-_CODES = np.array(sorted(LOGGER_CODES))
+_CODES = np.array(sorted(LOGGER_CODES | converted_codes()))
 _NEARBY_MS = HOUR_MS + MINUTE_MS  # reaches the neighbours of an hourly reading
 _SHARE_IF_REPEATED = 0.9  # a working instrument repeats a value only where its level rests
 
 
-def without_codes(series: Series, field: str, site_codes: tuple[float, ...]) -> Series:
+def without_codes(series: Series, field: str, site_codes: tuple[float, ...], *, may_be_pegged: bool = False) -> Series:
     """The series as if nothing had been sent in place of each code, so that whatever can stand in for it does.
 
-    The site's own codes stay, to be flagged.
+    The site's own codes stay, to be flagged. With `may_be_pegged` positive ones stay too, as the top of a range.
     """
     if not np.count_nonzero(coded := _logger_codes(series.time_ms, series.value, site_codes)):
         return series
     coded &= ~np.isin(series.value, (*site_codes, *USUAL_READINGS.get(field, ())))
+    if may_be_pegged:
+        coded &= series.value < 0
     return Series(series.time_ms[~coded], series.value[~coded])
 
 

@@ -21,6 +21,12 @@ def directions_to_add(ever_counted: frozenset[str]) -> tuple[str, ...]:
     return (REVERSE,) if ever_counted == {COUNT_REVERSE} else ()
 
 
+def only_direction(ever_counted: frozenset[str]) -> str | None:
+    """The direction whose count is taken as all the traffic, if the counter has sent no other and no total."""
+    directions = directions_to_add(ever_counted)
+    return directions[0] if len(directions) == 1 and COUNT not in ever_counted else None
+
+
 def correcting_each_direction(settings: Feed, directions: tuple[str, ...]) -> Feed:
     """The settings in which a total's correction applies to its parts too. They share its offset."""
     of_parts = [

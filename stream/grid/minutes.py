@@ -8,7 +8,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS, intervals_ms, on_minutes, p
 from ingest.config.instruments import Feed, Station
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, SPEED_REVERSE, STATION_PREFIX, TRAFFIC, is_status, total_of
+from ingest.fields import FLOW, SPEED_REVERSE, STATION_PREFIX, TRAFFIC, concentration, is_status, total_of
 from ingest.records import Inputs, Series
 from ingest.values.statuses import good_codes
 from stream.grid.analysers import screened, without_flow_spikes
@@ -30,25 +30,50 @@ class Minutes:
         self.channels: dict[str, dict[str, Channel]] = {}
         self.pace_ms: dict[str, Floats] = {}  # by feed: for each minute, the length of its shortest readings
         self.field_pace_ms: dict[tuple[str, str], Floats] = {}
+        self.coded: dict[tuple[str, str], Bools] = {}  # by feed and field: the minutes lost to a logger's code
         feeds: dict[str, Feed] = {station_feed(name): station for name, station in site.stations.items()}
         self._directions = directions_to_add(inputs.ever_counted)
         counter = correcting_each_direction(site.traffic, self._directions)
         for feed, settings in (feeds | {FLOW: site.flow, TRAFFIC: counter}).items():
-            self._add(feed, settings, self._readings(inputs, feed))
+            sent = {field: each for (its, field), each in sorted(inputs.series.items()) if its == feed}
+            readings = self._without_codes(sent)
+            self._add(feed, settings, readings)
+            self._mark_codes(feed, settings, sent, readings)
 
     def channel(self, feed: str, field: str) -> Channel:
         """The field's minute means, or for a count the vehicles per minute; all absent if it was never sent."""
         return self.channels[feed].get(field) or self.absent
 
-    def _readings(self, inputs: Inputs, feed: str) -> dict[str, Series]:
+    def _without_codes(self, sent: dict[str, Series]) -> dict[str, Series]:
         """The feed's series by field, without the loggers' codes for no value."""
         site_codes = self._site.quality.missing_codes
+        # The limits ask that every leap be believed, and one to 999.9 may be a fire that has pegged the analyser.
+        believes_leaps = bool(np.isinf(self._site.quality.spike_sigmas))
         found = {
-            field: series if is_status(field) else without_codes(series, field, site_codes)
-            for (its, field), series in sorted(inputs.series.items())
-            if its == feed
+            field: series
+            if is_status(field)
+            else without_codes(series, field, site_codes, may_be_pegged=believes_leaps and bool(concentration(field)))
+            for field, series in sent.items()
         }
         return {field: series for field, series in found.items() if len(series.time_ms)}
+
+    def _mark_codes(self, feed: str, settings: Feed, sent: dict[str, Series], readings: dict[str, Series]) -> None:
+        """Fills `coded`. The channels leave these minutes absent, so that another field can stand in for them."""
+        if sum(len(each.time_ms) for each in sent.values()) == sum(len(each.time_ms) for each in readings.values()):
+            return
+        sent = {field: series for field, series in sent.items() if len(series.time_ms)}
+        for (field, series), pace in zip(sent.items(), self._paces(settings, sent), strict=True):
+            time_ms, value, _ = _one_a_time(series)
+            is_code = ~np.isin(time_ms, readings[field].time_ms if field in readings else [])
+            if is_code.any():
+                begin_ms = corrected(settings, self._site.zone, field, time_ms, value)[0] - self.start_ms
+                interval_ms, fault = (
+                    intervals_ms(time_ms, pace, self._first_hour),
+                    flag_where(is_code, Flag.MISSING_CODE),
+                )
+                flag = on_minutes(begin_ms, interval_ms, value, fault, 1.0, self.count)[1]
+                source = feed, total_of(field) if feed == TRAFFIC else field
+                self.coded[source] = (flag == Flag.MISSING_CODE) | self.coded.get(source, False)
 
     def _add(self, feed: str, settings: Feed, fields: dict[str, Series]) -> None:
         channels, not_sampling = {}, dict[str, Bools]()

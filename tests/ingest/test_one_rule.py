@@ -3,7 +3,9 @@
 import csv
 import io
 import json
+import sqlite3
 import zlib
+from contextlib import closing
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,16 +14,19 @@ import pandas as pd
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from msgspec import msgpack
 
 import tunnelwatch
 from ingest.errors import InputError
 from ingest.files import fast_csv, spooling
 from ingest.files.campaign import Campaign
+from ingest.kinds import Kind
 from ingest.mqtt.messages import Decoder
 from ingest.records import Series
 from ingest.samples import samples_frame
 from ingest.values.statuses import good_codes, status_code
 from stream.grid.codes import without_codes
+from stream.store import migrations
 from stream.store.intake import OTHER_FIELDS, UNUSED_FIELDS_PER_FEED
 from testbed import steady
 from testbed.comparing import assert_same_results
@@ -51,6 +56,7 @@ STAMPS = {
 # Each heading's field, and the scale and offset that lead to its unit.
 HEADINGS = {
     "no_ppb": ("no_ppb", 1, 0),
+    **{field: (field, 1, 0) for field in ("co_ppm", "pn_cm3", "pn_ugm3", "fuel_ugm3", "co2_mgm3", "pm10_ugm3")},
     "NOx (ppb)": ("nox_ppb", 1, 0),
     "二氧化氮 [ppb]": ("no2_ppb", 1, 0),
     "pm2.5_ugm3": ("pm25_ugm3", 1, 0),
@@ -62,8 +68,11 @@ NUMBERS = {
     **{41.5: 41.5, 7: 7, "-0.25": -0.25, "+2": 2, " 3 ": 3, "1e3": 1000, "41,5": 41.5, "0,125": 0.125, "１２": 12},
     **{"<0.5": 0.25, "< 0,5": 0.25, "≤4": 2, "1 234,5": 1234.5, "1,234.5": 1234.5, "1.234,5": 1234.5, "−3": -3},
     **dict.fromkeys(["", "NA", "nan", "null", "--", "ND", "n.d.", "<LOD", "#N/A", "No data", "缺测", ">100"]),
+    **{".5": 0.5, "5.": 5, "-1.5E-2": -0.015, "007": 7, "-0": 0, "41.50": 41.5, 1e15: 1e15, "NaN": None},
     **{999.9: 999.9, -99: -99, "-9999": -9999, "999,9": 999.9},
 }
+OWN_HEADINGS = [heading for heading, (field, _, _) in HEADINGS.items() if heading == field]
+FAST_CELLS = [41.5, 7, "-0.25", "+2", " 3 ", "1e3", "", ".5", "5.", "-1.5E-2", "007", "-0", "41.50", 1e15, "-9999"]
 STATUSES = {"ok": "ok", "OK.": "ok", "ＯＫ": "ok", 0: "0", "0.00": "0", "Cal": "cal", "Zero.": "zero", "": None}
 
 
@@ -114,18 +123,18 @@ def wanted_of(rows):
             (field, scale, offset), value = HEADINGS[heading], NUMBERS[row[heading]]
             if value == -9999:  # one of the site's codes, which the engine flags
                 wanted[field, time_ms] = value
-            elif value is not None and ((scale, offset) == (1, 0) or value not in (999.9, -99)):
+            elif value is not None and not (offset and value in (999.9, -99)):
                 wanted[field, time_ms] = value * scale + offset
     return wanted
 
 
 @st.composite
 def awkward_rows(draw):
-    """A third are in our own layout with plain numbers, which the fast reader keeps for itself."""
-    plain = draw(st.sampled_from([True, False, False]))
-    stamp = STAMPS[draw(st.sampled_from(["iso", "local"] if plain else list(STAMPS)))]
-    headings = ["no_ppb"] if plain else draw(st.lists(st.sampled_from(list(HEADINGS)), min_size=1, unique=True))
-    cells = st.sampled_from([41.5, 7, "1e3", "", 999.9, "-9999"] if plain else list(NUMBERS))
+    """Half are in our own layout, which the fast reader tries. It must read each cell rightly, or give the file up."""
+    own_layout = draw(st.booleans())
+    stamp = STAMPS[draw(st.sampled_from(["iso", "local"] if own_layout else list(STAMPS)))]
+    headings = draw(st.lists(st.sampled_from(OWN_HEADINGS if own_layout else list(HEADINGS)), min_size=1, unique=True))
+    cells = st.sampled_from(FAST_CELLS if own_layout and draw(st.booleans()) else list(NUMBERS))
     statuses = [
         draw(st.sampled_from(["ok", "OK."])),
         *draw(st.lists(st.sampled_from(list(STATUSES)), min_size=3, max_size=3)),
@@ -136,7 +145,7 @@ def awkward_rows(draw):
     ]
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=80, derandomize=True, deadline=None)
 @given(awkward_rows())
 @example([{"time": STAMPS["iso"](at), "no_ppb": each, "status": "ok"} for at, each in enumerate(NUMBERS)])
 def test_both_readers_and_both_kinds_of_topic_read_the_same_rows_alike(tmp_path_factory, rows):
@@ -147,6 +156,23 @@ def test_both_readers_and_both_kinds_of_topic_read_the_same_rows_alike(tmp_path_
     assert from_file(folder) == wanted
     assert from_messages(folder, rows) == wanted
     assert from_messages(folder, rows, "device") == wanted
+
+
+@pytest.mark.parametrize("cell", NUMBERS)
+def test_the_fast_reader_reads_a_lone_awkward_cell_rightly_or_gives_up(tmp_path, cell):
+    rows = [{"time": STAMPS["iso"](at), "no_ppb": each, "status": "ok"} for at, each in enumerate([7, cell])]
+    (steady.write(tmp_path, {}) / "inlet.csv").write_text(as_csv(rows), encoding="utf-8")
+    assert from_file(tmp_path) == wanted_of(rows)
+
+
+def test_the_fast_reader_keeps_every_own_heading_and_simple_cell(tmp_path, monkeypatch):
+    rows = [
+        {"time": STAMPS["iso"](at), **dict.fromkeys(OWN_HEADINGS, each), "status": "ok"}
+        for at, each in enumerate(FAST_CELLS)
+    ]
+    (steady.write(tmp_path, {}) / "inlet.csv").write_text(as_csv(rows))
+    monkeypatch.setattr("ingest.files.feed.read_tables", lambda *_: pytest.fail("the general reader was called"))
+    assert from_file(tmp_path) == wanted_of(rows)
 
 
 def test_the_fast_reader_keeps_a_file_with_codes_and_spelt_statuses(tmp_path, monkeypatch):
@@ -217,6 +243,132 @@ def test_an_ambiguous_cell_is_refused_with_the_setting_that_settles_it(tmp_path,
 def test_a_message_that_leaves_a_doubt_is_refused(tmp_path, row, said):
     delivery = delivered(steady.write(tmp_path, {}), row)
     assert (delivery.readings, said in delivery.rejections[0].reason) == ([], True)
+
+
+def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
+    rows = [{"time": STAMPS["iso"](at), "co_ppb": each} for at, each in enumerate(["941,5", "1.020"])]
+    (steady.write(tmp_path, {}) / "inlet.csv").write_text(as_csv(rows))
+    with pytest.raises(InputError, match=r"line 3.*Set decimal"):
+        from_file(tmp_path)
+    steady.write(
+        tmp_path, {}, tables="".join(f'[[stations.inlet.{each}]]\ndecimal = ","\n' for each in ("topics", "files"))
+    )
+    assert list(from_file(tmp_path).values()) == list(from_messages(tmp_path, rows).values()) == [941.5, 1020]
+
+
+@pytest.mark.parametrize(
+    ("sent", "left"),
+    [
+        ([990, 999.9, 1010], [0.99, 0.9999, 1.01]),
+        ([90, 999.9, 110], [0.09, 0.11]),
+        ([-80, -99, 5], [-0.08, -0.099, 0.005]),
+    ],
+)
+def test_a_code_in_a_converted_field_is_judged_by_its_neighbours(tmp_path, sent, left):
+    rows = [{"time": STAMPS["iso"](at), "BC (ng/m3)": each} for at, each in enumerate(sent)]
+    (steady.write(tmp_path, {}) / "inlet.csv").write_text(as_csv(rows))
+    assert from_file(tmp_path) == from_messages(tmp_path, rows)
+    (series,) = Campaign(tmp_path).inputs().series.values()
+    assert without_codes(series, "bc_ugm3", ()).value.tolist() == pytest.approx(left)
+
+
+def test_a_reading_that_only_looks_like_a_converted_code_stays():
+    series = Series(np.arange(3) * MINUTE_MS, np.array([0.1, 0.9999, -0.099]))
+    assert without_codes(series, "bc_ugm3", ()).value.tolist() == [0.1, 0.9999, -0.099]
+
+
+def test_a_weight_that_a_vehicle_can_have_is_no_code(tmp_path):
+    rows = [{"time": STAMPS["iso"](at), "id": at, "gross_weight_kg": kg} for at, kg in enumerate([9999, 99999, -99])]
+    (steady.write(tmp_path, {}) / "vehicles.csv").write_text(as_csv(rows))
+    for passages in (
+        delivered(tmp_path, rows, "tunnelwatch/steady/vehicle").passages,
+        Campaign(tmp_path).inputs().passages,
+    ):
+        assert [Kind.decode(each.kind).weight_class for each in passages] == ["medium", "", ""]
+
+
+@pytest.mark.parametrize("key", ["lane_no", "lane number", "lanes", "volume"])
+def test_a_counter_keeps_its_count_and_is_told_which_key_was_not_read(tmp_path, key):
+    delivery = delivered(
+        steady.write(tmp_path, {}), {"time": STAMPS["iso"](0), "count": 5, key: 1}, "tunnelwatch/steady/traffic"
+    )
+    assert (delivery.readings, delivery.rejections, delivery.unused) == ([("count", START_MS, 5)], [], {key})
+
+
+@pytest.mark.parametrize(
+    ("key", "shown"), [("ABC1DEF", "*******"), ("AB-1 CD", "**-* **"), ("1ABCDEF", "*******"), ("temp2", "temp2")]
+)
+def test_a_key_that_could_be_a_plate_is_starred_out_whole(tmp_path, key, shown):
+    assert delivered(steady.write(tmp_path, {}), {"time": STAMPS["iso"](0), "no_ppb": 1, key: 1}).unused == {shown}
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_said"),
+    [
+        (["count_reverse"], True),
+        (["count_forward"], True),
+        (["count_forward", "count"], False),
+        (["count_forward", "count_reverse"], False),
+    ],
+)
+def test_a_counter_of_one_direction_is_noted(tmp_path, fields, is_said):
+    feeds = steady.tables(hours=1)
+    feeds["traffic"] = feeds["flow"][["time"]].assign(**dict.fromkeys(fields, 20))
+    for results in live_and_replayed(tmp_path, feeds):
+        assert any("taken as all the traffic" in note for note in results.notes) == is_said
+
+
+def live_and_replayed(tmp_path, feeds, tables=""):
+    folder = steady.write(tmp_path / "campaign", feeds, tables=tables)
+    with desk(tmp_path / "data", folder / "site.toml") as monitor:
+        monitor.receive(steady.messages(feeds))
+        monitor.refresh()
+    return tunnelwatch.export(tmp_path / "data"), tunnelwatch.replay(folder)
+
+
+@pytest.mark.parametrize("rise", [[20, 60, 400], []], ids=["after a rise", "at once"])
+def test_an_analyser_that_is_pegged_at_a_code_raises_its_limit(tmp_path, rise):
+    feeds = steady.tables(hours=3)
+    feeds["outlet"].loc[73 - len(rise) : 130, "co_ppm"] = [*rise, *[999.9] * 58]
+    for results in live_and_replayed(
+        tmp_path, feeds, '[[alerts.limits]]\nfield = "co_ppm"\nabove = 100\nminutes = 15\n'
+    ):
+        assert results.alerts.query("kind == 'limit'")["value"].tolist() == pytest.approx([999.9])
+        assert np.isnan(pick(results.hourly, "co")["value"].tolist()[1])
+
+
+def test_a_mass_named_pn_stays_apart_from_the_particle_number(tmp_path):
+    feeds = steady.tables(hours=2)
+    for name in ("inlet", "outlet"):
+        feeds[name] = feeds[name].eval("pn_ugm3 = pm25_ugm3").eval("pn_cm3 = 1000 * pm25_ugm3")
+    for results in live_and_replayed(tmp_path, feeds):
+        for quantity, value, unit in (("pn_mass", 12, "mg/km"), ("pn", 12e12, "1/km")):
+            rows = pick(results.hourly, quantity)
+            assert (rows["value"].tolist(), set(rows["unit"])) == (pytest.approx([value] * 2), {unit})
+
+
+def test_a_stored_mass_named_pn_is_migrated(tmp_path):
+    keys = [["value", "whole", "pn", "transit"], ["parcels", "pn", "pn", "pn"], ["value", "pn", "nox", "transit"]]
+    with closing(sqlite3.connect(tmp_path / "store")) as db:
+        with patch.object(migrations, "FORMAT_VERSION", 2):
+            migrations.migrate(db, 0)
+        db.execute(
+            "INSERT INTO evidence VALUES ('a', 1, ?)",
+            [zlib.compress(msgpack.encode([[key, [1], b"12"] for key in keys]))],
+        )
+        for quantity in ("nox", "pn", "pn_per_fuel"):
+            db.execute(
+                "INSERT INTO results VALUES ('a', 1, 'whole', ?, 'transit', 12, 11, 13, 'ok', 60, 0)", [quantity]
+            )
+        migrations.migrate(db, 2)
+        assert {each for (each,) in db.execute("SELECT quantity FROM results")} == {
+            "nox",
+            "pn_mass",
+            "pn_mass_per_fuel",
+        }
+        ((packed,),) = db.execute("SELECT packed FROM evidence")
+    keys[0][2] = keys[1][2] = "pn_mass"
+    assert msgpack.decode(zlib.decompress(packed)) == [[key, [1], b"12"] for key in keys]
 
 
 def test_samples_are_read_alike(tmp_path):

@@ -12,7 +12,7 @@ from testbed import steady
 from tunnelwatch.results.files import significant
 
 
-@pytest.mark.parametrize("field", ["pn_ugm3", "pn_ppb", "nox_cm3", "soot_cm3", "velocity_ms"])
+@pytest.mark.parametrize("field", ["nox_cm3", "soot_cm3", "velocity_ms"])
 def test_a_unit_that_does_not_suit_the_quantity_makes_no_concentration(field):
     assert concentration(field) is None
 

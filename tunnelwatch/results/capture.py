@@ -31,3 +31,7 @@ def dropped_minutes(quality: pd.DataFrame) -> Iterator[str]:
         totals = rows.groupby("reason")["minutes"].sum().sort_values(ascending=False, kind="stable")
         listed = ", ".join(f"{minutes:,} {reason}" for reason, minutes in totals.items())
         yield f"{site}: Minutes not used, summed over the fields in quality.csv: {listed}."
+        coded = rows[rows["reason"] == Flag.MISSING_CODE.label].groupby(["feed", "field"])["minutes"]
+        if coded.ngroups:
+            listed = ", ".join(f"{minutes.sum():,} of {feed} {field}" for (feed, field), minutes in coded)
+            yield f"{site}: Minutes in which a logger's code, such as 999.9 or -99, was taken for no value: {listed}."

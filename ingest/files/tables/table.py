@@ -158,9 +158,9 @@ class Table:
         owners = [""]
         for name in (*sites, *[""] * len(row)):
             owners.append(name or owners[-1])
-        kept = [owner in ("", self.layout.site) for owner in owners[: len(row)]]
-        self.cells = self.cells.loc[:, kept].set_axis(range(sum(kept)), axis=1)
-        return distinct_headings(list(compress(row, kept)), [])
+        of_site = [owner in ("", self.layout.site) for owner in owners[: len(row)]]
+        self.cells = self.cells.loc[:, of_site].set_axis(range(sum(of_site)), axis=1)
+        return distinct_headings(list(compress(row, of_site)), [])
 
     def _skip_notes(self) -> None:
         """Also a header that stands again, as where files were joined; but not one that has changed."""

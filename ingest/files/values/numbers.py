@@ -97,7 +97,8 @@ class Numbers:
             return self._table.layout.decimal
         own = _decimal_marks(tidy)
         unsure = {mark: tidy.str.fullmatch(pattern).to_numpy(bool) for mark, pattern in GROUPED.items()}
-        if len(own) == 1:
+        # A message's 1.020 has a decimal point, so only the setting may make it a thousand and twenty.
+        if own == {"."} or (own == {","} and not unsure["."].any()):
             return min(own)
         if not (unsure[","].any() or unsure["."].any()):
             return None

@@ -15,3 +15,8 @@ CREATE UNIQUE INDEX each_report_once ON reports (
     site, time_ms, id, lane, kind, updated, has_plate, is_addendum,
     ifnull(our_way, -1), ifnull(speed_kmh, -1), ifnull(reverse, -1)
 );
+
+-- Until now `pn` could only be a mass. From here on it is the particle number, and the mass is `pn_mass`.
+UPDATE evidence SET packed = with_pn_as_mass(packed) WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
+DELETE FROM checkpoints WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
+UPDATE results SET quantity = 'pn_mass' || substr(quantity, 3) WHERE quantity IN ('pn', 'pn_per_fuel');
