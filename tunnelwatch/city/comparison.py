@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analytics.arrays import divide
+from analytics.arrays import Floats, divide
 from analytics.city.accounts import covered_mean
 from analytics.flags import Flag
+from ingest.config.official import OfficialTables
 from ingest.config.plan import Official
+from ingest.config.sources import Conditions
 from ingest.config.splits import BUILT_IN_SPLITS, classify
 from ingest.errors import InputError
 from ingest.files.remarks import Remarks
@@ -41,7 +43,7 @@ def compare(
         tables.append(Copert(settings.copert, settings, folder, remarks, notes))
     if settings.china and settings.china_speed:
         tables.append(Guidebook(settings.china, settings.china_speed, settings.speed_kmh, folder, remarks))
-    seen = _mix(read_untimed(mix, "official.mix", folder, _MIX, remarks), factors.site)
+    seen = read_mix(mix, factors.site, folder, remarks)
     kinds = pd.DataFrame(
         [
             row
@@ -61,12 +63,7 @@ def compare(
         for row in measured[measured["quantity"] == quantity].to_dict("records"):
             members = seen[(seen["class"] == row["class"]) & (seen["split"].isin([row["split"]]) | (not row["split"]))]
             members = members.drop_duplicates(_KIND).merge(own.drop(columns="vehicles"), on=_KIND)
-            modelled, coverage = covered_mean(
-                members[_MODELLED].to_numpy(float),
-                members["vehicles"].to_numpy(float),
-                members["weight_class"].map(_AS_LIGHT).to_numpy(float),
-                _COVERED,
-            )
+            modelled, coverage = class_mean(members[_MODELLED].to_numpy(float), members)
             value, half_width = divide(np.array([row["value"], row["half_width"]]), modelled[0])
             flag = Flag.NO_FACTOR if np.isnan(row["value"]) else Flag.NOT_COVERED if np.isnan(value) else Flag.OK
             names = (table, row["split"], row["class"], quantity)
@@ -87,8 +84,26 @@ def compare(
     return pd.DataFrame(found, columns=columns), kinds
 
 
-def _mix(rows: pd.DataFrame, site: str) -> pd.DataFrame:
+def class_mean(factors: Floats, members: pd.DataFrame) -> tuple[Floats, float]:
+    """Each column's mean over a class's kinds of vehicle, and their coverage. With too little, the means are NaN."""
+    as_light = members["weight_class"].map(_AS_LIGHT).to_numpy(float)
+    return covered_mean(factors, members["vehicles"].to_numpy(float), as_light, _COVERED)
+
+
+def rows_wanted(settings: OfficialTables, table: str, kind: Kind) -> Conditions | None:
+    """Which of a table's rows stand for a kind of vehicle, by the first of `types` that takes it."""
+    return next((chosen for each in settings.types if (chosen := getattr(each, table)) and each.takes(kind)), None)
+
+
+def why_no_rows(kind: Kind, wanted: Conditions | None) -> str:
+    if not wanted:
+        return "no entry of official.types takes it"
+    return "no row fits" + ", and its stage is not known" * (not kind.standard)
+
+
+def read_mix(mix: Given, site: str, folder: Path, remarks: Remarks) -> pd.DataFrame:
     """The identified vehicles of each kind: once for each split, and once for the fleet."""
+    rows = read_untimed(mix, "official.mix", folder, _MIX, remarks)
     rows = rows[rows["site"].isin([site, ""])] if site else rows
     refuse(rows["site"] != rows["site"].max(), "the mix is of several sites. Keep the one whose factors these are.")
     refuse(~(rows["vehicles"] >= 0), "its number of vehicles is missing or negative. Correct it.")
@@ -118,18 +133,14 @@ def _by_kind(
     """The mean of the rows that fit, and their range. An electric vehicle has no exhaust."""
     for *words, vehicles in seen[seen["class"] == FLEET][[*_KIND, "vehicles"]].to_numpy().tolist():
         kind = Kind(*words)
-        wanted = next(
-            (chosen for each in settings.types if (chosen := getattr(each, table.name)) and each.takes(kind)), None
-        )
-        found = (
-            {"no exhaust": 0.0} if kind.fuel == "electric" else table.factors(kind, wanted, quantity) if wanted else {}
-        )
+        wanted, found = rows_wanted(settings, table.name, kind), dict[str, float]()
+        if kind.fuel == "electric":
+            found = {"no exhaust": 0.0}
+        elif wanted and isinstance(table, Copert):
+            found = table.factors(kind, wanted, quantity, settings)
+        elif wanted and isinstance(table, Guidebook):
+            found = table.factors(kind, wanted, quantity)
         factors = list(found.values()) or [np.nan]
-        why = (
-            "no row fits" + ", and its stage is not known" * (not kind.standard)
-            if wanted
-            else "no entry of official.types takes it"
-        )
         yield (
             table.name,
             quantity,
@@ -138,5 +149,5 @@ def _by_kind(
             np.mean(factors),
             min(factors),
             max(factors),
-            "; ".join(found) or why,
+            "; ".join(found) or why_no_rows(kind, wanted),
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from analytics.arrays import Floats
 from analytics.city.inventory import GUIDEBOOK_SPEEDS_KMH, hot_emission_g_km, interpolation_weights
+from ingest.config.official import OfficialTables
 from ingest.config.plan import Official
 from ingest.config.sources import Conditions, Files
 from ingest.errors import InputError, suggest
@@ -50,6 +51,19 @@ def copert(table: str | os.PathLike[str] | pd.DataFrame, speed_kmh: float | Sequ
     return np.where(inside, hot_emission_g_km(rows[_COEFFICIENTS].to_numpy(), speed), np.nan)
 
 
+def curve_mg_km(rows: pd.DataFrame, weights: Floats, speed_kmh: Floats, *, held: bool) -> Floats:
+    """The weighted sum of COPERT's rows at each speed. Beyond their speeds it is NaN, unless `held` at the limit."""
+    slowest, fastest = (rows[each].to_numpy() for each in _SPEEDS)
+    within = np.clip(speed_kmh[:, None], slowest, fastest)
+    g_km = hot_emission_g_km(rows[_COEFFICIENTS].to_numpy(), within)
+    used = held | (within == speed_kmh[:, None]).all(axis=1)
+    refuse(
+        pd.Series(~(g_km[used] >= 0).all(axis=0), rows.index),
+        "this function gives no factor of 0 or more at that speed. Choose other rows.",
+    )
+    return np.where(used, 1000 * g_km @ weights, np.nan)
+
+
 class Copert:
     name = "copert"
     pollutants = {
@@ -63,14 +77,25 @@ class Copert:
         "n2o": "N2O",
     }
 
-    def __init__(self, files: Files, settings: Official, folder: Path, remarks: Remarks, notes: list[str]) -> None:
+    def __init__(
+        self, files: Files, settings: OfficialTables, folder: Path, remarks: Remarks, notes: list[str]
+    ) -> None:
         self._rows = read_untimed(files, "official.copert", folder, _COPERT, remarks)
         self._settings, self._notes = settings, notes
         refuse(self._rows[_COEFFICIENTS + _SPEEDS].isna().any(axis=1), "a coefficient or a speed is missing. Give it.")
         refuse(self._rows.duplicated([*_COPERT.texts, "RoadSlope", "Load"]), "this function is given twice. Keep one.")
 
-    def factors(self, kind: Kind, wanted: Conditions, quantity: str) -> dict[str, float]:
-        """In mg/km, for each function that fits."""
+    def factors(self, kind: Kind, wanted: Conditions, quantity: str, settings: Official) -> dict[str, float]:
+        """In mg/km, for each function that fits, at the settings' speed and slope."""
+        found = {}
+        for name, function in self.functions(kind, wanted, quantity).items():
+            rows, weights = self.weighed(function, settings.slope_percent)
+            self._within(rows, "speed_kmh", settings.speed_kmh, rows[_SPEEDS[0]].max(), rows[_SPEEDS[1]].min())
+            found[name] = curve_mg_km(rows, weights, np.array([settings.speed_kmh]), held=True).item()
+        return found
+
+    def functions(self, kind: Kind, wanted: Conditions, quantity: str) -> dict[str, pd.DataFrame]:
+        """The rows of each function that fits, one for each of its slopes and loads."""
         usual = {
             "Fuel": _FUELS.get(kind.fuel, ()),
             "EuroStandard": _stages(kind, self._rows["EuroStandard"]),
@@ -78,12 +103,13 @@ class Copert:
         }
         rows = _matching(self._rows, usual, wanted, self.name)
         rows = rows[rows["Pollutant"] == self.pollutants[quantity]]
-        return {", ".join(filter(None, map(str, key))): self._factor(each) for key, each in rows.groupby(_FUNCTION)}
+        return {", ".join(filter(None, map(str, key))): each for key, each in rows.groupby(_FUNCTION)}
 
-    def _factor(self, rows: pd.DataFrame) -> float:
+    def weighed(self, rows: pd.DataFrame, slope_percent: float) -> tuple[pd.DataFrame, Floats]:
+        """A function's rows at the nearest slopes and loads, and the weights that interpolate between them."""
         settings, weights = self._settings, np.ones(len(rows))
         for column, key, wanted in (
-            ("RoadSlope", "slope_percent", settings.slope_percent / 100),
+            ("RoadSlope", "slope_percent", slope_percent / 100),
             ("Load", "load", settings.load),
         ):
             if rows[column].nunique() > 1:
@@ -97,15 +123,7 @@ class Copert:
                 )
         if not np.isclose(weights.sum(), 1):
             raise InputError(f"{rows.index[0]}: this function lacks rows for the nearest slopes and loads. Add them.")
-        rows, weights = rows[weights > 0], weights[weights > 0]
-        slowest, fastest = (rows[each].to_numpy() for each in _SPEEDS)
-        self._within(rows, "speed_kmh", settings.speed_kmh, slowest.max(), fastest.min())
-        g_km = hot_emission_g_km(rows[_COEFFICIENTS].to_numpy(), np.clip(settings.speed_kmh, slowest, fastest))
-        refuse(
-            pd.Series(~(g_km >= 0), rows.index),
-            "this function gives no factor of 0 or more at that speed. Choose other rows.",
-        )
-        return float(1000 * g_km @ weights)
+        return rows[weights > 0], weights[weights > 0]
 
     def _within(self, rows: pd.DataFrame, key: str, wanted: float, lowest: float, highest: float) -> None:
         if lowest <= wanted <= highest:

@@ -15,9 +15,11 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.quantities import FIELD_UNITS, quantity_named
+from stream.evidence_kinds import DIRECTION
 from stream.labels import feed_label, field_order, quantity_label
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
+from tunnelwatch.report.speeds import by_speed
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cells import columns, rows
 from tunnelwatch.results.figures import as_displayed, with_margin
@@ -67,7 +69,11 @@ def report_html(site: Site, results: TableSet) -> str:
         valued = totals[0].dropna(subset="value")["quantity"]
         by_hour = [each for each in valued if quantity_named(each).kind != "per_fuel"]
         wanted = (hourly["segment"] == name) & hourly["quantity"].isin(by_hour)
-        return _segment(name, charted(hourly, wanted, *_TRACED), *totals)
+        found = _segment(name, charted(hourly, wanted, *_TRACED), *totals)
+        if results.speeds is not None:
+            speeds, factors = own(results.speeds), [each["quantity"] for each in found["factors"]]
+            found["charts"]["speeds"] = by_speed(speeds[speeds["segment"] == name], ["hddv", *site.splits], factors)
+        return found
 
     span = results.span(site.id)
     since, times = pd.Timestamp(span.charted_from, unit="h", tz="UTC"), utc(span.listed * HOUR_MS)
@@ -85,6 +91,8 @@ def report_html(site: Site, results: TableSet) -> str:
         notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
         segments=segments,
         levels=levels,
+        two_way=bool((own(results.fleet)["split"] == DIRECTION).any()),
+        has_speeds=results.speeds is not None and len(own(results.speeds)) > 0,
         organics=organics,
         methods=set(summary.dropna(subset="value")["method"]),
         capture=_capture(own(results.quality), len(times)),
@@ -182,6 +190,8 @@ def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, st
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _settings(value, f"{prefix}{key}.")
+        elif prefix + key == "official.folder":
+            continue  # a report is passed on, and need not show where its author keeps files
         elif value is not None and value not in ([], ()):
             yield prefix + key, msgspec.json.encode(value).decode()
 

@@ -16,6 +16,7 @@ from ingest.kinds import Kind
 from stream.engine import VERSION
 from stream.labels import in_reading_order
 from stream.record import Record
+from tunnelwatch.city.curves import with_official
 from tunnelwatch.report.page import report_html
 from tunnelwatch.results.alerts import alerts_table
 from tunnelwatch.results.capture import dropped_minutes
@@ -87,13 +88,17 @@ class Findings:
     def _results(self, *, whole: bool) -> Results:
         records = self.records
         spans = {each.site.id: _span(each) for each in records}
-        by_site = [_tables_of(each, 0 if whole else spans[each.site.id].charted_from) for each in records]
+        compared = [
+            with_official(each.site, _tables_of(each, 0 if whole else spans[each.site.id].charted_from))
+            for each in records
+        ]
+        by_site = [tables for tables, _ in compared]
         parts = {name: [each[name] for each in by_site if name in each] for tables in by_site for name in tables}
         tables = {name: joined(its) for name, its in parts.items()}
         notes = [
             f"{each.site.id}: {note}"
-            for each in records
-            for note in notes_on(each.site, each.fields, each.totals, each.organics)
+            for each, (_, on_official) in zip(records, compared, strict=True)
+            for note in (*notes_on(each.site, each.fields, each.totals, each.organics), *on_official)
         ]
         return Results(
             **tables,
