@@ -39,6 +39,12 @@ def concentration(field: str) -> tuple[str, str] | None:
     return (match[1], match[2]) if match and match[2] in quantity_named(match[1]).measure.input_units else None
 
 
+def quantity_and_unit(field: str) -> tuple[str, str]:
+    """As `concentration`, for any field whose name ends in a unit."""
+    name, _, unit = field.rpartition("_")
+    return concentration(field) or (name, unit)
+
+
 def is_field(feed: str, field: str) -> bool:
     if feed.startswith(STATION_PREFIX):
         return field in WEATHER or bool(concentration(field)) or is_status(field)

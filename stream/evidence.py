@@ -68,6 +68,9 @@ def on_feeds(minutes: Minutes, air: Air, traffic: Traffic, windows: Windows) -> 
     flags = {(feed, field): each.flag for feed, fields in minutes.channels.items() for field, each in fields.items()}
     flags[FLOW, "velocity_ms"] = first_flag(air.velocity_m_s.flag, air.not_along(windows))
     flags[TRAFFIC, "count"], flags[VEHICLE, "id"] = traffic.counter.flag, traffic.camera.flag
+    for source, coded in minutes.coded.items():
+        flag = flags.get(source, minutes.absent.flag)
+        flags[source] = np.where(coded & np.isin(flag, list(_NOTHING_RECEIVED)), np.uint8(Flag.MISSING_CODE), flag)
     counts = count_flags(windows.cut(np.array(list(flags.values()))))
     sources, minutes_with = list(flags), np.where(counts, counts, np.nan)
     for place, code in np.argwhere(counts.any(axis=1)).tolist():

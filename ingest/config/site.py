@@ -18,6 +18,7 @@ from ingest.config.splits import BUILT_IN_SPLITS, Split, VehicleClass, check_spl
 from ingest.config.vehicles import Words
 from ingest.errors import suggest
 from ingest.fields import CAMERA_EXTRAS, FLOW, REGISTRY, STATION_PREFIX, TRAFFIC, VEHICLE, is_field, settings_key
+from ingest.quantities import PN_BY_MASS
 from ingest.vocabulary.species import Catalogue
 
 Celsius = Annotated[float, Meta(ge=-60, le=70, description="a temperature in °C")]
@@ -162,6 +163,8 @@ class Site(Settings, frozen=True):
         return None if start is None or end is None else end - start
 
     def molar_mass(self, quantity: str) -> float | None:
+        if quantity == PN_BY_MASS and quantity not in self.molar_mass_g_mol:
+            return self.molar_mass_g_mol.get("pn")  # as the field `pn_ppb` names it
         return self.molar_mass_g_mol.get(quantity, MOLAR_MASS_G_MOL.get(quantity))
 
     @property

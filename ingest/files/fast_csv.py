@@ -29,7 +29,7 @@ from ingest.feeds import misnamed
 from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, MISSING_WORDS, REVERSE, VEHICLE, is_field, is_status
 from ingest.kinds import Kind
 from ingest.stamps import LOCAL, OFFSET, is_plausible, wall_to_utc
-from ingest.values.codes import LOGGER_CODES, changes_values, far_codes
+from ingest.values.codes import LOGGER_CODES, changes_values
 from ingest.values.directions import Direction, direction_of
 from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
@@ -131,8 +131,8 @@ def _checked(site: Site, feed: str, name: str, column: Any) -> Any:
     if column.type == pa.float64():
         values = column.drop_null().to_numpy()
         _require(np.isfinite(values).all() and not (name.startswith("count") and (values % 1).any()))
-        if (abs(values) >= 99).any() and np.isin(values, list(LOGGER_CODES)).any():
-            _require(feed != VEHICLE and far_codes(values).issubset(site.quality.missing_codes))
+        if feed == VEHICLE and (abs(values) >= 99).any():
+            _require(not np.isin(values, list(LOGGER_CODES)).any())
         return column
     if name in ("id", "lane"):
         if not pc.all(pc.ascii_is_decimal(column)).as_py():

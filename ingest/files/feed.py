@@ -34,7 +34,7 @@ from ingest.files.tables.table import Table, read_tables
 from ingest.files.values.numbers import Numbers
 from ingest.files.vehicles import vehicle_columns
 from ingest.stamps import WRONG_CLOCK, is_plausible
-from ingest.values.codes import LOGGER_CODES, USUAL_READINGS, codes_lost_in, converted_codes, far_codes
+from ingest.values.codes import LOGGER_CODES, codes_lost_in, converted_codes
 from ingest.values.statuses import good_codes, status_code
 from ingest.vocabulary.headings import meaning_of
 from ingest.vocabulary.spelling import folded
@@ -160,9 +160,6 @@ def _readings(found: Timed, feed: str, site: Site, alone: bool) -> Iterator[tupl
                 table.remark(f"no '{column.heading.text}' in it is good, so its readings are flagged. Set ok_status")
         else:
             values = values_of(numbers, column.heading, column.text, meaning, codes, site_codes)
-            # The engine leaves these out, as it does live.
-            for code in sorted(far_codes(values).difference(site_codes, USUAL_READINGS.get(field, ()))):
-                table.remark(f"{code:g} was taken for no value", column.text.index[values == code])
         sound = _plausible(found, column.time_ms, column.text.index) if sound is None or not found.is_wide else sound
         readings = pd.DataFrame({"time_ms": column.time_ms, "value": values}, column.text.index)[sound]
         if by_direction:

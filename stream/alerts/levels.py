@@ -6,6 +6,7 @@ import numpy as np
 
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
+from ingest.fields import quantity_and_unit
 from ingest.quantities import FIELD_UNITS, quantity_named
 from stream.alerts.alert import Alert, figure, result_in_words
 from stream.alerts.episodes import EpisodeRule
@@ -29,7 +30,7 @@ class Limits(EpisodeRule[tuple[int, str]]):
     def alerts(self) -> Iterator[Alert]:
         for (place, station), episodes in self._episodes.items():
             limit = self._limits[place]
-            quantity, _, unit = limit.field.rpartition("_")
+            quantity, unit = quantity_and_unit(limit.field)
             rule, unit = f"limit {station} {limit.field} {limit.minutes} {limit.above:g}", FIELD_UNITS[unit].label
             for each in episodes.found:
                 message = (

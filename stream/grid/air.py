@@ -10,7 +10,7 @@ from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from analytics.hourly.segment import Levels
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, analyser_of, concentration
+from ingest.fields import FLOW, analyser_of, concentration, quantity_and_unit
 from ingest.quantities import APPARENT_NO2, BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UNIT, quantity_named
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
@@ -94,7 +94,7 @@ class Air:
         return [f"{name}_{self._usual_unit(name)}" for name in self._measured[station]]
 
     def in_unit(self, station: str, field: str) -> Channel:
-        quantity, _, unit = field.rpartition("_")
+        quantity, unit = quantity_and_unit(field)
         return self._scaled(self.measured(station, quantity), 1 / self._grid_units_per(quantity, unit))
 
     def levels(self, start: str, end: str, quantities: list[str]) -> Levels:

@@ -347,6 +347,25 @@ def test_a_mass_named_pn_stays_apart_from_the_particle_number(tmp_path):
             assert (rows["value"].tolist(), set(rows["unit"])) == (pytest.approx([value] * 2), {unit})
 
 
+def test_a_limit_on_a_mass_named_pn_goes_by_that_mass(tmp_path):
+    feeds = steady.tables(hours=2)
+    feeds["outlet"] = feeds["outlet"].assign(pn_ugm3=150.0, pn_cm3=9000.0)
+    limit = '[[alerts.limits]]\nfield = "pn_ugm3"\nabove = 100\nminutes = 15\n'
+    for results in live_and_replayed(tmp_path, feeds, limit):
+        assert results.alerts.query("kind == 'limit'")[["quantity", "value"]].to_numpy().tolist() == [["pn_mass", 150]]
+        assert not any("cannot raise" in note for note in results.notes)
+
+
+def test_no_and_no2_stand_in_for_a_coded_nox_which_is_counted(tmp_path):
+    feeds = steady.tables(hours=2)
+    wanted = pick(tunnelwatch.replay(steady.write(tmp_path / "sound", feeds)).hourly, "nox")["value"].tolist()
+    feeds["outlet"] = feeds["outlet"].eval("nox_ppb = no_ppb + no2_ppb")
+    feeds["outlet"].loc[70:109, "nox_ppb"] = -99
+    for results in live_and_replayed(tmp_path, feeds):
+        assert pick(results.hourly, "nox")["value"].tolist() == pytest.approx(wanted)
+        assert results.quality[["field", "reason", "minutes"]].to_numpy().tolist() == [["nox_ppb", "missing_code", 40]]
+
+
 def test_a_stored_mass_named_pn_is_migrated(tmp_path):
     keys = [["value", "whole", "pn", "transit"], ["parcels", "pn", "pn", "pn"], ["value", "pn", "nox", "transit"]]
     with closing(sqlite3.connect(tmp_path / "store")) as db:
@@ -449,7 +468,10 @@ def test_live_equals_replay_on_awkward_feeds(tmp_path):
     assert_same_results(live, replayed)
     # Seventeen minutes of codes leave too few for the second hour; six do not spoil the third.
     assert pick(live.hourly, "pm25")["value"].tolist() == pytest.approx([12, np.nan, 12, 12], nan_ok=True)
-    assert set(live.quality["reason"]) == {"missing"}
+    assert live.quality[["reason", "minutes"]].to_numpy().tolist() == [["missing_code", 17], ["missing_code", 6]]
+    for each in (live, replayed):
+        (note,) = (note for note in each.notes if "taken for no value" in note)
+        assert note.endswith("23 of station/outlet pm25_ugm3.")
     assert [any("not read" in note and "serial" in note for note in each.notes) for each in (live, replayed)] == [
         True
     ] * 2

@@ -164,7 +164,10 @@ def test_the_raw_files_with_only_a_site_file_give_the_results_of_their_clean_cop
     clean = shared(f"real/{copy}")
     sources = "".join(text.format(formats=shared("formats"), **blanks) for text, blanks in parts)
     (tmp_path / "site.toml").write_text((clean / "site.toml").read_text() + sources)
-    assert_same_results(tunnelwatch.replay(tmp_path), tunnelwatch.replay(clean))
+    raw = tunnelwatch.replay(tmp_path)
+    # A clean copy has an empty cell where the raw file has a logger's code.
+    raw.quality["reason"] = raw.quality["reason"].replace("missing_code", "missing")
+    assert_same_results(raw, tunnelwatch.replay(clean))
 
 
 @pytest.mark.parametrize(

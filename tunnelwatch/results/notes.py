@@ -8,7 +8,7 @@ from analytics.flags import Flag
 from ingest.config.site import Segment, Site
 from ingest.errors import suggest
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, TRAFFIC, VEHICLE, concentration
+from ingest.fields import FLOW, TRAFFIC, VEHICLE, concentration, quantity_and_unit
 from ingest.quantities import BY_MASS, PPB_PER_UNIT, quantity_named
 from stream.evidence_kinds import CAMERA
 from stream.grid.traffic import ASSUMED_SPEED_KMH
@@ -162,7 +162,7 @@ def _on_air_and_speed(totals: Totals) -> Iterator[str]:
 
 def _on_alerts(site: Site, fields: Fields, totals: Totals) -> Iterator[str]:
     for limit in site.alerts.limits:
-        quantity = limit.field.rpartition("_")[0]
+        quantity = quantity_and_unit(limit.field)[0]
         if not any(quantity in _measured(name, fields) for name in limit.stations or site.stations):
             yield f"The limit on {limit.field} cannot raise an alert: none of its stations measures '{quantity}'."
     valued = totals.summary.dropna(subset="mean")
