@@ -55,7 +55,7 @@ class Correction(Period, frozen=True, kw_only=True):
 class CameraClock(Period, frozen=True, kw_only=True):
     """A feed's stamps within the period are `ahead_s` too late. Loggers' clocks are set in the same way."""
 
-    ahead_s: Annotated[float, Meta(ge=-1200, le=1200, description="seconds, at most 1200 either way")]
+    ahead_s: Annotated[float, Meta(ge=-54_000, le=54_000, description="seconds, at most 54000 either way")]
 
 
 class Calibration(Period, frozen=True, kw_only=True):
