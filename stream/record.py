@@ -16,6 +16,8 @@ from ingest.files.spool import Spool
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
+from stream.checks.findings import Finding, Inspection, Plot
+from stream.checks.periods import inspections
 from stream.clock import clock_of
 from stream.engine import clock_hours, context_ms
 from stream.hour_cache import HourCache
@@ -40,6 +42,19 @@ class Record:
     settings: dict[str, Site]  # by fingerprint: those that made its results
     organics: Organics | None = None
     kinds: Counter[str] = field(default_factory=Counter)  # the camera's vehicles, by `Kind.encode`
+    inspections: list[Inspection] = field(default_factory=list)  # one for each period, the newest last
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The findings of all checks, the newest period's last."""
+        found = [finding for each in self.inspections for finding in each.findings]
+        return tuple(sorted([*self.totals.gas_findings, *found], key=lambda each: each.start_ms))
+
+    @property
+    def plots(self) -> tuple[Plot, ...]:
+        """The evidence of the newest period that has any, and that of the gases."""
+        newest = next((each.plots for each in reversed(self.inspections) if each.plots), ())
+        return (*newest, *self.totals.gas_plots)
 
 
 def assemble(
@@ -47,6 +62,7 @@ def assemble(
     fields: set[tuple[str, str]],
     runs: Iterable[Hours],
     name_suspects: Callable[[list[Alert]], list[Alert]],
+    inspected: list[Inspection],
     wall_ms: int | None = None,
     stored: Sequence[Entry] = (),
 ) -> Record:
@@ -57,7 +73,10 @@ def assemble(
         kept.add(hours)
     clock_ms = clock_of(trackers.clock.reach, wall_ms)
     alerts = matched(site.id, name_suspects(as_of(trackers.alerts(), clock_ms)), stored)
-    return Record(site, fields, kept, kept.overview(), trackers.totals(), alerts, clock_ms, {fingerprint(site): site})
+    settings = {fingerprint(site): site}
+    return Record(
+        site, fields, kept, kept.overview(), trackers.totals(), alerts, clock_ms, settings, inspections=inspected
+    )
 
 
 def replay(
@@ -89,6 +108,8 @@ def replay(
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_suspects(alerts, lambda hour: (site, around(np.array([hour]))))
 
+    inspected = inspections(site, hours, spool.between, each_of)
     computing = each_of(computed, in_whole_days(hours, site.zone))
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), spool.between)))
-    return replace(assemble(site, spool.fields(), runs(computing), name_suspects), organics=organics, kinds=kinds)
+    record = assemble(site, spool.fields(), runs(computing), name_suspects, inspected)
+    return replace(record, organics=organics, kinds=kinds)

@@ -21,6 +21,7 @@ from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries, of_earlier_limits
 from stream.store.evidence import carried_over, load_evidence
 from stream.store.inputs import load_inputs, load_passages, received_fields
+from stream.store.inspections import stored_inspections
 from stream.store.results import all_hours, outdated_hours
 from stream.store.samples import load_contexts, load_samples
 from stream.store.settings import by_settings, sealed_before, settings_named, stored_site
@@ -54,7 +55,8 @@ def stored_record(
     def name_suspects(alerts: list[Alert]) -> list[Alert]:
         return with_stored_suspects(db, name, alerts, [each.alert for each in stored if not each.withdrawn])
 
-    record = assemble(site, received_fields(db, name), runs(), name_suspects, wall_ms, stored)
+    inspected = stored_inspections(db, name, hours)
+    record = assemble(site, received_fields(db, name), runs(), name_suspects, inspected, wall_ms, stored)
     used = {each: settings_named(db, each) for each in record.hours["settings"].dropna().unique()}
     samples, kinds = load_samples(db, name), Counter[str]()
     for run in in_whole_days(all_hours(db, name), site.zone):

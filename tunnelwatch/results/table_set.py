@@ -9,6 +9,7 @@ import pandas as pd
 
 from analytics.arrays import Ints
 from ingest.config.site import Site
+from stream.checks.findings import Finding, Plot
 from stream.store.alerts import Entry
 
 
@@ -51,6 +52,9 @@ class TableSet:
     organic_temperature: pd.DataFrame | None = None
     organic_sources: pd.DataFrame | None = None
     spans: Mapping[str, Span] = field(default_factory=dict)
+    instruments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    findings: Mapping[str, tuple[Finding, ...]] = field(default_factory=dict)  # by site: `instruments` in full
+    plots: Mapping[str, tuple[Plot, ...]] = field(default_factory=dict)  # by site: the newest evidence for them
 
     def span(self, site: str) -> Span:
         if site in self.spans:

@@ -23,6 +23,7 @@ from tunnelwatch.results.capture import dropped_minutes
 from tunnelwatch.results.cautions import with_notes
 from tunnelwatch.results.files import csv_bytes, write_results
 from tunnelwatch.results.hourly import BY_HOUR, as_text, joined, listed_hours, pieces, utc
+from tunnelwatch.results.instruments import instruments_table
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 from tunnelwatch.results.table_set import Span, TableSet
@@ -107,6 +108,8 @@ class Findings:
             entries=tuple(entry for each in records for entry in each.alerts),
             rejected=self.rejected,
             spans=spans,
+            findings={each.site.id: each.findings for each in records},
+            plots={each.site.id: each.plots for each in records},
         )
 
 
@@ -128,6 +131,7 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
         "quality": as_text(joined([each() for each in pieces(record, "quality")])),
         "alerts": alerts_table(record.alerts),
         "settings": settings_table(record),
+        "instruments": instruments_table(site.id, record.findings),
         **{name: site_table(site, table) for name, table in tables.items()},
         **{
             name: _of_samples(site, table)

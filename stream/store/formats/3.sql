@@ -20,3 +20,18 @@ CREATE UNIQUE INDEX each_report_once ON reports (
 UPDATE evidence SET packed = with_pn_as_mass(packed) WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
 DELETE FROM checkpoints WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
 UPDATE results SET quantity = 'pn_mass' || substr(quantity, 3) WHERE quantity IN ('pn', 'pn_per_fuel');
+
+-- The checks of the instruments, for each period. They outlive the raw rows.
+CREATE TABLE inspections (
+    site TEXT NOT NULL,
+    holds_from_hour INTEGER NOT NULL,
+    end_hour INTEGER NOT NULL,  -- of the days that were inspected
+    settings TEXT NOT NULL,
+    state TEXT NOT NULL,        -- of those days' inputs
+    packed BLOB NOT NULL,
+    plots BLOB NOT NULL,
+    PRIMARY KEY (site, holds_from_hour)
+);
+
+-- The findings that the doubts sent to InfluxDB go by.
+CREATE TABLE faults (site TEXT PRIMARY KEY, packed BLOB NOT NULL);
