@@ -45,6 +45,14 @@ class Known:
     doubt: Floats
 
 
+@dataclass(frozen=True)
+class RiseMargin:
+    """Half the 95 % interval of a false rise between the stations, in the terms of either kind of regression."""
+
+    constant: float  # over parcels
+    hourly: LeastSquares | None  # over hours: the same regression, of what that rise would add to each hour's factor
+
+
 def offset(regression: LeastSquares, classes: int, speeds: Floats | None = None) -> Estimate:
     """The constant of a regression over parcels; empty if the traffic has varied too little to tell."""
     if regression.hours < _MIN_HOURS_FOR_OFFSET:
@@ -75,11 +83,13 @@ def split_fleet(
     relative_doubt: float = 0,
     with_offset: bool = False,
     speeds: Floats | None = None,
+    rise: RiseMargin | None = None,
 ) -> list[ClassFactor]:
     """Each class's factor and share of the emissions of `vehicles`, or why the data cannot tell.
 
     `relative_doubt` is half the 95 % interval of the errors that all the data shares. `speeds` has the sums of
-    `analytics.speeds` by class and band, if the regression has terms for the speed.
+    `analytics.speeds` by class and band, if the regression has terms for the speed. A doubt of the `rise` moves
+    each class as far as a false rise of that size would.
     """
     classes, seen = len(vehicles), regression.seen()
     if regression.hours < MIN_HOURS_PER_CLASS * classes:
@@ -101,7 +111,12 @@ def split_fleet(
         free = _with_unidentified(regression, free)
     given[:classes], doubt[:classes] = np.where(unknown, 0, known.factor), known.doubt
     given[free], mix[:classes] = np.nan, vehicles / vehicles.sum()
+    if rise and not rise.hourly and not with_offset:
+        doubt[CONSTANT] = rise.constant
     fit = regression.fit(given, np.arange(len(free)) < classes, doubt)
+    if rise and rise.hourly:
+        moved = rise.hourly.fit(np.where(free, np.nan, 0)).coefficients
+        fit = replace(fit, spreads=fit.spreads + np.outer(moved, moved))
     split = _judged(fit, mix, absent, free * relative_doubt)
     return [
         replace(each, bands=_bands(fit, curves, place, relative_doubt))

@@ -57,6 +57,7 @@ class Flag(IntEnum):
     NO_FACTOR = 35, "A class has no factor"
     NOT_COVERED = 36, "Official factors cover under 90 % of the vehicles"
     WRONG_WAY = 37, "The air gained its exhaust against the direction that the flowmeter gives"
+    SIDE_BY_SIDE = 38, "The stations sampled the same air, to compare their analysers"
 
     @cached_property
     def label(self) -> str:

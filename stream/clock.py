@@ -1,5 +1,6 @@
 """A site's own time: the minute up to which its feeds have reported."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,7 @@ from analytics.resampling import MINUTE_MS
 from ingest.config.site import Site
 from ingest.fields import VEHICLE
 from stream.evidence_kinds import Heard
+from stream.grid.screening import within
 from stream.hours import Hours
 from stream.trackers.tracker import Tracker
 
@@ -42,8 +44,11 @@ def reach_by_stamps(site: Site, known: Reach, latest_ms: Mapping[str, int]) -> R
     """Without computing any hour: each feed's last stamp is taken to begin a reading at its known pace."""
     reach, feeds = dict(known), site.feeds
     for feed, (end_ms, pace_ms) in known.items():
-        delay_s = max((each.delay_s for each in getattr(feeds.get(feed), "corrections", ())), default=0)
-        covered_ms = latest_ms.get(feed, 0) + pace_ms - 1000 * delay_s + MINUTE_MS / 2
+        stamp_ms, lateness_s = latest_ms.get(feed, 0), defaultdict[str, float](float)
+        for each in getattr(feeds.get(feed), "corrections", ()):
+            if each.lateness_s and within(each, site.zone, np.array(stamp_ms)):
+                lateness_s[each.field] += each.lateness_s
+        covered_ms = stamp_ms + pace_ms - 1000 * max(lateness_s.values(), default=0) + MINUTE_MS / 2
         reach[feed] = max(end_ms, covered_ms // MINUTE_MS * MINUTE_MS), pace_ms
     return reach
 

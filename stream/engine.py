@@ -19,11 +19,13 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
-from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_speeds, on_traffic, on_values
+from stream.checks.gas_evidence import on_gas_checks, on_same_air
+from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_rise_doubts, on_speeds, on_traffic, on_values
 from stream.evidence_kinds import Evidence, LimitMeans
 from stream.grid.air import Air
 from stream.grid.journeys import Journeys
 from stream.grid.minutes import Minutes
+from stream.grid.side_by_side import without_side_by_side
 from stream.grid.spikes import drop_spikes
 from stream.grid.traffic import Traffic
 from stream.hours import Hours, stored_form
@@ -67,7 +69,16 @@ def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
 
 
 def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> Grid:
-    """The minutes of these hours and their context."""
+    """The minutes of these hours and their context, without those in which stations sampled the same air."""
+    return _apart(site, _as_sampled(site, inputs, first_hour, last_hour))
+
+
+def _apart(site: Site, grid: Grid) -> Grid:
+    minutes = without_side_by_side(site, grid.minutes)
+    return grid if minutes is grid.minutes else grid._replace(minutes=minutes, air=Air(site, minutes))
+
+
+def _as_sampled(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> Grid:
     start_ms, end_ms = context_ms(first_hour, last_hour)
     inputs = inputs.between(start_ms, end_ms)
     minutes = Minutes(site, inputs, start_ms // HOUR_MS, (end_ms - start_ms) // HOUR_MS)
@@ -77,19 +88,22 @@ def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> Grid
 
 
 def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_trackers: bool) -> Hours:
-    minutes, air, traffic, journeys = grid_of(site, inputs, int(hour[0]), int(hour[-1]))
+    sampled = _as_sampled(site, inputs, int(hour[0]), int(hour[-1]))
+    _, air, traffic, journeys = _apart(site, sampled)
     windows = _windows(site, hour, minutes_past)
     methods = SegmentMethods(site, air, journeys, windows)
     outcomes = chain(methods.outcomes(), oxidant_slopes(site, air, windows))
     evidence: Iterator[Evidence] = chain(
         on_traffic(site, traffic, windows),
-        on_feeds(minutes, air, traffic, windows),
-        on_levels(site, air, windows),
+        on_feeds(sampled.minutes, air, traffic, windows),
+        on_levels(site, sampled.air, windows),
         on_values(plausible(site, outcomes, traffic, windows)),
     )
     if for_trackers:
         of_traffic = chain(on_speeds(site, journeys, windows), on_lags(site, air, journeys, windows))
         evidence = chain(evidence, methods.class_rows(), of_traffic, _on_limits(site, inputs, hour, windows))
+        of_gases = chain(on_same_air(site, sampled.minutes, sampled.air, windows), on_gas_checks(site, inputs, windows))
+        evidence = chain(evidence, of_gases, on_rise_doubts(site, air, windows))
     stored = stored_form(evidence)
     if len(hour) < windows.count:
         stored = {key: rows[hour - hour[0]] for key, rows in stored.items()}
@@ -108,4 +122,4 @@ def _on_limits(site: Site, inputs: Inputs, hour: Ints, windows: Windows) -> Iter
     if site.alerts.limits:
         fields = tuple(field for _, field in inputs.series)
         credulous = replace(site, quality=replace(site.quality, may_be_steady=fields, spike_sigmas=np.inf))
-        yield from on_limits(site, grid_of(credulous, inputs, int(hour[0]), int(hour[-1])).air, windows)
+        yield from on_limits(site, _as_sampled(credulous, inputs, int(hour[0]), int(hour[-1])).air, windows)

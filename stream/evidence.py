@@ -12,7 +12,19 @@ from analytics.speeds import band_sums
 from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
 from ingest.fields import FLOW, TRAFFIC, VEHICLE
-from stream.evidence_kinds import CAMERA, DIRECTION, FlaggedMinutes, Heard, Lags, Level, LimitMeans, Mix, Speeds, Values
+from stream.evidence_kinds import (
+    CAMERA,
+    DIRECTION,
+    FlaggedMinutes,
+    Heard,
+    Lags,
+    Level,
+    LimitMeans,
+    Mix,
+    RiseDoubt,
+    Speeds,
+    Values,
+)
 from stream.grid.air import Air
 from stream.grid.journeys import Journeys
 from stream.grid.minutes import Minutes
@@ -86,6 +98,13 @@ def on_levels(site: Site, air: Air, windows: Windows) -> Iterator[Level]:
     enough = (by_window == by_window).sum(axis=-1) >= windows.min_valid_minutes
     hourly, latest = np.where(enough, windows.mean(values), np.nan), mean_of_present(by_window[..., -_LATEST_MINUTES:])
     return (Level(*source, hourly[at], latest[at]) for at, source in enumerate(levels))
+
+
+def on_rise_doubts(site: Site, air: Air, windows: Windows) -> Iterator[RiseDoubt]:
+    for name, segment in site.segments.items():
+        if site.doubts_a_zero(name) and (pollutants := air.pollutants(segment.start, segment.end)):
+            stated = windows.mean(air.levels(segment.start, segment.end, pollutants).stated_ugm3)
+            yield from (RiseDoubt(name, *each) for each in zip(pollutants, stated, strict=True))
 
 
 def on_lags(site: Site, air: Air, journeys: Journeys, windows: Windows) -> Iterator[Lags]:

@@ -12,7 +12,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from analytics.arrays import Floats
+from ingest.config.instruments import SideBySide
 from ingest.config.site import Site
+from stream.grid.screening import bounds_ms
 from stream.methods.outcome import Key
 
 CAMERA = "(camera)"  # a mix of two shares: the vehicles that were identified, and the rest
@@ -182,6 +184,66 @@ class LimitMeans(Evidence, stored_as="limit"):
             if (limit.field, limit.minutes) == (was.field, was.minutes)
             and self.station in (limit.stations or [self.station])
         ]
+
+
+@dataclass(frozen=True)
+class SameAir(Evidence, stored_as="same air"):
+    """What an analyser and its reference read while they stood side by side, in the field's unit."""
+
+    station: str
+    field: str
+    reference: str
+    since_ms: int  # the period's start, or 0 if it is open
+    means: Block  # by hour; the reference and the station; and ten minutes
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        is_stated = any(self._is_of(each, site) for each in site.side_by_side)
+        reads_alike = (_reads_alike(each, self.field, earlier, site) for each in (self.station, self.reference))
+        return [self] if is_stated and all(reads_alike) else []
+
+    def _is_of(self, period: SideBySide, site: Site) -> bool:
+        since_ms = int(max(bounds_ms(period, site.zone)[0], 0))
+        return self.station in period.stations and (self.reference, self.since_ms) == (period.stations[0], since_ms)
+
+
+@dataclass(frozen=True)
+class GasCheck(Evidence, stored_as="gas check"):
+    """The last check with `zero` or `span` gas that ended in the hour."""
+
+    station: str
+    field: str
+    gas: str
+    time_ms: Floats
+    reading: Floats  # at its settled end; NaN if it did not settle
+    error: Floats  # the reading's standard error
+
+    def carried_over(self, earlier: Site, site: Site) -> list[Self]:
+        return [self] if _reads_alike(self.station, self.field, earlier, site) else []
+
+
+@dataclass(frozen=True)
+class RiseDoubt(Evidence, stored_as="rise doubt"):
+    """What the site file leaves uncertain of the difference between a segment's stations."""
+
+    segment: str
+    quantity: str
+    half_width: Floats  # of the 95 % interval, in µg/m³
+
+
+def _reads_alike(station: str, field: str, earlier: Site, site: Site) -> bool:
+    """Readings from before a correction would ask for that correction again."""
+    if station not in site.stations:
+        return False
+    before, now = (
+        [
+            (each.start, each.until, *scale)
+            for each in its.stations[station].corrections
+            if each.field == field
+            and (scale := (each.gain, each.offset, each.final_gain, each.final_offset)) != (1, 0, None, None)
+        ]
+        for its in (earlier, site)
+    )
+    return before == now
 
 
 def _has_same_classes(split: str, earlier: Site, site: Site) -> bool:

@@ -1,7 +1,9 @@
 """Settings for the instruments: corrections, calibration periods, stated uncertainties, quality control."""
 
 import math
+from collections.abc import Iterable
 from datetime import datetime, time
+from graphlib import TopologicalSorter
 from typing import Annotated, Literal
 
 from msgspec import Meta, field
@@ -11,6 +13,8 @@ from ingest.config.sources import Sourced
 from ingest.fields import UNITS, WEATHER, concentration
 
 Number = Annotated[float, Meta(ge=-1e12, le=1e12, description="a plain number")]
+Gain = Annotated[float, Meta(gt=0, le=1000, description="a factor above 0")]
+FieldName = Annotated[str, Meta(description='a field\'s name in quotes, such as "no2_ppb"')]
 Percent = Annotated[float, Meta(ge=0, le=100, description="half the 95 % interval, in percent")]
 Moment = Annotated[datetime, Meta(description="a date or a date and time, without quotes, such as 2017-08-04T09:00:00")]
 Position = Annotated[float, Meta(ge=-1e5, le=1e5, description="metres from the entrance, as a plain number")]
@@ -37,14 +41,23 @@ class Correction(Period, frozen=True, kw_only=True):
 
     With `smoothing_s`, each reading is a running mean over so long before that. `uncertainty` is what is left after the
     correction: `absolute` of the level, and `percent` of the gain, which bears on a factor as a whole.
+    With `final_gain` or `final_offset`, that setting runs straight from its value at `from` to this one at `until`.
     """
 
-    field: Annotated[str, Meta(description='a field\'s name in quotes, such as "no2_ppb"')]
+    field: FieldName
     offset: Number = 0.0
-    gain: Annotated[float, Meta(gt=0, le=1000, description="a factor above 0")] = 1.0
+    gain: Gain = 1.0
     delay_s: Annotated[float, Meta(ge=-900, le=900, description="seconds, at most 900 either way")] = 0.0
     smoothing_s: Annotated[float, Meta(ge=0, le=1800, description="the running mean's seconds, at most 1800")] = 0.0
     uncertainty: StatedUncertainty = StatedUncertainty()
+    final_gain: Gain | None = None
+    final_offset: Number | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key, final in (("final_gain", self.final_gain), ("final_offset", self.final_offset)):
+            if final is not None and not (self.start and self.until):
+                raise SettingError(key, "it is the value at the period's end. Give both 'from' and 'until'.")
 
     @property
     def lateness_s(self) -> float:
@@ -74,6 +87,34 @@ class Calibration(Period, frozen=True, kw_only=True):
             raise SettingError("at", "give 'at' and 'minutes' for a schedule, or 'from' and 'until' for one period.")
 
 
+class SpanGas(Period, frozen=True, kw_only=True):
+    """What a field should read during a span check. Without a `value`, only its zero checks are used."""
+
+    field: FieldName
+    value: Annotated[float, Meta(gt=0, le=1e12, description="a number above 0, in the field's unit")] | None = None
+    percent: Percent = 0.0
+
+
+class SideBySide(Period, frozen=True, kw_only=True):
+    """The stations sampled the same air. The first is the reference."""
+
+    stations: tuple[Text, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(set(self.stations)) < max(len(self.stations), 2):
+            raise SettingError("stations", "name two stations or more, each once, with the reference first.")
+
+
+def references_first(periods: Iterable[SideBySide]) -> list[str]:
+    """The periods' stations, each after its references. Raises `graphlib.CycleError` if there is no such order."""
+    order = TopologicalSorter[str]()
+    for period in periods:
+        for station in period.stations[1:]:
+            order.add(station, period.stations[0])
+    return list(order.static_order())
+
+
 class Feed(Sourced, frozen=True):
     interval_s: Interval | None = None
     corrections: tuple[Correction, ...] = ()
@@ -85,9 +126,13 @@ class Station(Feed, frozen=True):
     assume_o3_ppb: Annotated[float, Meta(ge=0, le=500, description="ozone in ppb, 0 or more")] | None = None
     calibrations: tuple[Calibration, ...] = ()
     uncertainty: dict[str, StatedUncertainty] = {}
+    span_gas: tuple[SpanGas, ...] = ()
 
     def __post_init__(self) -> None:
         named = {f"corrections[{place}].field": each.field for place, each in enumerate(self.corrections, 1)}
+        for place, gas in enumerate(self.span_gas, 1):
+            if not concentration(gas.field):
+                raise SettingError(f"span_gas[{place}].field", f"'{gas.field}' is no concentration, as no_ppb is.")
         for key, name in (named | {f"uncertainty.{name}": name for name in self.uncertainty}).items():
             if not concentration(name) and name not in WEATHER:
                 raise SettingError(key, f"'{name}' is not a field. Write <quantity>_<unit>, with {', '.join(UNITS)}.")
@@ -120,6 +165,8 @@ class Quality(Settings, frozen=True):
     may_be_steady: tuple[Text, ...] = ()
     spike_sigmas: Annotated[float, Meta(ge=3, le=1e9, description="standard deviations, 3 or more")] = 10.0
     ok_status: tuple[Text, ...] = ("0", "ok", "sample", "sampling", "measure", "normal", "valid")
+    zero_status: tuple[Text, ...] = ("zero",)
+    span_status: tuple[Text, ...] = ("span",)
     recovery_minutes: Annotated[int, Meta(ge=0, le=60, description="whole minutes, from 0 to 60")] = 2
     min_velocity_ms: Annotated[float, Meta(gt=0, le=5, description="a speed in m/s, above 0")] = 0.1
     max_fuel_g_km: Annotated[float, Meta(gt=0, le=1e9, description="grams per km, above 0")] = 220.0

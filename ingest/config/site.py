@@ -2,6 +2,9 @@
 
 import re
 import zoneinfo
+from datetime import datetime
+from graphlib import CycleError
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,7 +12,16 @@ from msgspec import Meta, field, structs
 
 from analytics.gases import MOLAR_MASS_G_MOL
 from ingest.config.alerts import Alerts
-from ingest.config.instruments import CameraClock, Feed, Position, Quality, Station, Uncertainty
+from ingest.config.instruments import (
+    CameraClock,
+    Feed,
+    Position,
+    Quality,
+    SideBySide,
+    Station,
+    Uncertainty,
+    references_first,
+)
 from ingest.config.official import OfficialCurves
 from ingest.config.samples import OwnSpecies, Samples, catalogue_of
 from ingest.config.settings import SettingError, Settings, Text, read_settings
@@ -72,6 +84,7 @@ class Site(Settings, frozen=True):
     quality: Quality = field(default_factory=Quality)
     uncertainty: Uncertainty = Uncertainty()
     official: OfficialCurves | None = None
+    side_by_side: tuple[SideBySide, ...] = ()
 
     def __post_init__(self) -> None:
         _check_name("id", self.id)
@@ -98,6 +111,7 @@ class Site(Settings, frozen=True):
                 _check_name(f"splits.{name}", label)
         self._check_alerts()
         self._check_sources()
+        self._check_side_by_side()
         for name in self.official.slope_percent if self.official else ():
             if name not in self.segments:
                 hint = suggest(name, self.segments)
@@ -127,6 +141,28 @@ class Site(Settings, frozen=True):
         for key, feed, name in mapped:
             if not is_field(feed, name):
                 raise SettingError(key, f"'{name}' is no field of this feed. Put ours first: no2_ppb = \"their name\".")
+
+    def _check_side_by_side(self) -> None:
+        for place, period in enumerate(self.side_by_side, 1):
+            for name in period.stations:
+                if name not in self.stations:
+                    hint = suggest(name, self.stations)
+                    raise SettingError(f"side_by_side[{place}].stations", f"there is no station '{name}'. {hint}")
+        for (_, one), (place, other) in combinations(enumerate(self.side_by_side, 1), 2):
+            overlap = self._is_before(one.start, other.until) and self._is_before(other.start, one.until)
+            if overlap and set(one.stations[1:]) & set(other.stations[1:]):
+                raise SettingError(f"side_by_side[{place}]", "it overlaps another period of its stations. Join them.")
+        try:
+            references_first(self.side_by_side)
+        except CycleError as error:
+            raise SettingError(
+                "side_by_side", f"'{error.args[1][0]}' is its own reference's reference. Put the same station first."
+            ) from error
+
+    def _is_before(self, start: datetime | None, until: datetime | None) -> bool:
+        if not (start and until):
+            return True
+        return start.replace(tzinfo=start.tzinfo or self.zone) < until.replace(tzinfo=until.tzinfo or self.zone)
 
     def _check_alerts(self) -> None:
         places = [*self.segments, *self.lone_stations]
@@ -161,6 +197,13 @@ class Site(Settings, frozen=True):
     def length_m(self, segment: Segment) -> float | None:
         start, end = (self.stations[name].position_m for name in (segment.start, segment.end))
         return None if start is None or end is None else end - start
+
+    def doubts_a_zero(self, segment: str) -> bool:
+        """Whether an absolute uncertainty is stated at either end of the segment."""
+        found = self.segments.get(segment)
+        ends = [self.stations[found.start], self.stations[found.end]] if found else []
+        stated = [each.uncertainty for end in ends for each in end.corrections]
+        return any(each.absolute for each in (*stated, *(each for end in ends for each in end.uncertainty.values())))
 
     def molar_mass(self, quantity: str) -> float | None:
         if quantity == PN_BY_MASS and quantity not in self.molar_mass_g_mol:

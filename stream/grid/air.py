@@ -1,19 +1,22 @@
 """What the analysers and the flowmeter say: gases in ppb, particle number in 1/cm³, and the rest in µg/m³."""
 
+from collections.abc import Iterable
 from math import isnan
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, bridge_gaps, mean_of_present, or_else
+from analytics.arrays import Bools, Floats, bridge_gaps, divide, mean_of_present, or_else
 from analytics.flags import Flag, Flags, first_flag, flag_where
 from analytics.gases import CARBON_G_MOL, STANDARD_PRESSURE_HPA, molar_volume_l
 from analytics.hourly.segment import Levels
+from analytics.resampling import MINUTE_MS
 from ingest.config.site import Site
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, analyser_of, concentration, quantity_and_unit
+from ingest.fields import COUNT, FLOW, analyser_of, concentration, quantity_and_unit
 from ingest.quantities import APPARENT_NO2, BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UNIT, quantity_named
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
+from stream.grid.screening import doubts_left
 from stream.windows import Windows
 
 _WEATHER_HOLDS_MINUTES = 120
@@ -27,6 +30,8 @@ class Air:
         fixed = site.molar_volume_l
         self.litres_per_mole = np.full(minutes.count, fixed) if fixed else molar_volume_l(temperature_c, pressure_hpa)
         self._ugm3_per_unit: dict[str, Floats] = {}
+        self._time_ms = minutes.start_ms + MINUTE_MS * np.arange(minutes.count)
+        self._gain_doubts: dict[tuple[str, str], Floats] = {}  # by station and quantity
         self._measured = {name: self._station(name) for name in site.stations}
         self._pace_ms: dict[tuple[str, str], Floats] = {}  # by feed and analyser
         for (feed, field), pace_ms in minutes.field_pace_ms.items():
@@ -116,6 +121,27 @@ class Air:
             pace_ms,
         )
 
+    def gain_doubt(self, stations: Iterable[str], quantity: str) -> Floats:
+        """For each minute, the share of an increment that the corrections of these stations' gains leave uncertain."""
+        squares, parts = np.zeros(self._minutes.count), ("no2",) if quantity == APPARENT_NO2 else (quantity,)
+        for station in stations if self._gain_doubts else ():
+            sent = {field.rpartition("_")[0] for field in self._minutes.channels[station_feed(station)]}
+            # What is derived from an analyser's other quantities takes the largest of their doubts.
+            own = parts if parts[0] in sent else [each for each in sent if analyser_of(each) == analyser_of(quantity)]
+            if doubts := [self._gain_doubts[station, each] for each in own if (station, each) in self._gain_doubts]:
+                squares += np.max(doubts, axis=0) ** 2
+        return np.sqrt(squares)
+
+    def factor_doubt(self, windows: Windows) -> Floats:
+        """For each window, the share of every factor that the corrections of the air speed and the count leave."""
+        site, squares = self._site, np.zeros(windows.count)
+        if (of_flow := doubts_left(site.flow, site.zone, "velocity_ms", self._time_ms)) is not None:
+            share, amount = windows.mean(of_flow)
+            squares += share**2 + or_else(divide(amount, windows.mean(self.velocity_m_s.value)), 0) ** 2
+        if (of_count := doubts_left(site.traffic, site.zone, COUNT, self._time_ms)) is not None:
+            squares += windows.mean(of_count[0]) ** 2
+        return np.sqrt(squares)
+
     def pace_ms(self, station: str, quantity: str) -> Floats:
         """For each minute, the length of the station's readings of the quantity."""
         return self._pace_ms.get((station_feed(station), analyser_of(quantity)), self._minutes.absent.value)
@@ -151,7 +177,7 @@ class Air:
         levels: dict[str, Channel] = {}
         for field, channel in self._minutes.channels[station_feed(name)].items():
             if found := concentration(field):
-                level = self._scaled(channel, self._grid_units_per(*found))
+                level = self._scaled(self._with_doubts(name, field, channel), self._grid_units_per(*found))
                 levels[found[0]] = levels.get(found[0], self._minutes.absent).otherwise(level)
         if (ozone := self._site.stations[name].assume_o3_ppb) is not None:
             assumed = Channel.of(np.full(self._minutes.count, ozone))
@@ -160,6 +186,16 @@ class Air:
             no, no2, nox = (levels.get(each, self._minutes.absent) for each in ("no", "no2", "nox"))
             levels |= {"no": no.otherwise(nox - no2), "no2": no2.otherwise(nox - no), "nox": nox.otherwise(no + no2)}
         return levels
+
+    def _with_doubts(self, station: str, field: str, channel: Channel) -> Channel:
+        """The channel with what its corrections leave uncertain of its level. The doubt of its gain is kept apart."""
+        if (doubts := doubts_left(self._site.stations[station], self._site.zone, field, self._time_ms)) is None:
+            return channel
+        (share, amount), quantity = doubts, field.rpartition("_")[0]
+        if quantity == "o3":  # it has no factor to scale, and enters those of NO and NO2 by its level
+            amount = np.hypot(amount, share * or_else(channel.value, 0))
+        self._gain_doubts[station, quantity] = np.maximum(share, self._gain_doubts.get((station, quantity), 0))
+        return Channel(channel.value, channel.flag, np.hypot(channel.stated, amount))
 
     def _grid_units_per(self, quantity: str, unit: str) -> Floats | float:
         """NaN for a mixing ratio of what has no molar mass."""

@@ -29,8 +29,14 @@ def only_direction(ever_counted: frozenset[str]) -> str | None:
 
 def correcting_each_direction(settings: Feed, directions: tuple[str, ...]) -> Feed:
     """The settings in which a total's correction applies to its parts too. They share its offset."""
+    parts = len(directions) or 2
     of_parts = [
-        replace(each, field=in_direction(each.field, direction), offset=each.offset / (len(directions) or 2))
+        replace(
+            each,
+            field=in_direction(each.field, direction),
+            offset=each.offset / parts,
+            final_offset=each.final_offset and each.final_offset / parts,
+        )
         for each in settings.corrections
         for direction in (FORWARD, REVERSE)
         if total_of(each.field) == each.field

@@ -1,5 +1,6 @@
 """Quality control of single readings, and their correction."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -8,7 +9,7 @@ import numpy as np
 from analytics.arrays import Bools, Floats, Ints
 from analytics.flags import Flag, Flags, flag_where
 from analytics.quality import no_reading, stuck
-from ingest.config.instruments import Feed, Period
+from ingest.config.instruments import Correction, Feed, Period
 from ingest.config.site import Site
 from ingest.feeds import station_feed
 from ingest.fields import FLOW, concentration
@@ -68,15 +69,48 @@ def _may_be_steady(site: Site, feed: str, quantity: str, level: Floats) -> Bools
 def corrected(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints, value: Floats) -> tuple[Ints, Floats]:
     """The readings after every correction whose period holds their stamp, in the site file's order."""
     stamped_ms = time_ms
-    for each in (each for each in settings.corrections if each.field == field):
-        applies = within(each, zone, stamped_ms)
-        value = np.where(applies, each.gain * value + each.offset, value)
-        time_ms = time_ms - applies * round(each.delay_s * 1000)
+    for each, applies in _applying(settings, zone, field, stamped_ms):
+        gain, offset = (
+            first if final is None else np.interp(stamped_ms, bounds_ms(each, zone), (first, final))
+            for first, final in ((each.gain, each.final_gain), (each.offset, each.final_offset))
+        )
+        value = np.where(applies, gain * value + offset, value)
+        time_ms = time_ms - applies * round(each.lateness_s * 1000)
     return time_ms, value
 
 
-def within(period: Period, zone: ZoneInfo, time_ms: Ints) -> Bools:
+def doubts_left(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints) -> Floats | None:
+    """Two rows of what the corrections leave uncertain at these times: a share of the gain, and an amount of the level.
+
+    None if no correction states any.
+    """
+    squares = [
+        np.outer([(each.uncertainty.percent / 100) ** 2, each.uncertainty.absolute**2], applies)
+        for each, applies in _applying(settings, zone, field, time_ms)
+        if each.uncertainty.percent or each.uncertainty.absolute
+    ]
+    return np.sqrt(np.sum(squares, axis=0)) if squares else None
+
+
+def _applying(settings: Feed, zone: ZoneInfo, field: str, time_ms: Ints) -> Iterator[tuple[Correction, Bools]]:
+    """The field's corrections that reach these times, each with the times that it holds for."""
+    if (own := [each for each in settings.corrections if each.field == field]) and len(time_ms):
+        first_ms, last_ms = int(time_ms.min()), int(time_ms.max())
+        for each in own:
+            start_ms, end_ms = bounds_ms(each, zone)
+            if start_ms <= last_ms and end_ms > first_ms:
+                yield each, (time_ms >= start_ms) & (time_ms < end_ms)
+
+
+def bounds_ms(period: Period, zone: ZoneInfo) -> tuple[float, float]:
+    """The period's start and end, which are infinite where it is open."""
+
     def as_ms(moment: datetime | None, otherwise: float) -> float:
         return 1000 * moment.replace(tzinfo=moment.tzinfo or zone).timestamp() if moment else otherwise
 
-    return (time_ms >= as_ms(period.start, -np.inf)) & (time_ms < as_ms(period.until, np.inf))
+    return as_ms(period.start, -np.inf), as_ms(period.until, np.inf)
+
+
+def within(period: Period, zone: ZoneInfo, time_ms: Ints) -> Bools:
+    start_ms, end_ms = bounds_ms(period, zone)
+    return (time_ms >= start_ms) & (time_ms < end_ms)

@@ -38,6 +38,7 @@ def increments(site: Site, segment: SegmentAir, windows: Windows) -> Outcomes:
     of_tracer = np.array([(key.method == TRACER) * doubts.tracer_percent / 100 for key in wanted])[:, None]
     of_ratios = np.hypot(divide(means.bottom_stated, bottom), of_tracer)
     systematic = np.hypot(means.top_stated, np.where(is_factor, of_factors, of_ratios) * top)
+    systematic = np.hypot(systematic, segment.relative_doubt(columns) * top)
 
     flow = or_else(means.velocity_m_s, 1)  # weighs the campaign's sums of a ratio
     scale = np.where(

@@ -41,7 +41,8 @@ def _slope(key: Key, air: Air, stations: list[str], windows: Windows) -> Outcome
         divide(*windows.mean(np.array([valid * each[0].stated, valid * each[0].value]))) for each in (oxidants, noxes)
     )
     value = np.where(hourly_flag, np.nan, slope)[None]
-    systematic = abs(value) * np.hypot(*gains)
+    left = windows.mean(np.hypot(air.gain_doubt(stations, "no2"), air.gain_doubt(stations, "nox")))
+    systematic = abs(value) * np.hypot(np.hypot(*gains), left)
     terms = tuple(np.where(flag, np.nan, each) for each in (1.0, windows.mean(x), windows.mean(y)))
     counted = (windows.cut(minutes) == 0).sum(axis=1, dtype=float)
     return Outcomes(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.arrays import Bools
+from analytics.arrays import Bools, Floats
 from analytics.hourly.segment import Columns, Flow, Levels
 from ingest.config.site import Site
 from ingest.quantities import APPARENT_NO2
@@ -25,12 +25,19 @@ class SegmentAir:
     levels: Levels
     flow: Flow
     silent: Bools  # by quantity and window: whether a station sent nothing
+    gain_doubt: Floats  # by quantity and window: the share of an increment that the corrections leave uncertain
+    factor_doubt: Floats  # by window: the same for the air flow and the count
 
     def columns(self, wanted: list[Ratio]) -> Columns:
         """A factor is a ratio with nothing under it."""
         over = [self.quantities.index(each.over) for each in wanted]
         under = [self.quantities.index(each.under) if each.under else -1 for each in wanted]
         return Columns(np.array(over, np.int64), np.array(under, np.int64))
+
+    def relative_doubt(self, columns: Columns) -> Floats:
+        """By column and window, the share of the result that the corrections of gains leave uncertain."""
+        below = np.where((columns.under < 0)[:, None], self.factor_doubt, self.gain_doubt[columns.under])
+        return np.hypot(self.gain_doubt[columns.over], below)
 
 
 def segments_of(
@@ -49,7 +56,13 @@ def segments_of(
                 quantities.append(segment.tracer.pollutant)
             levels = air.levels(*ends, quantities)
             silent = windows.silent(levels.inlet_flag) | windows.silent(levels.outlet_flag)
+            doubts = (
+                windows.mean(np.array([air.gain_doubt(ends, each) for each in quantities])),
+                air.factor_doubt(windows),
+            )
             found.append(
-                SegmentAir(name, ends, site.length_m(segment), pollutants, quantities, ratios, levels, flow, silent)
+                SegmentAir(
+                    name, ends, site.length_m(segment), pollutants, quantities, ratios, levels, flow, silent, *doubts
+                )
             )
     return found

@@ -152,7 +152,7 @@ class Transit:
             stated[over] ** 2
             + (quotient * stated[under]) ** 2
             + (tuning.dispersion_doubt * (segment.leaked[over] - quotient * segment.leaked[under])) ** 2
-            + (tuning.model_doubt**2 + is_factor * of_factors) * mass**2
+            + (tuning.model_doubt**2 + is_factor * of_factors + air.relative_doubt(air.columns(wanted)) ** 2) * mass**2
         )
         rise = divide(divisor, per_ugm3 * windows.mean(air.levels.ugm3_per_unit)[under])
         level = windows.mean(air.levels.outlet)[under]

@@ -17,6 +17,7 @@ from stream.hours import Hours
 from stream.trackers.campaign import CampaignFigures
 from stream.trackers.classes import ClassFactors
 from stream.trackers.drift import Drift
+from stream.trackers.gases import ReferenceGases
 from stream.trackers.offsets import Offsets
 from stream.trackers.shares import TrafficShares
 from stream.trackers.tracker import Days, Doubts, Tracker
@@ -46,6 +47,7 @@ class Trackers:
     def __init__(self, site: Site) -> None:
         self._site, splits = site, site.all_splits
         self.clock, self._campaign, self._offsets = EventClock(), CampaignFigures(), Offsets(site)
+        self.gases = ReferenceGases(site)
         self._others: list[Tracker] = [
             TrafficShares(splits),
             ClassFactors("classes", splits),
@@ -66,7 +68,7 @@ class Trackers:
 
     def learn(self, hours: Hours) -> None:
         days = Days.of(self._site, hours)
-        for tracker in self.members:
+        for tracker in (*self.members, self.gases):
             tracker.learn(days)
 
     def alerts(self) -> list[Alert]:
@@ -86,4 +88,5 @@ class Trackers:
             if its := tracker.tables(doubts):
                 tables.update(its)
                 pause()
-        return Totals(**tables, gas_findings=[], gas_plots=[])
+        gas_findings, gas_plots = self.gases.findings(tables["classes"])
+        return Totals(**tables, gas_findings=gas_findings, gas_plots=gas_plots)

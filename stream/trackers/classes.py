@@ -12,8 +12,10 @@ from analytics.flags import Flag
 from analytics.speeds import BAND_KMH, BANDS, SPEED_KMH, VEHICLES
 from ingest.config.splits import Split
 from ingest.quantities import BY_MASS, quantity_named
+from stream.methods.increments import TRACER
 from stream.methods.outcome import Key
 from stream.trackers.regressions import ClassRegression
+from stream.trackers.rise_margins import RiseMargins
 from stream.trackers.tracker import Days, Doubts, Tracker
 
 COLUMNS = [
@@ -32,11 +34,16 @@ class ClassFactors(Tracker):
     def __init__(self, table_name: str, splits: dict[str, Split], half_life_days: float = np.inf) -> None:
         self._table_name, self._splits, self._half_life_days = table_name, splits, half_life_days
         self._regressions: dict[tuple[Key, str], ClassRegression] = {}
+        self._rises: dict[tuple[Key, str], RiseMargins] = {}
 
     def learn(self, days: Days) -> None:
         for rows in days.class_rows:
             if (rows.key, rows.split) not in self._regressions:
                 self._regressions[rows.key, rows.split] = ClassRegression(rows, self._half_life_days)
+                if rows.key.method != TRACER and days.site.doubts_a_zero(rows.key.segment):
+                    self._rises[rows.key, rows.split] = RiseMargins(days.site, rows, self._half_life_days)
+            if rises := self._rises.get((rows.key, rows.split)):
+                rises.learn(days, rows)
             self._regressions[rows.key, rows.split].learn(rows, days.day[rows.used])
 
     def tables(self, doubts: Doubts) -> dict[str, pd.DataFrame]:
@@ -79,6 +86,8 @@ class ClassFactors(Tracker):
         fixed = [each.fixed_mg_km if quantity_named(key.quantity).measure is BY_MASS else {} for each in counted]
         factor = np.array([each.get(key.quantity, np.nan) for each in fixed])
         known = Known(factor, np.nan_to_num(factor) * [each.fixed_percent for each in counted] / 100)
+        rises = self._rises.get((key, split))
+        relative_doubt, rise = rises.taken_from(relative_doubt) if rises else (relative_doubt, None)
         found = split_fleet(
             regression.fit,
             regression.vehicles,
@@ -86,8 +95,9 @@ class ClassFactors(Tracker):
             relative_doubt=relative_doubt,
             with_offset=with_offset,
             speeds=regression.speeds,
+            rise=rise,
         )
-        if key.method == "tracer" and found[0].flag is not Flag.SHARE_CONSTANT:
+        if key.method == TRACER and found[0].flag is not Flag.SHARE_CONSTANT:
             # The tracer's factor really moves with the fleet, so its fixed value would bend the line.
             return [ClassFactor(Flag.TRACER_ASSUMED)] * len(counted)
         return found

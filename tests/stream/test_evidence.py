@@ -31,6 +31,15 @@ AS_STORED = {  # each kind's key and one hour's numbers, and what they mean
     ("lags", "outlet"): (ROW, {"station": "outlet", "scores": [ROW]}),
     ("level", "inlet", "no_ppb"): (ROW[:2], {"station": "inlet", "field": "no_ppb", "mean": [0], "latest": [1]}),
     ("limit", "2", "inlet"): (ROW, {"place": 2, "station": "inlet", "means": [ROW]}),
+    ("same air", "outlet", "no_ppb", "inlet", "0"): (
+        [ROW[:6], ROW[2:]],
+        {"station": "outlet", "field": "no_ppb", "reference": "inlet", "since_ms": 0, "means": [[ROW[:6], ROW[2:]]]},
+    ),
+    ("gas check", "inlet", "no_ppb", "span"): (
+        ROW[:3],
+        {"station": "inlet", "field": "no_ppb", "gas": "span", "time_ms": [0], "reading": [1], "error": [2]},
+    ),
+    ("rise doubt", "whole", "nox"): (ROW[:1], {"segment": "whole", "quantity": "nox", "half_width": [0]}),
 }
 
 
