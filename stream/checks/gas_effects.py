@@ -118,7 +118,7 @@ def _errors(site: Site, fault: Fault, faults: list[Fault], usual: UsualLevels) -
         read, middle_ms = usual.level(site, fault.station, finding.field), (finding.start_ms + finding.end_ms) / 2
         true = mended(site, faults, fault.station, finding.field, np.array([middle_ms]), np.array([read]))
         size = size * (0.0 if isnan(read) else true[0])
-    return size * grid_units_per_unit(site, finding.field)
+    return np.asarray(size * grid_units_per_unit(site, finding.field))
 
 
 def _effects(

@@ -53,7 +53,8 @@ def against_gases(
     span_ms, gain, gain_error = span_ms[sound], (span / given)[sound], (span_error / given)[sound]
 
     blank = _blank(checks, record_ms, _remark("span", len(gain), len(checks.span)))
-    faults, plots, rescale = [Fault(blank)] if any(each.value for each in gases) else [], [], np.ones(len(zero))
+    faults, plots = [Fault(blank)] if any(each.value for each in gases) else [], []
+    rescale: Floats = np.ones(len(zero))
     if len(gain):
         course, of_gas = course_of(span_ms, gain, gain_error, LEAST_GAIN_ERROR), max(each.percent for each in gases)
         faults = [Fault(_measured(blank, course, of_gas / 100))]
