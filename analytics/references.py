@@ -104,7 +104,7 @@ class Course:
 
     def leaves(self, value: float, chance: float, least: float, shared: float = 0.0) -> bool:
         """Whether it is anywhere away from the value beyond doubt. `shared` is a 95 % doubt that all checks have."""
-        multiple = stdtrit(self.mean.freedom, 1 - chance / 2 / len(self.knots))
+        multiple = float(stdtrit(self.mean.freedom, 1 - chance / 2 / len(self.knots)))
         if len(self.knots) > 1:  # the knots were put where the checks strayed furthest
             multiple = max(multiple, _OFF_THE_LINE + 1)
         return bool((abs(self.values - value) > np.maximum(np.hypot(multiple * self.errors, shared), least)).any())
