@@ -17,6 +17,9 @@ from stream.store.export import stored_record
 from stream.store.inputs import FeedLog, ever_counted, feed_logs, rejections
 from stream.store.opening import reading
 from stream.store.settings import stored_sites
+from tunnelwatch.calibration.outcome import CalibratedFindings
+from tunnelwatch.calibration.readings import Readings
+from tunnelwatch.calibration.site_file import SiteFile
 from tunnelwatch.results.hourly import utc
 from tunnelwatch.results.tables import Findings, Results
 from tunnelwatch.runtime.workers import threads
@@ -42,14 +45,23 @@ def export(data: str | os.PathLike[str], *, progress: Progress = _quietly) -> Re
     return stored(Path(data), progress, None).results()
 
 
-def replayed(campaign: Campaign, progress: Progress, watch: Watch | None, workers: int) -> Findings:
+def replayed(
+    campaign: Campaign, progress: Progress, watch: Watch | None, workers: int, to_calibrate: SiteFile | None = None
+) -> Findings:
+    """Given the campaign's site file, it calibrates that first and computes with the result."""
     site = campaign.site
     with threads(workers) as each_of:
         meanwhile = each_of(_samples_and_imports, [campaign])
         spool, (samples,) = campaign.spool(partial(progress, "Reading tables"), each_of), meanwhile
+        if to_calibrate:
+            before, calibrated = Readings.spooled(spool, each_of).calibrated(site, to_calibrate, progress)
+            site = calibrated.site
         found = record.replay(site, spool, samples, partial(progress, "Computing hours"), watch, each_of)
     notes = [f"{site.id}: {note}" for note in campaign.notes]
-    return Findings([found], [*notes, *_on_one_direction(site.id, spool.between(0, 0).ever_counted)])
+    notes += _on_one_direction(site.id, spool.between(0, 0).ever_counted)
+    if to_calibrate:
+        return CalibratedFindings([found], notes, before=before, calibrated=calibrated)
+    return Findings([found], notes)
 
 
 def _samples_and_imports(campaign: Campaign) -> pd.DataFrame:

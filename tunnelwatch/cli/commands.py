@@ -100,12 +100,31 @@ def replay(
     influx: InfluxUrl = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Cores to use here; by default all.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Correct the instruments first. The site file used goes into OUT.")
+    ] = False,
 ) -> None:
     """Turn campaign folders into result files and reports, with no broker."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from tunnelwatch.cli.replaying import replay_campaigns
 
-    replay_campaigns(campaigns, out, notify or [], influx, workers, scheduler)
+    replay_campaigns(campaigns, out, notify or [], influx, workers, scheduler, calibrate)
+
+
+@app.command()
+def calibrate(
+    out: Annotated[Path, typer.Option(metavar="SITE.toml", help="The site file to write. It may be the one read.")],
+    campaign: Annotated[
+        Path | None, typer.Argument(metavar="[CAMPAIGN]", help="A campaign folder; with --data, your site file.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(help="The folder of a monitor's store, running or stopped.")] = None,
+    site: Annotated[str | None, typer.Option(metavar="ID", help="Which of the store's sites, with no file.")] = None,
+) -> None:
+    """Check the instruments, and write the site file again with the corrections that the data support."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from tunnelwatch.cli import calibrating
+
+    calibrating.calibrate(campaign, out, data, site)
 
 
 @app.command()

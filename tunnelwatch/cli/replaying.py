@@ -14,6 +14,10 @@ from ingest.errors import InputError
 from ingest.files.campaign import Campaign, campaign_folders
 from stream.store.alerts import Entry
 from tunnelwatch import api
+from tunnelwatch.calibration.outcome import CalibratedFindings
+from tunnelwatch.calibration.site_file import SiteFile, site_file_of
+from tunnelwatch.cli.before_and_after import show_calibration
+from tunnelwatch.cli.calibrating import write_beside_results
 from tunnelwatch.cli.terminal import progress_bars, show_results
 from tunnelwatch.outlets.archive import Archive
 from tunnelwatch.outlets.notifications import by_apprise, send_now
@@ -35,10 +39,17 @@ class _Replayed:
     combined: dict[str, pd.DataFrame]
     entries: tuple[Entry, ...]
     payloads: list[bytes]
+    site_file: SiteFile | None  # if it was calibrated
 
 
 def replay_campaigns(
-    places: list[Path], out: Path, notify: list[str], influx: str | None, workers: int | None, scheduler: str | None
+    places: list[Path],
+    out: Path,
+    notify: list[str],
+    influx: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    calibrate: bool = False,
 ) -> None:
     folders, database = (
         [each for place in places for each in campaign_folders(place)],
@@ -47,7 +58,10 @@ def replay_campaigns(
     if len(folders) == 1 and not scheduler:
         channels = by_apprise(notify, [Campaign(folders[0]).site])
         with progress_bars() as progress:
-            findings, payloads = _replay(folders[0], bool(database), progress, workers or cores())
+            findings, payloads = _replay(folders[0], bool(database), progress, workers or cores(), calibrate)
+        if isinstance(findings, CalibratedFindings):
+            show_calibration(findings.before, findings.calibrated, *findings.records)
+            write_beside_results(folders[0], findings.calibrated.file, out)
         results = _write_and_show(findings, out, workers or cores())
         _write(database, payloads)
         asyncio.run(send_now(results.entries, channels))
@@ -57,14 +71,15 @@ def replay_campaigns(
         raise InputError(f"two campaigns are called '{name}', and their results would share a folder. Rename one.")
     outs = {folder: out / name if len(folders) > 1 else out for folder, name in zip(folders, names, strict=True)}
     with cluster(scheduler) if scheduler else local_pool(min(workers or cores(), len(folders))) as pool:
-        _replay_all(pool, outs, out, notify, database)
+        _replay_all(pool, outs, out, notify, database, calibrate)
 
 
 def _replay_all(
-    pool: Executor, outs: dict[Path, Path], out: Path, notify: list[str], database: "Influx | None"
+    pool: Executor, outs: dict[Path, Path], out: Path, notify: list[str], database: "Influx | None", calibrate: bool
 ) -> None:
     """A campaign with a wrong file does not keep the others from their results."""
-    running, tables = {pool.submit(_on_a_worker, each.absolute(), bool(database)): each for each in outs}, {}
+    running = {pool.submit(_on_a_worker, each.absolute(), bool(database), calibrate): each for each in outs}
+    tables = {}
     for future in as_completed(running):
         folder = running.pop(future)
         try:
@@ -73,6 +88,8 @@ def _replay_all(
             print(f"Error: {error}", file=sys.stderr)
             continue
         print(f"Wrote {len(write_results(outs[folder], found.contents))} files to {outs[folder]}.", flush=True)
+        if found.site_file:
+            write_beside_results(folder, found.site_file, outs[folder])
         tables[folder] = found.combined
         _write(database, found.payloads)
         if notify:
@@ -92,16 +109,23 @@ def _replay_all(
         )
 
 
-def _on_a_worker(folder: Path, for_influx: bool) -> _Replayed:
-    findings, payloads = _replay(folder, for_influx, lambda *_: None, 1)
+def _on_a_worker(folder: Path, for_influx: bool, calibrate: bool) -> _Replayed:
+    findings, payloads = _replay(folder, for_influx, lambda *_: None, 1, calibrate)
     results, contents = findings.contents()
     combined = {name: getattr(results, name) for name in _COMBINED}
-    return _Replayed({name: list(each) for name, each in contents.items()}, combined, results.entries, payloads)
+    site_file = findings.calibrated.file if isinstance(findings, CalibratedFindings) else None
+    whole = {name: list(each) for name, each in contents.items()}
+    return _Replayed(whole, combined, results.entries, payloads, site_file)
 
 
-def _replay(folder: Path, for_influx: bool, progress: api.Progress, workers: int) -> tuple[Findings, list[bytes]]:
+def _replay(
+    folder: Path, for_influx: bool, progress: api.Progress, workers: int, calibrate: bool
+) -> tuple[Findings, list[bytes]]:
     archive = Archive()
-    findings = api.replayed(Campaign(folder), progress, archive.add_hours if for_influx else None, workers)
+    campaign, watch = Campaign(folder), archive.add_hours if for_influx else None
+    findings = api.replayed(
+        campaign, progress, watch, workers, SiteFile.read(site_file_of(folder)) if calibrate else None
+    )
     if for_influx:
         archive.add_totals(*findings.records)
     return findings, archive.payloads

@@ -19,6 +19,7 @@ from stream.evidence_kinds import DIRECTION
 from stream.labels import feed_label, field_order, quantity_label
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
+from tunnelwatch.report.instruments import instruments_page
 from tunnelwatch.report.speeds import by_speed
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cells import columns, rows
@@ -81,6 +82,7 @@ def report_html(site: Site, results: TableSet) -> str:
     segments = [*map(segment, summary["segment"].unique())]
     organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
     levels = _concentrations(charted(results.concentrations, True, "station", "field", "value"))
+    instruments = instruments_page(site, results)
     return render(
         "report.html",
         site=site,
@@ -91,6 +93,7 @@ def report_html(site: Site, results: TableSet) -> str:
         notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
         segments=segments,
         levels=levels,
+        instruments=instruments,
         two_way=bool((own(results.fleet)["split"] == DIRECTION).any()),
         has_speeds=results.speeds is not None and len(own(results.speeds)) > 0,
         organics=organics,
@@ -104,10 +107,11 @@ def report_html(site: Site, results: TableSet) -> str:
         charts={
             "timezone": site.timezone,
             "levels": levels,
+            "evidence": instruments["plots"],
             "organics": organics,
             "segments": [each["charts"] for each in segments],
         },
-        script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "report.js"),
+        script=_joined(STATIC / "format.js", STATIC / "charts.js", _HERE / "instruments.js", _HERE / "report.js"),
     )
 
 

@@ -17,6 +17,11 @@ function drawSpeeds(node, { points }) {
 function drawAll() {
   for (const node of document.querySelectorAll(".chart")) {
     const { chart, place, quantity, classPlace } = node.dataset;
+    if (node.closest("details:not([open])")) continue;
+    if (chart === "evidence") {
+      drawEvidence(node, charts.evidence[place]);
+      continue;
+    }
     if (chart === "levels") {
       drawLevels(node, charts.levels[place], charts.timezone);
       continue;
@@ -40,3 +45,4 @@ function drawAll() {
 
 drawAll();
 addEventListener("resize", drawAll);
+addEventListener("toggle", drawAll, true); // a folded chart has no size until it is opened
