@@ -58,7 +58,7 @@ class _Tunnel:
     def errors(self, tunings: list[Tuning]) -> list[pd.DataFrame]:
         """For each tuning, by segment and pollutant: the RMS error, the median half-width and the coverage."""
         campaign = Campaign(self.folder)
-        site, spool = campaign.site, campaign.spool(lambda *_: None, map)
+        site, spool = campaign.site, campaign.spool(lambda *_: None, map).on_time(campaign.site)
         first, last = spool.hours()[[0, -1]].tolist()
         minutes, air, traffic, _ = grid_of(site, spool.between(*context_ms(first, last)), first, last)
         windows = Windows(minutes.start_ms, 60 * HOURS_BEFORE, last + 1 - first, site.quality.min_valid_minutes)

@@ -86,6 +86,16 @@ class Series:
     value: Floats
 
 
+def merged_series(time_ms: Ints, value: Floats) -> Series:
+    """A series from readings in any order. One that is there twice counts once."""
+    if (time_ms[1:] > time_ms[:-1]).all():
+        return Series(time_ms, value)
+    order = np.lexsort((value, time_ms))
+    time_ms, value, new = time_ms[order], value[order], np.ones(len(order), bool)
+    new[1:] = (time_ms[1:] != time_ms[:-1]) | (value[1:] != value[:-1])
+    return Series(time_ms[new], value[new])
+
+
 @dataclass(frozen=True)
 class Passages:
     """Sorted by time, with one for each event."""

@@ -88,6 +88,7 @@ def replay(
     each_of: Mapper = map,
 ) -> Record:
     """`each_of` may spread the runs of hours over threads."""
+    spool = spool.on_time(site)
     hours, kinds = spool.hours(), Counter[str]()
 
     def around(run: Ints) -> Inputs:

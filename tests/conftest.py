@@ -21,6 +21,7 @@ SLOW_TESTS = (  # by the start of their names
     "test_a_mangled_file",
     "test_a_seeded_run_of_every_fault",
     "test_a_start_learns_only_the_last_days",
+    "test_a_store_is_corrected_afterwards",
     "test_against_the_truth_of_a_simulated_tunnel",
     "test_an_offset_is_one_alert",
     "test_gross_emitters_in_a_simulated_tunnel",
@@ -33,6 +34,7 @@ SLOW_TESTS = (  # by the start of their names
     "test_sigterm_stops_a_service",
     "test_sound_feeds_are_never_urgent",
     "test_spelt_stamps",
+    "test_the_monitor_follows_true_time",
     "test_too_few_vehicles_never_read",
     "test_units_and_layouts_give_the_same_factor",
 )

@@ -76,6 +76,9 @@ class Campaign:
         used = {path.resolve() for each in self.sources.values() for _, paths in each for path in paths}
         used |= {path.resolve() for _, paths in self._sample_sources for path in paths}
         used.add((self._folder / (self.site.registry or SITE_FILE)).resolve())
+        if official := self.site.official:
+            patterns = [each for table in (official.copert, official.mix) if table for each in table.path]
+            used |= {path.resolve() for each in patterns for path in matching(each, Path(official.folder))}
         self._unread = [
             f"{path.name} was not read: the site's tables are {expected}, its registry, and the files that it names."
             for path in sorted(self._folder.iterdir())
@@ -148,6 +151,7 @@ class Campaign:
         return spool
 
     def inputs(self, on_tables: Callable[[int, int], object] = lambda done, total: None) -> Inputs:
+        """All inputs, by their own stamps."""
         return self.spool(on_tables).between()
 
 

@@ -10,10 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analytics.arrays import Floats, Ints
+from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
+from ingest.clocks import Clocks
+from ingest.config.site import Site
 from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
-from ingest.records import Inputs, Passage, Series, tidy_passages
+from ingest.records import Inputs, Passage, Series, merged_series, tidy_passages
 from ingest.spill_file import Place, SpillFile
 
 _ROWS_A_PIECE = 2**14
@@ -35,7 +37,7 @@ class Spool:
     def __init__(self) -> None:
         self._spill_file = SpillFile()
         self._pieces: dict[str, list[_Piece]] = {}
-        self._end_ms = _ALL_TIME_MS
+        self._end_ms, self._clocks = _ALL_TIME_MS, Clocks({})
 
     def add(self, feed: str, tables: Iterable[Any]) -> tuple[int, int] | None:
         """All of them, or none if they raise. Gives their first and last stamp. A table's readings must be in order."""
@@ -70,16 +72,27 @@ class Spool:
         shorter._end_ms = end_ms
         return shorter
 
+    def on_time(self, site: Site) -> "Spool":
+        """The same rows, with hours and spans that go by the site's corrected clocks instead of by the stamps."""
+        corrected = copy(self)
+        corrected._clocks = Clocks.of(site)
+        return corrected
+
     def fields(self) -> set[tuple[str, str]]:
         return as_totals(
             (feed, field) for feed, pieces in self._pieces.items() for each in pieces for field in each.since_ms
         )
 
     def hours(self) -> Ints:
-        """The hours, counted from 1970, in which anything was stamped."""
-        stamped = [piece.hours for pieces in self._pieces.values() for piece in pieces]
-        hours: Ints = np.unique(np.concatenate([np.zeros(0, np.int64), *stamped]))
+        """The hours, counted from 1970, in which there is any input."""
+        found = [self._hours_of(feed, piece) for feed, pieces in self._pieces.items() for piece in pieces]
+        hours: Ints = np.unique(np.concatenate([np.zeros(0, np.int64), *found]))
         return hours[hours * HOUR_MS < self._end_ms]
+
+    def _hours_of(self, feed: str, piece: _Piece) -> Ints:
+        if feed not in self._clocks.wrong:
+            return piece.hours
+        return np.unique(self._clocks.all_true_ms(feed, np.array(self._rows([piece])["time_ms"])) // HOUR_MS)
 
     def has_conflict(self, feed: str) -> bool:
         """Whether any of its fields has two values for one time."""
@@ -91,6 +104,9 @@ class Spool:
         )
 
     def between(self, start_ms: int = -_ALL_TIME_MS, end_ms: int = _ALL_TIME_MS) -> Inputs:
+        return self._clocks.on_time(self._stamped, start_ms, end_ms)
+
+    def _stamped(self, start_ms: int, end_ms: int) -> Inputs:
         end_ms = min(end_ms, self._end_ms)
         feeds = [each for each in self._pieces if each != VEHICLE]
         series = {(feed, field): each for feed in feeds for field, each in self._series(feed, start_ms, end_ms)}
@@ -117,16 +133,8 @@ class Spool:
         if not (rows := self._rows(sorted(self._reaching(feed, start_ms, end_ms), key=lambda each: each.first_ms))):
             return
         time_ms = np.array(rows["time_ms"])
-        as_series = Series if (time_ms[1:] > time_ms[:-1]).all() else _merged
+        as_series = Series if (time_ms[1:] > time_ms[:-1]).all() else merged_series
         for field in rows.column_names[1:]:
             value = np.array(rows[field])
             given = ~np.isnan(value) if rows[field].null_count else slice(None)
             yield field, as_series(time_ms[given], value[given])
-
-
-def _merged(time_ms: Ints, value: Floats) -> Series:
-    """Of files that overlap. What they both have counts once."""
-    order = time_ms.argsort(kind="stable")
-    time_ms, value, new = time_ms[order], value[order], np.ones(len(order), bool)
-    new[1:] = (time_ms[1:] != time_ms[:-1]) | (value[1:] != value[:-1])
-    return Series(time_ms[new], value[new])

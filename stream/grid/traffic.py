@@ -15,10 +15,9 @@ from analytics.transit.records import Fleet
 from ingest.config.site import Site
 from ingest.config.splits import classes_of
 from ingest.fields import TRAFFIC
-from ingest.records import Inputs, Passages
+from ingest.records import Inputs
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
-from stream.grid.screening import within
 from stream.windows import Windows
 
 ASSUMED_SPEED_KMH = 50.0
@@ -27,7 +26,7 @@ _ENOUGH_IDENTIFIED = 20  # or half of those seen, in a quiet hour
 
 class Traffic:
     def __init__(self, site: Site, inputs: Inputs, minutes: Minutes) -> None:
-        passages = _on_time(site, inputs.passages, minutes) if site.camera_clock else inputs.passages
+        passages = inputs.passages
         self._site, self._minutes, self.passages = site, minutes, passages
         self.seen_at: Floats = (passages.time_ms - minutes.start_ms) / MINUTE_MS
         # Vehicles of one sort have the same class in every split. Sort 0 is unidentified in all.
@@ -117,16 +116,6 @@ class Traffic:
         rest = np.where(unknown.sum(axis=1) == 1, 1 - np.nansum(shares, axis=1), np.nan)
         shares = np.where(unknown, rest[:, None], shares)
         return divide(shares, np.where((shares >= 0).all(axis=1), shares.sum(axis=1), 0)[:, None])
-
-
-def _on_time(site: Site, passages: Passages, minutes: Minutes) -> Passages:
-    stamped_ms = passages.time_ms
-    time_ms = stamped_ms - sum(
-        within(each, site.zone, stamped_ms) * round(each.ahead_s * 1000) for each in site.camera_clock
-    )
-    order = np.argsort(time_ms, kind="stable")
-    first, last = time_ms[order].searchsorted([minutes.start_ms, minutes.start_ms + minutes.count * MINUTE_MS])
-    return replace(passages, time_ms=time_ms)[order[first:last]]
 
 
 def _mix_of(seen: Floats) -> Floats:

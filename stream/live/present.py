@@ -34,7 +34,7 @@ def rolling_of(db: sqlite3.Connection, site: str, inputs: RecentInputs, end_ms: 
     if not end_ms:
         return no_hours(np.zeros(1, np.int64))
     ((settings, _),) = by_settings(db, site, np.array([hour := end_ms // HOUR_MS - 1]))
-    return rolling_hour(settings, inputs.between(*context_ms(hour, hour)), end_ms)
+    return rolling_hour(settings, inputs.between(settings, *context_ms(hour, hour)), end_ms)
 
 
 def present_of(
@@ -82,7 +82,7 @@ def stuck_fields(rolling: Hours) -> frozenset[object]:
 def limit_signs(site: Site, inputs: RecentInputs, end_ms: int) -> frozenset[object]:
     """Each passing of a limit, or of the level at which it clears, in the last hour: so none can come and go unseen."""
     signs, hour = set[object](), end_ms // HOUR_MS - 1
-    for each in rolling_limits(site, inputs.between(*context_ms(hour, hour)), end_ms).all_of(LimitMeans):
+    for each in rolling_limits(site, inputs.between(site, *context_ms(hour, hour)), end_ms).all_of(LimitMeans):
         place, station, (means,) = each.place, each.station, each.means
         limit, known = site.alerts.limits[place], np.flatnonzero(~np.isnan(means))
         side = (means[known] > limit.above).astype(int) - (means[known] < limit.clears_below)

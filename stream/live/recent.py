@@ -5,28 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from ingest.clocks import Clocks
+from ingest.config.site import Site
 from ingest.records import Inputs, Passages, Series
 from ingest.reports import ONE_VEHICLE_MS
 from stream.packing import packed, unpacked
 from stream.store.database import transaction
-from stream.store.inputs import load_inputs, settled
+from stream.store.inputs import load_on_time, settled
 
 
 class RecentInputs:
     """The settled ones are read once, and again only if late data has come. Vehicles lack their ids."""
 
-    def __init__(self, db: sqlite3.Connection, site: str) -> None:
-        self._db, self._site = db, site
+    def __init__(self, db: sqlite3.Connection, site: Site) -> None:
+        self._db, self._site, self._clocks = db, site.id, Clocks.of(site)
         self._kept, self._span_ms, self._late_commits = b"", (0, 0), 0
 
-    def between(self, start_ms: int, end_ms: int) -> Inputs:
+    def between(self, settings: Site, start_ms: int, end_ms: int) -> Inputs:
+        """The inputs of a span of true times. Only those by the clocks of the site file in use are kept."""
         with transaction(self._db):
+            if Clocks.of(settings) != self._clocks:
+                return _joined(load_on_time(self._db, settings, start_ms, end_ms))
             settled_ms, late_commits = settled(self._db, self._site)
             first_ms, until_ms = self._span_ms
             if late_commits == self._late_commits and first_ms <= start_ms < until_ms:
-                found = _joined(unpacked(self._kept), load_inputs(self._db, self._site, until_ms, end_ms))
+                found = _joined(unpacked(self._kept), load_on_time(self._db, settings, until_ms, end_ms))
             else:
-                found, until_ms = _joined(load_inputs(self._db, self._site, start_ms, end_ms)), 0
+                found, until_ms = _joined(load_on_time(self._db, settings, start_ms, end_ms)), 0
         # A report may still correct a vehicle from just before it.
         if until_ms < (cut_ms := min(settled_ms - ONE_VEHICLE_MS, end_ms)):
             self._kept, self._span_ms = packed(found.between(start_ms, cut_ms)), (start_ms, cut_ms)

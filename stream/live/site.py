@@ -57,7 +57,7 @@ class LiveSite:
     def _begin(self, site: Site) -> None:
         self._site, self.need = site, Need.URGENT
         self._tracking, self._alerts = Tracking(self._db, site), LiveAlerts(self._db, site)
-        self._organics, self._inputs = LiveOrganics(self._db, site), RecentInputs(self._db, site.id)
+        self._organics, self._inputs = LiveOrganics(self._db, site), RecentInputs(self._db, site)
         self._keys: tuple[Key, ...] = ()
         self._memory = Memory()
         self.feeds: dict[str, FeedLog] = {}

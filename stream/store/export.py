@@ -20,7 +20,7 @@ from stream.organics.analysis import analyse, spans_of
 from stream.record import Record, Watch, assemble
 from stream.store.alerts import entries, of_earlier_limits
 from stream.store.evidence import carried_over, load_evidence
-from stream.store.inputs import load_inputs, load_passages, received_fields
+from stream.store.inputs import count_kinds, load_on_time, received_fields
 from stream.store.inspections import stored_inspections
 from stream.store.results import all_hours, outdated_hours
 from stream.store.samples import load_contexts, load_samples
@@ -60,7 +60,8 @@ def stored_record(
     used = {each: settings_named(db, each) for each in record.hours["settings"].dropna().unique()}
     samples, kinds = load_samples(db, name), Counter[str]()
     for run in in_whole_days(all_hours(db, name), site.zone):
-        kinds += load_passages(db, name, int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS).count_kinds()
+        for settings, own in by_settings(db, name, run):
+            kinds += count_kinds(db, settings, int(own[0]) * HOUR_MS, int(own[-1] + 1) * HOUR_MS)
     organics = analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
     found = {each.id for each in record.alerts}
     earlier = [each for each in of_earlier_limits(db, name, stored) if each.id not in found]
@@ -68,7 +69,9 @@ def stored_record(
 
 
 def inputs_around(db: sqlite3.Connection, site: str, hour: Ints) -> Inputs:
-    return load_inputs(db, site, *context_ms(int(hour[0]), int(hour[-1])))
+    """The inputs that these hours depend on. One set of settings must govern them all."""
+    ((settings, _),) = by_settings(db, site, hour)
+    return load_on_time(db, settings, *context_ms(int(hour[0]), int(hour[-1])))
 
 
 def with_stored_suspects(

@@ -2,17 +2,22 @@
 
 import sqlite3
 import time
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analytics.resampling import MINUTE_MS
+from ingest.clocks import Clocks
+from ingest.config.site import Site
 from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
 from stream.store.database import count, counted, set_meta
+from stream.store.settings import clocks_in_use
 
 _SETTLES_IN_MS = 4 * MINUTE_MS  # steps, of which two are waited
 _COUNTS = "FROM series WHERE site = ? AND feed = ? AND field IN (?, ?, ?)"
@@ -23,12 +28,18 @@ class FeedLog:
     messages: int = 0
     rejected: int = 0
     last_reason: str | None = None
-    latest_ms: int | None = None
+    latest_ms: int | None = None  # as the site file in use corrects the feed's clock
     received_ms: int | None = None
     unused_fields: dict[str, int] = field(default_factory=dict)  # how many messages have carried each
 
 
+def load_on_time(db: sqlite3.Connection, settings: Site, start_ms: int, end_ms: int) -> Inputs:
+    """The inputs of a span as the engine takes them: with the clocks corrected by these settings."""
+    return Clocks.of(settings).on_time(partial(load_inputs, db, settings.id), start_ms, end_ms)
+
+
 def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Inputs:
+    """The inputs of a span by their own stamps."""
     series = {}
     for number, feed, name in db.execute("SELECT id, feed, field FROM series WHERE site = ?", [site]).fetchall():
         rows = db.execute(
@@ -39,6 +50,12 @@ def load_inputs(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -
             series[feed, name] = Series(table["time_ms"].copy(), table["value"].copy())
     passages = load_passages(db, site, start_ms, end_ms)
     return Inputs(series, passages, counter_since_ms(db, site), ever_counted(db, site))
+
+
+def count_kinds(db: sqlite3.Connection, settings: Site, start_ms: int, end_ms: int) -> Counter[str]:
+    """The camera's vehicles in a span of true times, by `Kind.encode`."""
+    stretches = Clocks.of(settings).stamped_within(VEHICLE, start_ms, end_ms)
+    return sum((load_passages(db, settings.id, *each[:2]).count_kinds() for each in stretches), Counter())
 
 
 def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
@@ -67,7 +84,7 @@ def settled(db: sqlite3.Connection, site: str) -> tuple[int, int]:
 
 
 def settle(db: sqlite3.Connection, site: str, first_ms: int, last_ms: int) -> None:
-    """For a commit with these stamps."""
+    """For a commit with these true times."""
     if first_ms < (settled_ms := counted(db, f"settled {site}")):
         count(db, f"late {site}")
     if settled_ms < (later_ms := (last_ms // _SETTLES_IN_MS - 2) * _SETTLES_IN_MS):
@@ -98,7 +115,11 @@ def feed_logs(db: sqlite3.Connection, site: str) -> dict[str, FeedLog]:
     rows = db.execute(
         "SELECT feed, messages, rejected, last_reason, latest_ms, received_ms FROM feeds WHERE site = ?", [site]
     )
-    logs = {feed: FeedLog(*rest) for feed, *rest in rows}
+    clocks = clocks_in_use(db, site)
+    logs = {
+        feed: FeedLog(messages, rejected, reason, stamp_ms and clocks.true_ms(feed, stamp_ms), received_ms)
+        for feed, messages, rejected, reason, stamp_ms, received_ms in rows
+    }
     unused = db.execute("SELECT feed, field, messages FROM unused_fields WHERE site = ? ORDER BY 1, 2", [site])
     for feed, name, messages in unused:
         logs.setdefault(feed, FeedLog()).unused_fields[name] = messages

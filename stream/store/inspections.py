@@ -22,7 +22,7 @@ from stream.checks.inspection import inspect
 from stream.checks.periods import Period, day_of, first_hour_of_day, held, periods
 from stream.engine import HOURS_AFTER, VERSION
 from stream.store.database import transaction
-from stream.store.inputs import load_inputs
+from stream.store.inputs import load_on_time
 from stream.store.settings import by_settings, sealed_before, settings_named
 
 
@@ -82,7 +82,7 @@ def slots(db: sqlite3.Connection, site: str, hours: Ints, clock_ms: int | None, 
 def inspected(db: sqlite3.Connection, site: str, slot: Slot, pause: Callable[[], object] = lambda: None) -> Slot:
     """The slot with a new inspection, which `save` can keep."""
     first_hour, end_hour, holds_from_hour, _ = slot.period
-    inputs = load_inputs(db, site, first_hour * HOUR_MS, end_hour * HOUR_MS)
+    inputs = load_on_time(db, slot.settings, first_hour * HOUR_MS, end_hour * HOUR_MS)
     pause()
     found = inspect(slot.settings, inputs, first_hour, end_hour, holds_from_hour)
     packed, plots = map(_packed, (msgspec.structs.replace(found, plots=()), found.plots))

@@ -3,12 +3,13 @@
 import sqlite3
 
 from analytics.resampling import HOUR_MS
+from ingest.fields import VEHICLE
 from ingest.samples import LONGEST_MS
 from stream.engine import HOURS_BEFORE
-from stream.store.database import transaction
+from stream.store.database import END_OF_TIME, transaction
 from stream.store.inputs import counter_since_ms
 from stream.store.samples import load_contexts, save_contexts, spans_between
-from stream.store.settings import sealed_before
+from stream.store.settings import clock_periods, sealed_before
 
 _HOURS_AT_ONCE = 7 * 24  # the intake waits for each step
 _HOURS_THAT_SHOW_TIME_PASSED = 24  # one stray stamp must not age the rest
@@ -30,13 +31,23 @@ def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> N
         due = db.execute("SELECT 1 FROM hours WHERE site = ? AND hour < ? AND computed < revision", (site, bound))
         if due.fetchall() or kept < _HOURS_THAT_SHOW_TIME_PASSED:
             return
-        before_ms = (bound - HOURS_BEFORE) * HOUR_MS
         db.execute("UPDATE sites SET sealed_before = ? WHERE site = ?", (bound, site))
-        for table in ("passages", "reports"):
-            db.execute(f"DELETE FROM {table} WHERE site = ? AND time_ms < ?", (site, before_ms))
-        # The counter's first reading stays: it marks when the counter took over from the camera.
-        db.execute(
-            "DELETE FROM readings WHERE series IN (SELECT id FROM series WHERE site = ?) "
-            "AND time_ms < ? AND time_ms IS NOT ?",
-            (site, before_ms, counter_since_ms(db, site)),
-        )
+        _delete_before(db, site, (bound - HOURS_BEFORE) * HOUR_MS)
+
+
+def _delete_before(db: sqlite3.Connection, site: str, true_ms: int) -> None:
+    """Delete the raw rows that lie before a true time by the clocks of every unsealed period."""
+    periods, since_ms = clock_periods(db, site), counter_since_ms(db, site)
+
+    def first_kept_ms(feed: str) -> int:
+        kept = (each for period in periods for each in period.clocks.stamped_within(feed, true_ms, END_OF_TIME))
+        return min(each.start_ms for each in kept)
+
+    for table in ("passages", "reports"):
+        db.execute(f"DELETE FROM {table} WHERE site = ? AND time_ms < ?", (site, first_kept_ms(VEHICLE)))
+    series = db.execute("SELECT id, feed FROM series WHERE site = ?", [site]).fetchall()
+    # The counter's first reading stays: it marks when the counter took over from the camera.
+    db.executemany(
+        "DELETE FROM readings WHERE series = ? AND time_ms < ? AND time_ms IS NOT ?",
+        [(number, first_kept_ms(feed), since_ms) for number, feed in series],
+    )

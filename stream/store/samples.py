@@ -15,7 +15,7 @@ from ingest.records import Sample
 from ingest.samples import BLANK, LIMIT, LONGEST_MS, samples_frame
 from stream.organics.context import Context, Span, contexts
 from stream.store.database import count, counted, insert_many, transaction
-from stream.store.inputs import load_inputs
+from stream.store.inputs import load_on_time
 from stream.store.settings import by_settings, sealed_before
 
 Fresh = list[tuple[str, int, int, str, bytes]]
@@ -82,7 +82,7 @@ def load_contexts(db: sqlite3.Connection, site: str, spans: Iterable[Span]) -> t
         db, site, np.unique(np.array([start_ms // HOUR_MS for start_ms, _ in stale], np.int64))
     ):
         own = [span for span in stale if hours[0] <= span[0] // HOUR_MS <= hours[-1]]
-        found.update(contexts(settings, own, partial(load_inputs, db, site)))
+        found.update(contexts(settings, own, partial(load_on_time, db, settings)))
     return found, [(site, *span, state, msgspec.msgpack.encode(found[span])) for span, state in stale.items()]
 
 

@@ -3,17 +3,29 @@
 import sqlite3
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from analytics.arrays import Ints
+from ingest.clocks import Clocks
 from ingest.config.fingerprint import essentials, fingerprint, site_from
 from ingest.config.site import Site
 from stream.store.database import END_OF_TIME, transaction
+from stream.store.listing import relist
 from stream.store.results import outdate
 
 _site_from = lru_cache(maxsize=4096)(site_from)
+_clocks_from = lru_cache(maxsize=4096)(lambda json: Clocks.of(_site_from(json)))
+
+
+class ClockPeriod(NamedTuple):
+    """The clock corrections that govern the hours from `first_hour` up to `end_hour`."""
+
+    first_hour: int
+    end_hour: int
+    clocks: Clocks
 
 
 def register(db: sqlite3.Connection, site: Site) -> int:
@@ -71,6 +83,24 @@ def by_settings(db: sqlite3.Connection, site: str, hour: Ints) -> Iterator[tuple
     return ((settings_named(db, name), run) for (_, name), run in zip(periods, runs, strict=True) if len(run))
 
 
+def clock_periods(db: sqlite3.Connection, site: str) -> list[ClockPeriod]:
+    """The periods that have unsealed hours, in order. The last is that of the site file in use."""
+    query = "SELECT first_hour, json FROM periods JOIN settings ON settings = id WHERE site = ? ORDER BY 1"
+    if not (periods := db.execute(query, [site]).fetchall()):
+        return [ClockPeriod(0, END_OF_TIME, Clocks({}))]
+    sealed, ends = sealed_before(db, site), [*(first for first, _ in periods[1:]), END_OF_TIME]
+    return [
+        ClockPeriod(max(first, sealed), end, _clocks_from(json))
+        for (first, json), end in zip(periods, ends, strict=True)
+        if end > sealed
+    ]
+
+
+def clocks_in_use(db: sqlite3.Connection, site: str) -> Clocks:
+    found = db.execute("SELECT settings FROM sites WHERE site = ?", [site]).fetchone()
+    return _clocks_from(found[0]) if found else Clocks({})
+
+
 def _period_at(db: sqlite3.Connection, site: str, hour: int) -> tuple[int, str] | None:
     query = "SELECT first_hour, settings FROM periods WHERE site = ? AND first_hour <= ? ORDER BY 1 DESC LIMIT 1"
     period: tuple[int, str] | None = db.execute(query, (site, hour)).fetchone()
@@ -86,7 +116,9 @@ def _use(db: sqlite3.Connection, site: Site) -> None:
 
 def _govern(db: sqlite3.Connection, site: Site, first_hour: int, end_hour: int) -> int:
     db.execute("INSERT OR IGNORE INTO settings VALUES (?, ?)", (fingerprint(site), essentials(site)))
-    span = (site.id, first_hour, end_hour - 1)
+    span, clocks = (site.id, first_hour, end_hour - 1), Clocks.of(site)
+    if any(each.clocks != clocks for each in clock_periods(db, site.id)):
+        relist(db, site.id, clocks, max(first_hour, sealed_before(db, site.id)), end_hour)
     db.execute("DELETE FROM periods WHERE site = ? AND first_hour BETWEEN ? AND ?", span)
     db.execute("INSERT INTO periods VALUES (?, ?, ?)", (site.id, first_hour, fingerprint(site)))
     db.execute(
