@@ -9,9 +9,10 @@ import numpy as np
 from analytics.arrays import Floats
 from ingest.config.instruments import Feed, StatedUncertainty
 from ingest.config.site import Site
+from ingest.feeds import station_feed
 from ingest.fields import STATION_PREFIX
 from ingest.quantities import quantity_named
-from stream.checks.findings import Finding
+from stream.checks.findings import Finding, Source
 from stream.grid.screening import corrected, grid_units_per_unit
 
 LEAST_GAIN_ERROR = 0.001
@@ -28,6 +29,24 @@ class Fault(NamedTuple):
     @property
     def station(self) -> str:
         return self.finding.feed.removeprefix(STATION_PREFIX)
+
+
+def unknown_gain(station: str, field: str, source: Source, period_ms: tuple[int, int], remark: str) -> Finding:
+    """The finding with no value, from which the analyser's others are made."""
+    return Finding(
+        feed=station_feed(station),
+        field=field,
+        check="gain",
+        value=np.nan,
+        low=np.nan,
+        high=np.nan,
+        unit="",
+        verdict="unknown",
+        source=source,
+        start_ms=period_ms[0],
+        end_ms=period_ms[1],
+        remark=remark,
+    )
 
 
 def least_offset(site: Site, field: str) -> float:

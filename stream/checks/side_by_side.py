@@ -14,7 +14,16 @@ from ingest.config.instruments import Correction
 from ingest.config.site import Site
 from ingest.feeds import station_feed
 from stream.checks.findings import Finding, Plot
-from stream.checks.gas_verdicts import LEAST_GAIN_ERROR, Fault, doubt_of, least_offset, moment, rounded, unit_of
+from stream.checks.gas_verdicts import (
+    LEAST_GAIN_ERROR,
+    Fault,
+    doubt_of,
+    least_offset,
+    moment,
+    rounded,
+    unit_of,
+    unknown_gain,
+)
 
 _LEAST_HOURS = 3
 _HOURS_FOR_HOURLY_MEANS = 24  # those are all but free of the analysers' different delays and smoothing
@@ -40,20 +49,9 @@ def against_reference(
     `chance` is that of blaming a sound analyser in one test.
     """
     hours = len(pairs.time_ms)
-    blank = Finding(
-        feed=station_feed(pairs.station),
-        field=pairs.field,
-        check="gain",
-        value=np.nan,
-        low=np.nan,
-        high=np.nan,
-        unit="",
-        verdict="unknown",
-        source="side_by_side",
-        start_ms=int(max(holds_ms[0], record_ms[0])),
-        end_ms=int(min(holds_ms[1], record_ms[1])),
-        remark=f"It takes {_LEAST_HOURS} hours beside the station {pairs.reference}, and there are {hours}.",
-    )
+    period_ms = int(max(holds_ms[0], record_ms[0])), int(min(holds_ms[1], record_ms[1]))
+    too_few = f"It takes {_LEAST_HOURS} hours beside the station {pairs.reference}, and there are {hours}."
+    blank = unknown_gain(pairs.station, pairs.field, "side_by_side", period_ms, too_few)
     blanks = blank, replace(blank, check="offset", unit=unit_of(pairs.field))
     if hours < _LEAST_HOURS:
         return [Fault(each) for each in blanks], []

@@ -14,9 +14,17 @@ from analytics.references import Course, course_of
 from analytics.resampling import HOUR_MS
 from ingest.config.instruments import Correction, StatedUncertainty
 from ingest.config.site import Site
-from ingest.feeds import station_feed
 from stream.checks.findings import Finding, Plot
-from stream.checks.gas_verdicts import LEAST_GAIN_ERROR, Fault, doubt_of, least_offset, moment, rounded, unit_of
+from stream.checks.gas_verdicts import (
+    LEAST_GAIN_ERROR,
+    Fault,
+    doubt_of,
+    least_offset,
+    moment,
+    rounded,
+    unit_of,
+    unknown_gain,
+)
 from stream.grid.screening import within
 
 # Beyond these it is the check that failed, as when a cylinder is empty.
@@ -52,7 +60,7 @@ def against_gases(
     sound = (span >= _LOWEST_GAIN * given) & (span <= _HIGHEST_GAIN * given)
     span_ms, gain, gain_error = span_ms[sound], (span / given)[sound], (span_error / given)[sound]
 
-    blank = _blank(checks, record_ms, _remark("span", len(gain), len(checks.span)))
+    blank = unknown_gain(checks.station, field, "span_gas", record_ms, _remark("span", len(gain), len(checks.span)))
     faults, plots = [Fault(blank)] if any(each.value for each in gases) else [], []
     rescale: Floats = np.ones(len(zero))
     if len(gain):
@@ -76,23 +84,6 @@ def against_gases(
         pieces = _pieces(field, left.knots, -left.values, doubt_of(0, _half_width(left)), of_gain=False)
         fault = _beyond_doubt(fault, pieces, zero)
     return [*faults, fault], [*plots, _plot(blank, "Zero checks", f"Reading, {blank.unit}", zero_ms, zero, course)]
-
-
-def _blank(checks: Checks, record_ms: tuple[int, int], remark: str) -> Finding:
-    return Finding(
-        feed=station_feed(checks.station),
-        field=checks.field,
-        check="gain",
-        value=np.nan,
-        low=np.nan,
-        high=np.nan,
-        unit="",
-        verdict="unknown",
-        source="span_gas",
-        start_ms=record_ms[0],
-        end_ms=record_ms[1],
-        remark=remark,
-    )
 
 
 def _remark(gas: str, used: int, marked: int) -> str:
