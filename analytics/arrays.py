@@ -31,6 +31,18 @@ def mean_of_present(values: Floats, axis: int = -1) -> Floats:
     return divide(np.where(absent, 0, values).sum(axis), (~absent).sum(axis))
 
 
+def running_mean(values: Floats, width: float) -> Floats:
+    """Along the last axis: the mean of the values present within `width` places around each. A NaN stays one."""
+    if width <= 1:
+        return values
+    away, present = np.arange(-int(width / 2 + 0.5), int(width / 2 + 0.5) + 1), ~np.isnan(values)
+    weights = (width / 2 + 0.5 - abs(away)).clip(0, 1)
+    sums, counts = (
+        np.apply_along_axis(np.convolve, -1, each, weights, "same") for each in (or_else(values, 0), present)
+    )
+    return divide(sums, counts * present)
+
+
 @compiled
 def bridge_gaps(values: Floats, reach: int) -> Floats:
     """Give each NaN the nearest value at most `reach` places away, the earlier one on a tie."""

@@ -33,13 +33,3 @@ def earlier_by(by_minute: Floats, minutes: float) -> Floats:
     padded = np.pad(by_minute, abs(whole) + 1, constant_values=np.nan)[abs(whole) + 1 + whole :]
     moved = padded[: len(by_minute)]
     return np.asarray(moved + part * (padded[1 : len(by_minute) + 1] - moved)) if part > 1e-9 else moved
-
-
-def running_mean(by_minute: Floats, minutes: float) -> Floats:
-    """The mean over so many minutes around each one, along the last axis."""
-    if minutes <= 1:
-        return by_minute
-    away = np.arange(-int(minutes / 2 + 0.5), int(minutes / 2 + 0.5) + 1)
-    weights = (minutes / 2 + 0.5 - abs(away)).clip(0, 1)
-    weights = weights[weights > 0] / minutes
-    return np.asarray(np.apply_along_axis(np.convolve, -1, by_minute, weights, "same"))

@@ -1,6 +1,6 @@
 """Two neighbouring stations' analysers against each other: their ratio of gains, and the false rise between them.
 
-In means of a quarter of an hour, the excess is regressed on the trails, a constant, and the carried inlet. What does not
+In means of half an hour, the excess is regressed on the trails, a constant, and the carried inlet. What does not
 go with the traffic is the false rise. What goes with the inlet's level is a difference in gain.
 
 The inlet also sees the plumes of the very trucks that the regression misjudges, which would make its coefficient far too
@@ -16,9 +16,10 @@ from analytics.arrays import Bools, Floats, Ints, divide, or_else
 from analytics.calibration.blocks import DAY_MINUTES, blocks_of, half_width_from, means_of
 from analytics.estimators.intervals import Estimate
 
-PARCEL_MINUTES, _MIN_PARCELS = 15, 96
+PARCEL_MINUTES, _MIN_PARCELS = 30, 36
 USUAL_GAIN_SD = 0.04  # between two analysers that are looked after
 _RISE_DOUBT, _GAIN_DOUBT = 0.04, 0.01  # at 95 %, for the model: of the mean increment, and of the ratio
+_BLUR_DOUBT = 0.2  # and of the traffic's changes within two hours
 _DAY_SD = 0.1  # by which a day's real emissions may differ from the period's
 _WANDER_RATIO, _WANDER_THAT_MATTERS = 3.0, 0.05  # over what scatter explains, in variance; and of the mean increment
 
@@ -32,6 +33,10 @@ class Side(NamedTuple):
     outdoors: Floats  # the same quantity at the station furthest upwind
     trails: Floats  # by kind of vehicle, the trucks first
     usable: Bools
+
+    def outdoors_apart(self) -> Floats:
+        by_parcel = np.repeat(_apart(means_of(self.outdoors, PARCEL_MINUTES)), PARCEL_MINUTES)
+        return np.pad(by_parcel, (0, len(self.outdoors) - len(by_parcel)), constant_values=np.nan)
 
 
 class Ratio(NamedTuple):
@@ -82,10 +87,13 @@ def compare(sides: Sequence[Side]) -> Comparison | None:
     residual, expected = excess - design @ (solver @ excess), np.array(factors) @ parcels.trails
     increment = float(abs(expected).mean())
     from_ratio = solver[-1] @ inlet * (ratio.likely.high - ratio.likely.value)
+    # The model blurs the traffic's quick changes a little. So far as the constant goes by those, it takes up the loss.
+    quick = expected - np.convolve(np.pad(expected, 2, mode="edge"), np.ones(5) / 5, "valid")
+    from_blur = _BLUR_DOUBT * solver[-1] @ (quick * weight)
     by_day, wander_sd, left_sd = _wander(residual / weight, expected, weight, parcels.minute, minutes, increment)
     # The wander's own mean is part of the period's rise, and no error of it.
     residual = residual - by_day[parcels.minute // DAY_MINUTES] * weight
-    errors = half_width_from(solver[-1] * residual, block), from_ratio, _RISE_DOUBT * increment, left_sd / 2
+    errors = half_width_from(solver[-1] * residual, block), from_ratio, from_blur, _RISE_DOUBT * increment, left_sd / 2
     if np.isnan(margin := float(np.linalg.norm(errors))):
         return None
     spread, points = float(parcels.carried.std()), np.array([expected, parcels.excess])
@@ -94,21 +102,19 @@ def compare(sides: Sequence[Side]) -> Comparison | None:
     )
 
 
-def part_ratio(sides: Sequence[Side], parts: Sequence[Floats]) -> Ratio | None:
-    """How much of one part of the inlet's level arrives, against the rest: ozone's gain over that of NO2.
+def part_ratio(side: Side, carried_part: Floats, outdoor_part: Floats) -> Ratio | None:
+    """The gain with which the inlet reads one part of its level, over the rest's: that of ozone over that of NO2.
 
-    `parts` has the carried part for each side. Ozone is used up on the way, so the inlet's analyser is judged.
+    Ozone is used up on the way, so what the outlet reads of it is NO2.
     """
-    marked = [
-        each._replace(trails=np.vstack([each.trails, each.sign * part]))
-        for each, part in zip(sides, parts, strict=True)
-    ]
-    if not (parcels := _parcels(marked)):
+    trails = np.vstack([side.trails, side.outdoors_apart()])
+    of_part = side._replace(sign=1, carried=carried_part, outdoors=outdoor_part, trails=trails)
+    if not (parcels := _parcels([of_part])):
         return None
-    weight, (*trails, part) = parcels.weight, parcels.trails
-    design = np.column_stack([*trails, np.ones(len(weight)), parcels.carried]) * weight[:, None]
-    block = blocks_of(parcels.minute, len(sides[0].excess))
-    return _ratio(design, -parcels.excess * weight, part * weight, part * weight, block)
+    weight = parcels.weight
+    design = np.column_stack([*parcels.trails, np.ones(len(weight))]) * weight[:, None]
+    block = blocks_of(parcels.minute, len(side.excess))
+    return _ratio(design, -parcels.excess * weight, parcels.carried * weight, parcels.outdoors * weight, block)
 
 
 def _parcels(sides: Sequence[Side]) -> _Parcels | None:
@@ -131,8 +137,8 @@ def _parcels(sides: Sequence[Side]) -> _Parcels | None:
 
 
 def _apart(level: Floats) -> Floats:
-    """The mean of the parcels from two hours to one hour before each, and from half an hour to 90 minutes after."""
-    window, known = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0])[::-1], ~np.isnan(level)
+    """The mean of the parcels from two hours to one hour before each, and from half an hour to 90 minutes after it."""
+    window, known = np.array([1, 1, 0, 0, 0, 0, 1, 1, 0])[::-1], ~np.isnan(level)
     return divide(np.convolve(or_else(level, 0), window, "same"), np.convolve(known, window, "same"))
 
 
@@ -166,10 +172,9 @@ def _wander(
 
     counts, ones = np.bincount(day, minlength=days), sums(np.ones(len(day)))
     within = residual - divide(sums(residual), ones)[day]
-    # Parcels within about an hour share their errors.
-    variance = float(np.mean((weight * within) ** 2)) * 60 / PARCEL_MINUTES / 2
+    variance = 1.5 * float(np.mean((weight * within) ** 2))  # neighbouring parcels share a part of their errors
     traffic = sums(expected**2) + variance / _DAY_SD**2 + 1e-30
-    information = np.where(counts >= _MIN_PARCELS / 4, ones - sums(expected) ** 2 / traffic, np.nan)
+    information = np.where(counts >= _MIN_PARCELS / 3, ones - sums(expected) ** 2 / traffic, np.nan)
     own = divide(sums(residual) - sums(expected) * sums(expected * residual) / traffic, information)
     noise, known = divide(variance, information), ~np.isnan(own)
     wander = float(np.var(own[known], ddof=1) - noise[known].mean()) if known.sum() >= 5 else 0.0

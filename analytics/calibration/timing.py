@@ -4,13 +4,14 @@ The station should see each vehicle's trail from the portal. Its changes from mi
 those of that expected level, moved later and smoothed in every way that is tried.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from analytics.arrays import Floats, Ints, mean_of_present, or_else
+from analytics.arrays import Floats, Ints, divide, mean_of_present, or_else
 from analytics.calibration.blocks import blocks_of
 from analytics.calibration.stretch import heights_of, running_counts
 from analytics.estimators.intervals import Estimate, student_95
@@ -24,6 +25,8 @@ FURTHEST_CLOCK_MINUTES = 15 * 60  # a wrong time zone
 LAGS = np.arange(-21 * STEPS, 31 * STEPS + 1)  # in steps
 SURE = 6.0  # standard deviations, for the best of so many lags
 _WIDTHS_MINUTES = np.arange(21)
+_WIDEST_MINUTES = 1.5  # of the interval of a lateness that is of any use
+_SHAPE_WITHIN_MINUTES, _WORST_SHAPE = 6, 0.4
 _LATENESS = slice(11 * STEPS, -11 * STEPS)  # of LAGS: room for the widest running mean
 
 
@@ -53,7 +56,10 @@ def expected_changes(flow: Flow, portal_m: float, dispersion_m: float, vehicles:
     level = passed - np.mean([np.interp(moved - 1 + each, moved, entered) for each in (-spread, 0, spread)], axis=0)
     total = np.concatenate([np.zeros(STEPS + 1), np.cumsum(level), np.full(STEPS, np.nan)])
     changes = (total[2 * STEPS :] - 2 * total[STEPS:-STEPS] + total[: -2 * STEPS])[:steps] / STEPS
-    return np.where(np.repeat(flow.not_forward | stream.fault | flow.vehicles_flag, STEPS), 0, or_else(changes, 0))
+    # After a fault or a turn, the level does not go by the trails until the portal's air has arrived.
+    upset = (flow.not_forward | stream.fault | flow.vehicles_flag) > 0
+    steady = stream.moved[:-1] - np.maximum.accumulate(np.where(upset, stream.moved[1:], -np.inf)) > 1
+    return np.where(np.repeat(steady, STEPS), or_else(changes, 0), 0)
 
 
 def changes_of(level: Floats) -> Floats:
@@ -92,23 +98,33 @@ def _window(width_minutes: int) -> Floats:
     return weights / weights.sum()
 
 
+@cache
+def _windows() -> Floats:
+    """By width, lag and lateness: the weights of a running mean."""
+    apart = abs(LAGS[:, None] - LAGS[_LATENESS])
+    weights = (STEPS * _WIDTHS_MINUTES[:, None, None] / 2 + 0.5 - apart).clip(0, 1)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 def _response(by_block: Floats, own: Floats) -> Response | None:
     """`by_block` has the sums of products at each lag, and `own` those of the expected changes with themselves."""
     if (blocks := len(by_block)) < 4:
         return None
     total, both_ways = by_block.sum(axis=0), np.concatenate([own[:0:-1], own])
     # The first row is all the data, and each further one leaves a block out.
-    samples, scores = np.vstack([total, total - by_block]), []
-    for window in map(_window, _WIDTHS_MINUTES):
-        size = np.convolve(np.convolve(both_ways, window, "same"), window, "same")[len(own) - 1]
-        smoothed = sliding_window_view(np.pad(samples, [(0, 0), (len(window) // 2,) * 2]), len(window), axis=1) @ window
-        scores.append(smoothed[:, _LATENESS] / np.sqrt(size))
-    found = np.array([_peak(each) for each in np.stack(scores, axis=1)])
+    samples, windows = np.vstack([total, total - by_block]), _windows()
+    sizes = [
+        np.convolve(each, each) @ both_ways[len(own) - len(each) : len(own) + len(each) - 1]
+        for each in map(_window, _WIDTHS_MINUTES)
+    ]
+    found = _peaks((samples @ windows).swapaxes(0, 1) / np.sqrt(sizes)[:, None])
     (late, width, score), left_out = found[0], found[1:]
     scatter = np.sqrt((blocks - 1) * left_out.var(axis=0))
     if score < max(SURE, 4 * scatter[2]) or not LAGS[_LATENESS][0] < late * STEPS < LAGS[_LATENESS][-1]:
         return None
     late_by, width_by, _ = scatter * student_95(blocks - 1)
+    if late_by > _WIDEST_MINUTES:
+        return None
 
     def shape(late: float, width: float) -> Floats:
         smoothed = np.convolve(both_ways, _window(round(width)), "same")
@@ -116,6 +132,11 @@ def _response(by_block: Floats, own: Floats) -> Response | None:
 
     fitted, scale = shape(late, width), total.max()
     factor = total @ fitted / (fitted @ fitted) / scale
+    # Trucks also push the air, and so move fronts in it. A peak from that has another shape than a trail's.
+    near = abs(LAGS / STEPS - late) <= width / 2 + _SHAPE_WITHIN_MINUTES
+    misfit = ((total - factor * scale * fitted) ** 2 - blocks * by_block.var(axis=0, ddof=1))[near].sum()
+    if misfit > _WORST_SHAPE * ((factor * scale * fitted[near]) ** 2).sum():
+        return None
     width_by = float(np.hypot(width_by, 0.5))  # only whole minutes are tried
     return Response(
         Estimate.around(late, late_by),
@@ -126,12 +147,14 @@ def _response(by_block: Floats, own: Floats) -> Response | None:
     )
 
 
-def _peak(scores: Floats) -> tuple[float, float, float]:
-    """The lateness and the width that score best, and that score. The lateness is read off a parabola."""
-    width, place = np.unravel_index(scores.argmax(), scores.shape)
-    before, best, after = np.pad(scores[width], 1, mode="edge")[place : place + 3]
-    shift = (after - before) / (2 * (2 * best - before - after)) if 0 < place < scores.shape[1] - 1 else 0
-    return float((LAGS[_LATENESS][place] + shift) / STEPS), float(_WIDTHS_MINUTES[width]), float(best)
+def _peaks(scores: Floats) -> Floats:
+    """For each sample's scores by width and lateness: the best lateness, read off a parabola; its width; its score."""
+    width, place = np.unravel_index(scores.reshape(len(scores), -1).argmax(axis=1), scores.shape[1:])
+    before, best, after = (
+        scores[np.arange(len(scores)), width, (place + each).clip(0, scores.shape[2] - 1)] for each in (-1, 0, 1)
+    )
+    shift = or_else(divide(after - before, 2 * (2 * best - before - after)), 0)
+    return np.column_stack([(LAGS[_LATENESS][place] + shift) / STEPS, _WIDTHS_MINUTES[width], best])
 
 
 def best_lag(scores: Floats, near_minutes: int) -> int | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from analytics.arrays import Floats, Ints, or_else
+from analytics.arrays import Floats, Ints, or_else, running_mean
 from analytics.flags import Flag, Flags, first_flag, flag_where, verdicts
 from analytics.hourly.segment import Flow, Levels
 from analytics.resampling import MINUTE_MS
@@ -46,6 +46,7 @@ class Segment(NamedTuple):
     area_m2: float
     dispersion_m: float
     min_valid_minutes: int
+    smoothing: Floats  # by station, quantity and minute: the minutes of the running mean that each reading is
 
 
 class Balances(NamedTuple):
@@ -64,9 +65,10 @@ def balances(
     levels, flow = segment.levels, segment.flow
     stream = stream_of(flow, segment.length_m, segment.dispersion_m, tuning)
     first_air, end_air, first_vehicle, end_vehicle = _bounds(stream.moved, segment.vehicles, start, tuning)
-    carried = steps.carry(levels.inlet, levels.inlet_flag, stream, int(first_air[0]), int(end_air.max()), tuning)
+    inlet, outlet = _equally_smooth(levels, segment.smoothing)
+    carried = steps.carry(inlet, levels.inlet_flag, stream, int(first_air[0]), int(end_air.max()), tuning)
     lost = first_flag(levels.outlet_flag, flow.not_forward, carried.flag)
-    excess = np.where(lost, np.nan, (levels.outlet - carried.level) * levels.ugm3_per_unit * segment.area_m2)
+    excess = np.where(lost, np.nan, (outlet - carried.level) * levels.ugm3_per_unit * segment.area_m2)
 
     def by_hour(by_minute: NDArray[Any]) -> NDArray[Any]:
         return by_minute[..., start[0] : start[-1] + 60].reshape(-1, len(start), 60)
@@ -85,10 +87,22 @@ def balances(
     # A parcel is no shorter than the readings.
     coarse = ((reading_minutes > tuning.parcel_minutes + 0.5) & ~too_coarse).any(axis=0)
     parcel_minutes = np.where(coarse, LONGEST_READING_MINUTES, tuning.parcel_minutes)
-    spans = Spans(start, first_air, end_air, first_vehicle, end_vehicle, parcel_minutes, flag == Flag.OK)
+    widest = segment.smoothing.max(axis=0)[:, start + 30]
+    smoothing = np.maximum(widest[columns.over], widest[under])
+    spans = Spans(start, first_air, end_air, first_vehicle, end_vehicle, parcel_minutes, flag == Flag.OK, smoothing)
     solution = steps.solve(excess, columns, spans, stream, segment.vehicles, fleet, tuning)
     flag = first_flag(flag, flag_where(np.isnan(solution.mass), Flag.LOW_CAPTURE))
     return Balances(solution, flag, minutes, vehicles, stream.dispersion[start + 59], end_vehicle)
+
+
+def _equally_smooth(levels: Levels, smoothing: Floats) -> Floats:
+    """The inlet's and the outlet's levels, with the sharper of the two smoothed as much as the other."""
+    both = np.array([levels.inlet, levels.outlet])
+    if (smoothing[0] != smoothing[1]).any():
+        lacking = np.sqrt(smoothing.max(axis=0) ** 2 - smoothing**2)  # variances add
+        for width in np.unique(lacking[lacking > 1]).tolist():
+            both = np.where(lacking == width, running_mean(both, width), both)
+    return both
 
 
 def _bounds(moved: Floats, vehicles: Vehicles, start: Ints, tuning: Tuning) -> tuple[Ints, Ints, Ints, Ints]:

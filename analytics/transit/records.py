@@ -65,7 +65,8 @@ class Spans(NamedTuple):
     first_vehicle: Ints  # the vehicles that passed the outlet from this minute on have trails in them
     end_vehicle: Ints  # up to the last that had entered the segment by `end_air`
     parcel_minutes: Ints
-    wanted: Bools  # by column and hour: whether enough minutes are valid
+    wanted: Bools  # by column and hour, as is the next: whether enough minutes are valid
+    smoothing: Floats  # the minutes of the running mean that the analysers give, centred on each reading; 0 for none
 
 
 class Solution(NamedTuple):

@@ -129,16 +129,34 @@ class Model(NamedTuple):
     plain: Floats  # p: the weights of a mass balance that assumes nothing about the vehicles
 
 
+def smoothing_of(middles: Ints, parcel_minutes: int, width: float) -> Floats:
+    """G: a running mean `width` minutes long, as weights on the parcels with these middles. It is 1 for no smoothing."""
+    overlap = (max(width, parcel_minutes) + parcel_minutes) / 2 - abs(middles[:, None] - middles)
+    weights = overlap.clip(0, parcel_minutes)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 def model_of(
-    minutes: Ints, hour: int, spans: Spans, stream: Stream, vehicles: Vehicles, fleet: Fleet, tuning: Tuning
+    minutes: Ints,
+    column: int,
+    hour: int,
+    spans: Spans,
+    stream: Stream,
+    vehicles: Vehicles,
+    fleet: Fleet,
+    tuning: Tuning,
 ) -> Model:
     """The model for the outlet's valid `minutes` around an hour."""
     start, dispersion = spans.start[hour], stream.dispersion[spans.start[hour] + 59]
-    parcel = np.unique((minutes - start) // spans.parcel_minutes[hour], return_inverse=True)[1]
+    number, parcel = np.unique((minutes - start) // spans.parcel_minutes[hour], return_inverse=True)
     by_minute = (parcel == np.arange(parcel[-1] + 1)[:, None]) * np.diff(stream.moved)[minutes]
     flux = by_minute.sum(axis=1)
     pooling = by_minute / flux[:, None]
-    level, drift = (pooling @ each for each in trails_of(vehicles, stream.moved, minutes, dispersion))
+    # An analyser that smooths its readings smooths the trails in them.
+    smoothing = smoothing_of(
+        number * spans.parcel_minutes[hour], spans.parcel_minutes[hour], spans.smoothing[column, hour]
+    )
+    level, drift = (smoothing @ pooling @ each for each in trails_of(vehicles, stream.moved, minutes, dispersion))
 
     def in_hour(later: Floats | float) -> Floats:
         way = vehicles.at_inlet + later, vehicles.at_outlet + later
@@ -243,7 +261,7 @@ def solve(
             continue
         passing = (vehicles.at_outlet >= spans.first_vehicle[hour]) & (vehicles.at_outlet < spans.end_vehicle[hour])
         near = Vehicles._make(each[passing] for each in vehicles)
-        model, values = model_of(minutes, hour, spans, stream, near, fleet, tuning), over[minutes]
+        model, values = model_of(minutes, column, hour, spans, stream, near, fleet, tuning), over[minutes]
         if below := model.plain @ model.pooling @ under[minutes]:
             # This ratio serves the interval alone. The one reported is that of the two predicted masses.
             ratio = model.plain @ model.pooling @ values / below

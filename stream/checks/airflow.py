@@ -26,9 +26,11 @@ def fit_airflow(tube: Tube) -> FlowFit | None:
                 _is_sharp(tube, each, quantity) for each in pair
             ):
                 tracers.append(quantity)
-    stretches = [
-        _stretch(tube, pair, sign, tracers) for pair, tracers in by_pair.items() if tracers for sign in tube.signs()
-    ]
+    # A trail ends when the air from the portal arrives, which the pair furthest upwind shows best. Further on, what the
+    # inlet carries takes the place of what the trail loses.
+    pairs = sorted((pair for pair, tracers in by_pair.items() if tracers), key=lambda each: tube.positions[each.first])
+    upwind = [(pairs[0 if sign > 0 else -1], sign) for sign in tube.signs() if pairs]
+    stretches = [_stretch(tube, pair, sign, by_pair[pair]) for pair, sign in upwind]
     return fit_flow(stretches, tube.dispersion_m) if stretches else None
 
 
@@ -41,10 +43,11 @@ def _is_sharp(tube: Tube, station: str, quantity: str) -> bool:
 def _stretch(tube: Tube, pair: Pair, sign: int, tracers: list[str]) -> Stretch:
     """Queues are left out, since vehicles emit more in them and their times are less sure."""
     flow, ends = tube.flow(sign), pair.ends(sign)
+    flow = flow._replace(vehicles_flag=flow.vehicles_flag | tube.queueing())
     vehicles = tube.vehicles(*(tube.positions[each] for each in ends))
     counts = counted(flow, tube.length_m(pair), vehicles, np.array([tube.trucks, tube.others]))
     inlet, outlet = (np.array([tube.conserved(station, each) for each in tracers]) for station in ends)
-    return Stretch(flow, tube.length_m(pair), *counts, inlet, np.where(tube.queueing(), np.nan, outlet))
+    return Stretch(flow, tube.length_m(pair), *counts, inlet, outlet)
 
 
 def airflow_findings(tube: Tube, fit: FlowFit | None, reporter: Reporter) -> Iterator[Finding]:
@@ -78,6 +81,8 @@ def airflow_findings(tube: Tube, fit: FlowFit | None, reporter: Reporter) -> Ite
     )
     # The intervals allow for a dispersion that is wrong by more than itself, so it has no effect to doubt.
     remark = f"It is D / v in slow air, by how gradually the trails end. The site file has {site.dispersion_m:g} m."
+    if np.isnan(fit.dispersion_m.value):
+        remark = "The air crosses too quickly for minute means to show it."
     is_other = is_beyond_doubt(fit.dispersion_m, site.dispersion_m)
     yield reporter.finding(FLOW, "", "dispersion", fit.dispersion_m, "m", is_fault=is_other, remark=remark)
 

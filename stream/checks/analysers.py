@@ -286,7 +286,7 @@ class Analysers:
                     feed=station_feed(judged[0]),
                     field=field,
                     check="offset",
-                    title=f"{quantity_label(quantity)} from '{pair.first}' to '{pair.second}', in quarters of an hour",
+                    title=f"{quantity_label(quantity)} from '{pair.first}' to '{pair.second}', in half hours",
                     x_label=f"Rise that the traffic explains, {unit}",
                     y_label=f"Measured rise, {unit}",
                     x=expected.tolist(),

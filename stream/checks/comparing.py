@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, divide, mean_of_present, or_else
-from analytics.calibration.blocks import DAY_MINUTES, means_of, running_mean
+from analytics.arrays import Bools, Floats, divide, mean_of_present, or_else, running_mean
+from analytics.calibration.blocks import DAY_MINUTES
 from analytics.calibration.levels import Comparison, Ratio, Side, compare, part_ratio
 from analytics.calibration.stretch import Balance, Stretch, balance_of, counted
 from ingest.fields import analyser_of
 from stream.checks.tube import Pair, Tube
 
 _DERIVED = ("nox_mass_sum", "fuel")
+_SPEEDS_VARY = 0.06, 0.15  # the standard deviations of z from which the factors get a slope, and a bend
 _QUIET_SHARE = 0.5  # of the day's busiest hour
 _QUEUE_RAISES_CO2 = 1.3
 _OZONE_VARIES_PPB = 3.0
@@ -68,7 +69,7 @@ class _Balances:
         tube, ends = self._tube, self._pair.ends(sign)
         flow, vehicles = tube.flow(sign), tube.vehicles(*(tube.positions[each] for each in ends))
         kinds, z = [tube.trucks, tube.others], vehicles.log_speed - np.median(vehicles.log_speed)
-        for power, least_sd in ((1, 0.02), (2, 0.1)):
+        for power, least_sd in enumerate(_SPEEDS_VARY, 1):
             kinds += [tube.trucks * z**power, tube.others * z**power] if z.std() > least_sd else []
         counts = counted(flow, tube.length_m(self._pair), vehicles, np.array(kinds))
         inlet, outlet = (np.array([self._level(station, each) for each in self._quantities]) for station in ends)
@@ -125,6 +126,6 @@ class _Balances:
             return None
         if "o3" not in self._tube.fields(station):
             return None
-        sides = [each._replace(sign=1) for each in self.sides("no2") if each.sign == sign]
-        ratio = part_ratio(sides, [self._by_sign[sign].carried[-1]])
+        (side,) = (each for each in self.sides("no2") if each.sign == sign)
+        ratio = part_ratio(side, self._by_sign[sign].carried[-1], self._tube.measured(station, "o3"))
         return (station, ratio) if ratio else None

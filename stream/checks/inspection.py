@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from analytics.calibration.flow import FlowFit
 from analytics.estimators.intervals import Estimate
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
@@ -34,16 +36,20 @@ def inspect(site: Site, inputs: Inputs, first_hour: int, end_hour: int, holds_fr
         return Inspection(
             (reporter.unknown(FLOW, "velocity_ms", "flow_gain", f"The checks take {MIN_DAYS} whole days."),)
         )
-    tube = Tube(site, grid_of(site, inputs, first_hour, end_hour - 1))
+    with threadpool_limits(1):  # on such small matrices, further threads only wait for each other
+        return _inspect(Tube(site, grid_of(site, inputs, first_hour, end_hour - 1)), reporter)
+
+
+def _inspect(tube: Tube, reporter: Reporter) -> Inspection:
     times, fit = Times(tube), fit_airflow(tube)
     if fit:
-        tube.flow_gain, tube.dispersion_m = fit.gain.value, fit.dispersion_m.value
+        _take_out(tube, fit)
         if abs(fit.gain.value - 1) > _RETIME_BEYOND:
             times.refine()
             if again := fit_airflow(tube):
                 gain = Estimate(*(tube.flow_gain * each for each in vars(again.gain).values()))
                 fit = again._replace(gain=gain, misfit=fit.misfit)
-                tube.flow_gain, tube.dispersion_m = gain.value, fit.dispersion_m.value
+                _take_out(tube, fit)
     comparisons = compare_stations(tube)
     analysers = Analysers(tube, comparisons, reporter)
     findings = (
@@ -54,6 +60,12 @@ def inspect(site: Site, inputs: Inputs, first_hour: int, end_hour: int, holds_fr
     )
     plots = (*([airflow_plot(fit)] if fit else []), *analysers.plots(), *times.plots())
     return Inspection(findings, plots, tuple(analysers.false_rises()))
+
+
+def _take_out(tube: Tube, fit: FlowFit) -> None:
+    tube.flow_gain = fit.gain.value
+    if not np.isnan(fit.dispersion_m.value):
+        tube.dispersion_m = fit.dispersion_m.value
 
 
 def _on_queues(tube: Tube, share: float, reporter: Reporter) -> Iterator[Finding]:

@@ -33,13 +33,15 @@ from stream.checks.reporting import Reporter, Shares, effects_on, is_beyond_doub
 from stream.checks.tube import Tube
 from stream.labels import quantity_label
 
-_TRUCK_IN_CARS = 20  # any weight finds the same times; this one finds them sharply for most quantities
+# Trucks come at random, while cars come in platoons that fit at every cycle of a traffic light.
+_TRUCK_IN_CARS, _TRUCK_PUSHES_IN_CARS = 200, 5
 _NEAR_MINUTES = 9  # a smaller lag is left to the fine search
 _CLOCK_FROM_MINUTES = 1.5  # a station's smaller lag is taken for its analysers' delay
 _LEAST_SMOOTHING_MINUTES = 2  # less cannot be told from the spread in the vehicles' times
 _LONGEST_READING_MINUTES, _LONGEST_DELAY_S = 1.5, 900
-# Allowances at 95 %: for the model; of the drive from the camera, with and without speeds; and near a portal.
-_MODEL_DOUBT_MINUTES, _DRIVE_DOUBT, _PORTAL_DOUBT_MINUTES = 0.1, (0.05, 0.12), 0.25
+# Allowances at 95 %: for the model; of the drive from the camera, with and without speeds; and of a trail's end.
+_MODEL_DOUBT_MINUTES, _DRIVE_DOUBT, _END_DOUBT_MINUTES = 0.1, (0.05, 0.12), 0.25
+_REACTS = "Ozone answers a vehicle by reacting with its exhaust, which takes a time of its own."
 _NO_STEPS = "Its readings do not follow the camera's vehicles clearly enough."
 
 
@@ -72,11 +74,11 @@ class Times:
         """For each analyser with short readings, a level that rises as a vehicle passes."""
         tube, levels = self._tube, {}
         for quantity in sorted(tube.fields(station), reverse=True):
-            if tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES:
+            if quantity != "o3" and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES:
                 own = (
                     "nox" if "nox" in tube.grid.air.pollutants(station) and analyser_of(quantity) == "nox" else quantity
                 )
-                levels.setdefault(analyser_of(quantity), tube.stamped(station, own) * (-1 if own == "o3" else 1))
+                levels.setdefault(analyser_of(quantity), tube.stamped(station, own))
         return levels
 
     def _portal_m(self, station: str, sign: int) -> float:
@@ -104,7 +106,7 @@ class Times:
                 changes = np.sum([changes_of(each) for each in levels.values()], axis=0)
                 if (lag := best_lag(clock_scores(changes, steps), _NEAR_MINUTES)) is not None:
                     lags[station] = lag
-        pushing = np.where(tube.grid.journeys.roll.reverse, -1, 1) * (_TRUCK_IN_CARS / 4 * tube.trucks + tube.others)
+        pushing = np.where(tube.grid.journeys.roll.reverse, -1, 1) * (_TRUCK_PUSHES_IN_CARS * tube.trucks + tube.others)
         seen_at = tube.vehicles(*[next(iter(tube.positions.values()))] * 2).at_outlet
         self._flow_lag = best_lag(
             clock_scores(changes_of(tube.velocity_m_s()), _by_minute(seen_at, pushing, tube.minutes)), _NEAR_MINUTES
@@ -150,7 +152,9 @@ class Times:
                 each.analyser,
                 each.response,
                 each.smoothing,
-                Estimate(*(at - true.value for at in vars(each.delay).values())),
+                Estimate.around(
+                    each.delay.value - true.value, hypot(each.delay.high - each.delay.value, self._camera_doubt)
+                ),
             )
             for each in timings
         ]
@@ -172,14 +176,14 @@ class Times:
         speed_kmh, has_speeds = float(np.median(tube.grid.journeys.speed_kmh[0])), not np.isnan(tube.log_speed()).all()
         tube_m = max(tube.positions.values()) - min(tube.positions.values())
         unsure_m = tube_m if camera_m is None else abs(here_m - camera_m) * _DRIVE_DOUBT[not has_speeds]
-        # Near a portal a trail is a pulse, whose middle depends on how the air mixes there.
+        # Near a portal, or once smoothed, a trail's start cannot be told from its end, which the air's mixing moves.
         air_m_s = float(np.nanmedian(abs(tube.velocity_m_s())))
         dwell = min(abs(here_m - self._portal_m(station, each)) for each in tube.signs()) / 60 / air_m_s
         margin = hypot(
             response.late.high - response.late.value,
             _MODEL_DOUBT_MINUTES,
             unsure_m / speed_kmh / METRES_A_MINUTE,
-            _PORTAL_DOUBT_MINUTES * (dwell < 2 + width.value),
+            _END_DOUBT_MINUTES * (dwell < 2 or 2 * (smoothing > 0)),
             (width.high - width.value) / 2 if smoothing else 0,
         )
         return Timing(
@@ -217,7 +221,9 @@ class Times:
                 if timing := own.get(analyser_of(quantity)):
                     yield from self._of_analyser(reporter, timing, field)
                 else:
-                    yield reporter.unknown(station_feed(station), field, "delay", _NO_STEPS)
+                    yield reporter.unknown(
+                        station_feed(station), field, "delay", _REACTS if quantity == "o3" else _NO_STEPS
+                    )
 
     def _clock(
         self, reporter: Reporter, feed: str, late: Estimate, is_fault: bool, remark: str, station: str = ""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, Ints, mean_of_present
+from analytics.arrays import Bools, Floats, mean_of_present
 from analytics.calibration.blocks import earlier_by
 from analytics.flags import Flag, flag_where
 from analytics.hourly.segment import Flow
@@ -17,7 +17,7 @@ from ingest.config.site import Site
 from ingest.feeds import station_feed
 from ingest.fields import analyser_of, concentration
 from stream.engine import HOURS_AFTER, HOURS_BEFORE, Grid
-from stream.grid.screening import within
+from stream.grid.smoothing import smoothing_minutes
 
 OZONE_SIGN = {"no": -1, "no2": 1}  # in the sums that titration leaves unchanged
 _LEAST_SHARE_OF_MINUTES = 0.1  # for the air's running one way to be looked at
@@ -94,15 +94,8 @@ class Tube:
 
     def declared_smoothing(self, station: str, analyser: str) -> float:
         """The minutes of the running mean that the site file gives for the period's middle."""
-        middle_ms: Ints = np.array([self.start_ms + self.minutes // 2 * MINUTE_MS])
-        stated = (
-            each.smoothing_s / 60
-            for each in self.site.stations[station].corrections
-            if (found := concentration(each.field))
-            and analyser_of(found[0]) == analyser
-            and within(each, self.site.zone, middle_ms)[0]
-        )
-        return max(stated, default=0.0)
+        middle_ms = self.start_ms + self.minutes // 2 * MINUTE_MS
+        return float(smoothing_minutes(self.site, station, analyser, np.array([middle_ms]))[0])
 
     def stamped(self, station: str, quantity: str) -> Floats:
         """A quantity as the station's stamps have it."""

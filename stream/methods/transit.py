@@ -16,6 +16,7 @@ from analytics.transit.constants import GUESSED_VARIANCE, TUNING, Tuning
 from analytics.transit.records import Columns, class_terms
 from ingest.config.site import Site
 from stream.grid.journeys import Journeys
+from stream.grid.smoothing import smoothing_minutes
 from stream.methods.outcome import Key, Outcomes, Ratio, too_small_to_divide_by
 from stream.methods.segments import SegmentAir
 from stream.windows import Windows
@@ -81,8 +82,12 @@ class Transit:
         columns = {each: Ratio(each) for each in air.quantities} | air.ratios
         vehicles = self._journeys.between(*(site.stations[each].position_m or 0.0 for each in air.ends))
         settings = length_m, site.area_m2 or 0, site.dispersion_m, windows.min_valid_minutes
+        time_ms = windows.grid_start_ms + MINUTE_MS * np.arange(len(air.flow.flag))
+        smoothing = np.array(
+            [[smoothing_minutes(site, end, each, time_ms) for each in air.quantities] for end in air.ends]
+        )
         own = balances(
-            Segment(air.levels, air.flow, vehicles, *settings),
+            Segment(air.levels, air.flow, vehicles, *settings, smoothing),
             Columns(*air.columns(list(columns.values())), len(air.pollutants)),
             self._fleet,
             windows.offset + windows.length * np.arange(windows.count),

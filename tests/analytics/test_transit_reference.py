@@ -95,7 +95,8 @@ def random_tunnel(seed):
     weight, sort = rng.uniform(0.8, 1.2, len(seen_at)), rng.choice(4, len(seen_at), p=[0.1, 0.7, 0.1, 0.1])
     log_speed = np.log(abs(speed_m_min) / 833)
     vehicles = Vehicles(seen_at, at_inlet, at_outlet, 0.1 * abs(at_outlet - seen_at), log_speed, weight, sort)
-    return Segment(levels, flow, vehicles, length_m, 50.0, rng.uniform(2, 40), 45)
+    smoothing = rng.choice([0, 0, 0, 4, 10], (2, 3, 1)) * same
+    return Segment(levels, flow, vehicles, length_m, 50.0, rng.uniform(2, 40), 45, smoothing)
 
 
 @pytest.mark.parametrize("seed", range(16))

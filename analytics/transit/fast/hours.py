@@ -8,7 +8,7 @@ from analytics.native.compiled import compiled
 from analytics.native.loops import add_to, dot
 from analytics.transit.constants import LONGEST_DRIVE_MINUTES, MIN_PARCELS, NO_VEHICLE, Tuning
 from analytics.transit.fast.classes import fill_class_rows
-from analytics.transit.fast.parcels import EVEN, Parcels, gained, parcels_of, pool, scatter_of
+from analytics.transit.fast.parcels import EVEN, Parcels, gained, parcels_of, pool, scatter_of, smooth
 from analytics.transit.fast.prediction import jitter_of, predictions
 from analytics.transit.fast.sources import Sources, sources_of
 from analytics.transit.fast.tables import Tables, tables_for
@@ -55,10 +55,12 @@ def _solve(
         sources = sources_of(vehicles, vehicle_rows[0, hour], vehicle_rows[1, hour], fleet, spans, hour, moved, tuning)
         table, reach = tables.flushed[tables.place[hour]], tables.reach[tables.place[hour]]
         while left:
-            group = _next_group(values, waiting)
+            group = _next_group(values, spans.smoothing[:, hour], waiting)
             parcels, left = parcels_of(values[group[0]], spans, hour, sources, moved, table, reach), left - len(group)
             if len(parcels.flux) < MIN_PARCELS:
                 continue
+            if spans.smoothing[group[0], hour] > spans.parcel_minutes[hour]:
+                smooth(parcels, spans.parcel_minutes[hour], spans.smoothing[group[0], hour])
             plain, pollutants = _plain_weights(parcels, sources), 0
             pooled, jitters = np.zeros((len(group), len(plain))), np.empty(len(group))
             for place, column in enumerate(group):
@@ -101,14 +103,14 @@ def _take_off_ratio(parcels: Parcels, plain: Floats, under: Floats, over: Floats
     add_to(pooled_over, -ratio, pooled_under)
 
 
-def _next_group(values: Floats, waiting: Flags) -> Ints:
-    """The first waiting column, and those that lack the same minutes. They wait no longer."""
+def _next_group(values: Floats, smoothing: Floats, waiting: Flags) -> Ints:
+    """The first waiting column, and those that lack the same minutes and are as smooth. They wait no longer."""
     group, count = np.empty(len(values), np.int64), 0
     for column in range(len(values)):
         if waiting[column]:
             group[count], differences = column, 0
             for row in range(values.shape[1]):
                 differences += np.isnan(values[column, row]) != np.isnan(values[group[0], row])
-            if not differences:
+            if not differences and smoothing[column] == smoothing[group[0]]:
                 waiting[column], count = 0, count + 1
     return group[:count]

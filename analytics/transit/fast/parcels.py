@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytics.arrays import Floats, Ints
-from analytics.native.loops import clipped, dot
+from analytics.native.loops import add_to, clipped, dot, scale, total
 from analytics.transit.constants import Tuning
 from analytics.transit.fast.carrying import add_inlet_weights
 from analytics.transit.fast.sources import Sources
@@ -19,6 +19,7 @@ class Parcels(NamedTuple):
     of_minute: Ints  # from the span's `first_air` on; −1 for a minute that is left out
     pooling: Floats  # by those minutes: each one's share of its parcel
     flux: Floats
+    start: Ints  # the minute at which each parcel begins, from the hour's start
     trails: Floats  # by shape, parcel and source. A parcel's are zero before its `first` source and from its `end` on
     first: Ints
     end: Ints
@@ -33,12 +34,14 @@ def parcels_of(
     """Of the span's minutes that have an `excess`."""
     first_air, origin, rows = spans.first_air[hour], spans.first_vehicle[hour], len(excess)
     of_minute, pooling, flux = np.full(rows + 1, -1), np.zeros(rows), np.zeros(rows)
+    start = np.empty(rows, np.int64)
     count, last_number, first_in_hour, end_in_hour = 0, -rows, 0, 0
     for row in range(rows):
         if not np.isnan(excess[row]):
             since_start = first_air + row - spans.start[hour]
             if since_start // spans.parcel_minutes[hour] != last_number:
                 count, last_number = count + 1, since_start // spans.parcel_minutes[hour]
+                start[count - 1] = last_number * spans.parcel_minutes[hour]
                 first_in_hour, end_in_hour = first_in_hour + (since_start < 0), end_in_hour + (since_start < 60)
             of_minute[row], pooling[row] = count - 1, moved[first_air + row + 1] - moved[first_air + row]
             flux[count - 1] += pooling[row]
@@ -76,12 +79,32 @@ def parcels_of(
             oldest_air += 1
         entries = inlet[parcel, oldest_air - origin : first_air + row + 1 - origin]
         add_inlet_weights(moved[oldest_air:], since, until, table, per_flux, entries)
-    return Parcels(of_minute, pooling, flux[:count], trails, first, end, inlet, first_in_hour, end_in_hour)
+    return Parcels(of_minute, pooling, flux[:count], start, trails, first, end, inlet, first_in_hour, end_in_hour)
 
 
 def _arrived(since_inlet: float, lead: float, then: float, stretch: float, table: Floats) -> float:
     now = flushed_by(since_inlet, table)
     return clipped((now - then if lead < 1 else since_inlet - now) * stretch, 0.0, 1.0)
+
+
+def smooth(parcels: Parcels, parcel_minutes: int, width: float) -> None:
+    """Turn the trails into those of an analyser that gives a running mean so many minutes long."""
+    count, reach = len(parcels.flux), (width + parcel_minutes) / 2
+    sharp, first, end, weights = parcels.trails.copy(), parcels.first.copy(), parcels.end.copy(), np.empty(count)
+    for parcel in range(count):
+        for other in range(count):
+            weights[other] = clipped(
+                reach - abs(parcels.start[other] - parcels.start[parcel]), 0.0, 1.0 * parcel_minutes
+            )
+        scale(weights, 1 / total(weights))
+        for shape in range(SHAPES):
+            scale(parcels.trails[shape, parcel], 0.0)
+        for other in range(count):
+            if weights[other]:
+                parcels.first[parcel] = min(parcels.first[parcel], first[other])
+                parcels.end[parcel] = max(parcels.end[parcel], end[other])
+                for shape in range(SHAPES):
+                    add_to(parcels.trails[shape, parcel], weights[other], sharp[shape, other])
 
 
 def pool(parcels: Parcels, by_minute: Floats, pooled: Floats) -> None:
