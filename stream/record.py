@@ -16,6 +16,8 @@ from ingest.files.spool import Spool
 from ingest.records import Inputs
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.suspects import with_suspects
+from stream.checks.checked import checked
+from stream.checks.faults import Faults
 from stream.checks.findings import Finding, Inspection, Plot
 from stream.checks.periods import inspections
 from stream.clock import clock_of
@@ -43,6 +45,7 @@ class Record:
     organics: Organics | None = None
     kinds: Counter[str] = field(default_factory=Counter)  # the camera's vehicles, by `Kind.encode`
     inspections: list[Inspection] = field(default_factory=list)  # one for each period, the newest last
+    faults: Faults = field(default_factory=Faults)
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -72,10 +75,13 @@ def assemble(
         trackers.learn(hours)
         kept.add(hours)
     clock_ms = clock_of(trackers.clock.reach, wall_ms)
-    alerts = matched(site.id, name_suspects(as_of(trackers.alerts(), clock_ms)), stored)
+    overview = kept.overview()
+    totals, faults, on_faults = checked(site, trackers, inspected, overview["hour"].to_numpy(np.int64))
+    found = sorted([*trackers.alerts(), *on_faults], key=lambda each: (each.time_ms, each.rule))
+    alerts = matched(site.id, name_suspects(as_of(found, clock_ms)), stored)
     settings = {fingerprint(site): site}
     return Record(
-        site, fields, kept, kept.overview(), trackers.totals(), alerts, clock_ms, settings, inspections=inspected
+        site, fields, kept, overview, totals, alerts, clock_ms, settings, inspections=inspected, faults=faults
     )
 
 

@@ -1,16 +1,11 @@
-"""Alerts from the trackers of offsets and drift."""
+"""Alerts from the tracker of drift."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from analytics.resampling import HOUR_MS
-from ingest.config.site import Segment
-from ingest.fields import analyser_of
-from stream.alerts.alert import Alert, figure, result_in_words
-from stream.alerts.episodes import Episode
-from stream.labels import METHODS_BEST_FIRST, increment_unit_label, quantity_label
-from stream.methods.outcome import Key
+from stream.alerts.alert import Alert, result_in_words
+from stream.labels import METHODS_BEST_FIRST, quantity_label
 
 _DAY_MS = 24 * HOUR_MS
 _ONE_DRIFT_MS = 7 * _DAY_MS
@@ -29,33 +24,6 @@ class Change(NamedTuple):
     before: float
     after: float
     unit: str
-
-
-def offset_alerts(segments: dict[str, Segment], episodes: dict[Key, list[Episode]]) -> Iterator[Alert]:
-    """Of offsets that one kind of analyser shows at one time, the first speaks for all."""
-    found = [(key, each) for key, its in episodes.items() for each in its if key.quantity not in SHOWN_BY_OTHERS]
-    told_until_ms: dict[str, float] = {}
-    for key, each in sorted(found, key=lambda pair: (pair[1].start_ms, pair[0])):
-        if each.start_ms >= told_until_ms.get(analyser := analyser_of(key.quantity), 0):
-            told_until_ms[analyser] = each.end_ms or math.inf
-            segment, unit = segments[key.segment], increment_unit_label(key.quantity)
-            message = (
-                f"{quantity_label(key.quantity)} differs by {figure(each.peak)} {unit} between '{segment.start}' and "
-                f"'{segment.end}' whatever the traffic. Compare the two analysers."
-            )
-            times = (each.start_ms, each.start_ms, each.end_ms)
-            yield Alert(
-                "offset",
-                f"offset {analyser}",
-                "warning",
-                *times,
-                key.segment,
-                key.quantity,
-                message,
-                each.peak,
-                0,
-                unit,
-            )
 
 
 def drift_alerts(changes: list[Change], methods: set[str]) -> Iterator[Alert]:

@@ -4,6 +4,7 @@ import sqlite3
 from dataclasses import replace
 
 from ingest.config.site import Site
+from stream.alerts import faults
 from stream.alerts.alert import Alert, as_of
 from stream.alerts.instruments import SILENT
 from stream.live.tracking import CONTEXT_MS
@@ -25,9 +26,14 @@ class LiveAlerts:
         self.since_ms = 0  # alerts that ended earlier stay as they are stored
 
     def take(self, found: list[Alert], since_ms: int) -> None:
-        self._found, self.since_ms = found, since_ms
+        """Take the trackers' alerts. Those from the checks stay as they are stored, until `take_faults`."""
+        self.since_ms = since_ms
         stored = alerts.entries(self._db, self._site.id, since_ms - CONTEXT_MS)
         self._stored = [entry.alert for entry in stored if not entry.withdrawn]
+        self._found = [*found, *(each for each in self._stored if each.kind in faults.KINDS)]
+
+    def take_faults(self, found: list[Alert]) -> None:
+        self._found = [*(each for each in self._found if each.kind not in faults.KINDS), *found]
 
     def record(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
         """Returns whether anything changed. `clock_ms` must be no later than the data that gave the alerts."""

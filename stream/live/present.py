@@ -10,6 +10,7 @@ from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.fields import VEHICLE
+from stream.checks.faults import Faults
 from stream.clock import Reach, allowed_silence_ms
 from stream.engine import context_ms, rolling_hour, rolling_limits
 from stream.evidence_kinds import DIRECTION, FlaggedMinutes, Level, LimitMeans, Mix
@@ -46,14 +47,15 @@ def present_of(
     recorded_ms: int | None,
     real_time: bool,
     reach: Reach,
+    faults: Faults,
 ) -> Present:
     current = dict.fromkeys(keys, Current())
-    current |= {each.key: Current.of(each, "rolling", clock_ms or 0) for each in rolling.results()}
+    current |= {each.key: Current.of(each, "rolling", clock_ms or 0, faults) for each in rolling.results()}
     lagging = {key for key, each in current.items() if each.flag == _LAGGING}
     if lagging and recorded_ms and recorded_ms // HOUR_MS > (ended := int(rolling.hour[0])):
         for each in load_results(db, site, ended, ended).results():
             if each.key in lagging and each.flag == Flag.OK.label:
-                current[each.key] = Current.of(each, "last_hour", recorded_ms)
+                current[each.key] = Current.of(each, "last_hour", recorded_ms, faults)
     latest: dict[tuple[str, ...], float] = {
         (each.station, each.field): each.latest.item() for each in rolling.all_of(Level)
     }

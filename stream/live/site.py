@@ -4,22 +4,28 @@
   alerts up to date. A busy monitor does the first at once, and the second as the site's `need` says.
 - `look` decides nothing itself: it carries out what the state machine in `states.py` makes of an observation.
 - Only `record` finds alerts. `look` sees when there may be a new one, and makes the need urgent.
+- `record` stores the trackers' alerts before it inspects the instruments, which takes longer.
 - A site keeps next to nothing in memory, so that there can be a thousand.
 """
 
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from analytics.resampling import MINUTE_MS
+from analytics.arrays import Ints
+from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
+from stream.checks.checked import checked
+from stream.checks.faults import Faults
 from stream.clock import clock_of
 from stream.engine import clock_hours
-from stream.hours import in_whole_days
+from stream.hours import Hours, in_whole_days
 from stream.labels import in_reading_order
 from stream.live.alerts import LiveAlerts
+from stream.live.inspections import LiveInspections
 from stream.live.organics import LiveOrganics
 from stream.live.present import limit_signs, present_of, rolling_of, stuck_fields
 from stream.live.recent import RecentInputs
@@ -44,9 +50,12 @@ from stream.store import alerts, results
 from stream.store.database import transaction
 from stream.store.export import inputs_around
 from stream.store.inputs import FeedLog, feed_logs, received_fields
+from stream.store.inspections import publish_faults, published_faults
 from stream.store.outbox import queue
 from stream.store.retention import prune
 from stream.store.settings import by_settings, stored_site
+
+_RECENT_MS = 24 * HOUR_MS  # a fault that ended earlier cannot bear on the present
 
 
 class LiveSite:
@@ -59,6 +68,8 @@ class LiveSite:
         self._tracking, self._alerts = Tracking(self._db, site), LiveAlerts(self._db, site)
         self._organics, self._inputs = LiveOrganics(self._db, site), RecentInputs(self._db, site)
         self._keys: tuple[Key, ...] = ()
+        self._inspections, self._recent_faults = LiveInspections(self._db, site.id), Faults()
+        self._campaign_doubts: dict[Key, str] = {}
         self._memory = Memory()
         self.feeds: dict[str, FeedLog] = {}
 
@@ -86,10 +97,18 @@ class LiveSite:
         self._alerts.take(trackers.alerts(), alerts_since_ms)
         reach = trackers.clock.reach
         clock_ms = clock_of(reach, wall_clock_ms(feeds, now_ms), stamps_ms)
-        self._advance_record(clock_ms, feeds, now_ms)
+        self._alerts.record(clock_ms, feeds, now_ms)
         pause()
+        hours = results.all_hours(self._db, self.id)
+        inspections = self._inspections.found(hours, clock_ms, now_ms, pause)
+        totals, faults, on_faults = checked(self._site, trackers, inspections, hours, pause)
+        self._alerts.take_faults(on_faults)
+        self._advance_record(clock_ms, feeds, now_ms)
+        self._publish(faults, hours, pause)
+        self._recent_faults, doubted = faults.since((clock_ms or 0) - _RECENT_MS), totals.summary.dropna(subset="doubt")
+        self._campaign_doubts = {Key(*key): text for *key, text in doubted[[*Key._fields, "doubt"]].to_numpy()}
         standing = Standing(
-            self._site, received_fields(self._db, self.id), trackers.totals(pause), self._organics.found(now_ms)
+            self._site, received_fields(self._db, self.id), totals, self._organics.found(now_ms), faults
         )
         if self._composer and (outgoing := list(self._composer.standing(standing, clock_ms))):
             with transaction(self._db, write=True):
@@ -102,17 +121,33 @@ class LiveSite:
 
     def compute_outdated(self, on_left: Callable[[int], object] = lambda hours: None) -> list[int]:
         revisions = results.outdated_hours(self._db, self.id)
-        new = results.never_computed(self._db, self.id)
+        new, faults = results.never_computed(self._db, self.id), Faults(published_faults(self._db, self.id))
         for days in in_whole_days(np.array(list(revisions), np.int64), self._site.zone):
             self._tracking.revised(int(days[0]))
             for settings, run in by_settings(self._db, self.id, days):
                 with transaction(self._db):
                     inputs = inputs_around(self._db, self.id, run)
                 hours = clock_hours(settings, inputs, run)
-                outgoing = list(self._composer.hours(settings, inputs, hours, new)) if self._composer else []
+                outgoing = list(self._composer.hours(settings, inputs, hours, new, faults)) if self._composer else []
                 results.save_hours(self._db, settings, hours, revisions, outgoing)
             on_left(sum(hour > days[-1] for hour in revisions))
         return list(revisions)
+
+    def _publish(self, faults: Faults, hours: Ints, pause: Callable[[], object]) -> None:
+        """Keep the faults if they have changed, and queue the doubts that change with them."""
+        if faults == (before := Faults(published_faults(self._db, self.id))):
+            return
+        changed = Faults(tuple(set(before.findings) ^ set(faults.findings)))
+
+        def stored() -> Iterator[Hours]:
+            for day in np.unique(hours[changed.cover(hours)] // 24).tolist():
+                yield results.load_results(self._db, self.id, 24 * day, 24 * day + 23)
+                pause()
+
+        outgoing = list(self._composer.doubts(self._site, stored(), before, faults)) if self._composer else []
+        with transaction(self._db, write=True):
+            queue(self._db, outgoing)
+            publish_faults(self._db, self.id, faults.findings)
 
     def _follow_settings(self) -> None:
         if (site := stored_site(self._db, self.id)) is not self._site:
@@ -136,17 +171,19 @@ class LiveSite:
             alerts_lag=decision.state is State.BEHIND
             and self._alerts.lags(view.clock_ms, view.silent, seen.feeds, seen.now_ms),
             samples_changed=self._organics.has_changed(seen.now_ms),
+            inspection_due=self._inspections.is_due(seen.now_ms),
         )
 
     def _show(self, view: View, recorded_ms: int | None) -> tuple[Present, frozenset[object]]:
         """Compute the last 60 minutes and queue them for the outlets. Returns them, and the fields that are stuck."""
         rolling = rolling_of(self._db, self.id, self._inputs, view.clock_ms)
         clocks = (view.clock_ms, recorded_ms, view.wall_ms is not None, view.reach)
-        present, outgoing = present_of(self._db, self.id, self._keys, rolling, *clocks), []
+        present = present_of(self._db, self.id, self._keys, rolling, *clocks, faults := self._recent_faults)
+        present, outgoing = replace(present, campaign_doubts=self._campaign_doubts), []
         if self._composer and view.clock_ms:
             since_ms = self._alerts.since_ms
             entries = alerts.entries(self._db, self.id, since_ms)
-            outgoing = list(self._composer.present(self._site, present, rolling, self.feeds, entries, since_ms))
+            outgoing = list(self._composer.present(self._site, present, rolling, self.feeds, entries, since_ms, faults))
         with transaction(self._db, write=True):
             results.save_wall_clock(self._db, self.id, view.wall_ms)
             queue(self._db, outgoing)
@@ -163,7 +200,7 @@ class LiveSite:
         alerted = self._alerts.record(clock_ms, feeds, now_ms)
         if clock_ms:
             self._tracking.alerts_are_stored(clock_ms)
-            if self._site.keep_raw_days:
+            if self._site.keep_raw_days and self._inspections.up_to_date:
                 prune(self._db, self.id, self._site.keep_raw_days, min(clock_ms, now_ms))
         return alerted
 

@@ -91,6 +91,7 @@ class Findings(NamedTuple):
     limits: frozenset[object] | None = None
     alerts_lag: bool = False  # the time has come for an alert that was found, but not yet stored
     samples_changed: bool = False
+    inspection_due: bool = False
 
 
 def decide(site: Site, memory: Memory, seen: Observation) -> Decision:
@@ -126,15 +127,16 @@ def conclude(memory: Memory, seen: Observation, decision: Decision, found: Findi
         memory.signs.stuck if found.stuck is None else found.stuck,
         memory.signs.limits if found.limits is None else found.limits,
     )
+    has_work = found.samples_changed or found.inspection_due
     if seen.first_outdated_hour is None:
         memory = Memory(record._replace(clock_ms=decision.recorded_ms), view, signs, signs)
-        return memory, Need.DUE if found.samples_changed else Need.NONE
+        return memory, Need.DUE if has_work else Need.NONE
     memory = memory._replace(view=view, signs=signs)
     has_new_feed = bool(latest_stamps_ms(seen.feeds).keys() - record.feeds)
     if decision.state is State.LEAPT or signs != memory.recorded_signs or has_new_feed or found.alerts_lag:
         return memory, Need.URGENT
     due_ms = min(record.next_close_ms, seen.first_outdated_hour * HOUR_MS + _LONG_PAST_MS)
-    return memory, Need.DUE if (view.clock_ms or 0) >= due_ms or found.samples_changed else Need.ROUTINE
+    return memory, Need.DUE if (view.clock_ms or 0) >= due_ms or has_work else Need.ROUTINE
 
 
 def latest_stamps_ms(feeds: Mapping[str, FeedLog]) -> dict[str, int]:

@@ -1,13 +1,16 @@
 """What a live site has to tell: its present every minute, and its standing over all hours now and then."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from analytics.flags import Flag
 from ingest.config.site import Site
 from ingest.records import Inputs
+from stream.checks.faults import Faults
 from stream.clock import Reach
 from stream.hours import Hours, Result
 from stream.methods.outcome import Key
@@ -25,12 +28,17 @@ class Current(NamedTuple):
     flag: str = Flag.NO_DATA.label
     period: Literal["rolling", "last_hour"] = "rolling"  # the last clock hour stands in for a slow field
     provisional: bool = False
+    doubt: str = ""
 
     @classmethod
-    def of(cls, result: Result, period: Literal["rolling", "last_hour"], known_until_ms: int) -> "Current":
+    def of(
+        cls, result: Result, period: Literal["rolling", "last_hour"], known_until_ms: int, faults: Faults
+    ) -> "Current":
         value = None if isnan(result.value) else result.value
         low, high = (None, None) if isnan(result.high) else (result.low, result.high)
-        return cls(value, low, high, result.flag, period, result.final_ms > known_until_ms)
+        figure = (np.array([each]) for each in (result.hour, result.value, result.high - result.value))
+        doubt = faults.by_hour(result.key, *figure)[0] if faults.findings else ""
+        return cls(value, low, high, result.flag, period, result.final_ms > known_until_ms, doubt)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Present:
     vehicles: float = nan
     hddv_share: float = nan
     reverse_share: float = nan  # NaN unless some vehicle drove in reverse
+    campaign_doubts: dict[Key, str] = field(default_factory=dict)  # of the figures over all hours that have one
 
 
 @dataclass(frozen=True)
@@ -54,12 +63,16 @@ class Standing:
     fields: set[tuple[str, str]]
     totals: Totals
     organics: Organics | None
+    faults: Faults
 
 
 class Composer(Protocol):
     """Says what is to be sent out."""
 
-    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterable[Outgoing]: ...
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int], faults: Faults) -> Iterable[Outgoing]: ...
+
+    def doubts(self, site: Site, stored: Iterable[Hours], before: Faults, faults: Faults) -> Iterable[Outgoing]:
+        """The doubts that have come, changed or gone in hours that were sent before."""
 
     def standing(self, standing: Standing, clock_ms: int | None) -> Iterable[Outgoing]: ...
 
@@ -71,6 +84,7 @@ class Composer(Protocol):
         feeds: dict[str, FeedLog],
         entries: Sequence[Entry],
         since_ms: int,
+        faults: Faults,
     ) -> Iterable[Outgoing]: ...
 
     def forget(self) -> None:

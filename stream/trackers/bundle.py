@@ -1,6 +1,6 @@
 """All of a site's trackers, fed as one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -14,11 +14,11 @@ from stream.alerts.levels import Limits, Thresholds
 from stream.checks.findings import Finding, Plot
 from stream.clock import EventClock
 from stream.hours import Hours
+from stream.methods.outcome import Key
 from stream.trackers.campaign import CampaignFigures
 from stream.trackers.classes import ClassFactors
 from stream.trackers.drift import Drift
 from stream.trackers.gases import ReferenceGases
-from stream.trackers.offsets import Offsets
 from stream.trackers.shares import TrafficShares
 from stream.trackers.tracker import Days, Doubts, Tracker
 
@@ -46,7 +46,7 @@ class Trackers:
 
     def __init__(self, site: Site) -> None:
         self._site, splits = site, site.all_splits
-        self.clock, self._campaign, self._offsets = EventClock(), CampaignFigures(), Offsets(site)
+        self.clock, self._campaign = EventClock(), CampaignFigures()
         self.gases = ReferenceGases(site)
         self._others: list[Tracker] = [
             TrafficShares(splits),
@@ -64,7 +64,7 @@ class Trackers:
 
     @property
     def members(self) -> list[Tracker]:
-        return [self.clock, self._campaign, self._offsets, *self._others]
+        return [self.clock, self._campaign, *self._others]
 
     def learn(self, hours: Hours) -> None:
         days = Days.of(self._site, hours)
@@ -77,13 +77,14 @@ class Trackers:
         return sorted(found, key=lambda each: (each.time_ms, each.rule))
 
     def forget_alerts(self, before_ms: int) -> None:
-        """Lets go of the alerts that ended by then. Drift and offsets are rare, and stay."""
+        """Lets go of the alerts that ended by then. Drift is rare, and stays."""
         for tracker in self.members:
             tracker.forget(before_ms)
 
-    def totals(self, pause: Callable[[], object] = lambda: None) -> Totals:
-        doubts = Doubts(self._campaign.relative_doubts(), self._offsets.detected())
-        tables: dict[str, pd.DataFrame] = {}
+    def totals(self, pause: Callable[[], object] = lambda: None, with_offset: Collection[Key] = ()) -> Totals:
+        """Class factors allow for an offset in the results named. `checked` adds the offsets' table and the doubts."""
+        doubts = Doubts(self._campaign.relative_doubts(), set(with_offset))
+        tables = {"offsets": pd.DataFrame()}
         for tracker in self.members:
             if its := tracker.tables(doubts):
                 tables.update(its)

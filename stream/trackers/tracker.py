@@ -57,7 +57,7 @@ class Days(Hours):
 
 
 class Doubts(NamedTuple):
-    """What some trackers have found that bears on the tables of others."""
+    """What other trackers and the checks of the instruments have found that bears on a tracker's tables."""
 
     systematic: dict[Key, float]  # the error that no number of hours averages out, as a share of the factor
     with_offset: set[Key]

@@ -16,6 +16,7 @@ from stream.trackers import state
 from stream.trackers.bundle import Trackers
 from testbed import steady
 from testbed.comparing import assert_live_equals, assert_same_results
+from testbed.findings import by_day
 from testbed.keep_store import ACKNOWLEDGED_MS, STORES
 from testbed.steady import pick
 from testbed.store import desk
@@ -59,11 +60,6 @@ def test_a_store_takes_one_monitor_and_no_newer_format(tmp_path):
         with pytest.raises(tunnelwatch.InputError, match="Upgrade Tunnelwatch"):
             opening()
     assert path.read_bytes() == newer
-
-
-def by_day(feeds):
-    days = sorted({day for table in feeds.values() for day in table["time"].dt.floor("D")})
-    return [{name: table[table["time"].dt.floor("D") == day] for name, table in feeds.items()} for day in days]
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich import box
@@ -50,6 +50,10 @@ def show_results(results: "Results", files: list[Path]) -> None:
             console.print(_class_table(split[split["method"] == best]))
     if len(results.summary):
         console.print("Factors are per vehicle; fractions are by volume; ± is the 95 % interval.", style="dim")
+    for site, doubts in results.summary.dropna(subset="value").groupby("site", sort=False)["doubt"]:
+        if doubts.notna().any():
+            line = f"{site!s}: {doubts.count()} of {len(doubts)} fleet figures are in doubt (?): see the notes."
+            console.print(line, style="bold red", soft_wrap=True)
     if results.organics is not None:
         console.print(_organics_table(results.organics))
     for simulated in (each for each in results.sites if each.simulated):
@@ -67,7 +71,7 @@ def _fleet_table(title: str, summary: pd.DataFrame) -> Table:
     methods = [each for each in METHODS_BEST_FIRST if (summary["method"] == each).any()]
     table = plain_table("Fleet", ["unit", *methods, "hours"], title)
     for quantity, rows in summary.groupby("quantity", sort=False):
-        by_method = {row["method"]: with_margin(as_displayed(row)) for row in rows.to_dict("records")}
+        by_method = {row["method"]: _marked(as_displayed(row)) for row in rows.to_dict("records")}
         table.add_row(
             *_heading(str(quantity)), *(by_method.get(each, "") for each in methods), str(rows["hours"].max())
         )
@@ -79,8 +83,12 @@ def _class_table(classes: pd.DataFrame) -> Table:
     for quantity, rows in classes.groupby("quantity", sort=False):
         hddv, others = map(as_displayed, rows.to_dict("records"))
         share = "" if math.isnan(hddv["emission_share"]) else f"{100 * hddv['emission_share']:.0f} %"
-        table.add_row(*_heading(str(quantity)), with_margin(hddv), with_margin(others), share)
+        table.add_row(*_heading(str(quantity)), _marked(hddv), _marked(others), share)
     return table
+
+
+def _marked(row: dict[str, Any]) -> str:
+    return with_margin(row) + ("?" if pd.notna(row["doubt"]) else "")
 
 
 def _heading(name: str) -> tuple[str, str]:

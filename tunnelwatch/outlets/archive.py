@@ -3,6 +3,8 @@
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.records import Inputs
+from stream.checks.faults import Faults
+from stream.evidence_kinds import Values
 from stream.hours import Hours
 from stream.record import Record
 from tunnelwatch.outlets import points
@@ -18,10 +20,14 @@ class Archive:
     def add_hours(self, site: Site, inputs: Inputs | None, hours: Hours) -> None:
         """Without inputs, the database's readings may be the only ones left, and stay."""
         replaced = tuple(each for each in points.BY_HOUR if inputs or each != "readings")
-        lines = [line for each in points.hour_lines(site, inputs, hours).values() for line in each]
+        lines = [line for each in points.hour_lines(site, inputs, hours, Faults()).values() for line in each]
         self._add(Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, replaced))
 
     def add_totals(self, record: Record) -> None:
+        """Add what is known only once all hours are, which includes their doubts."""
+        for run in record.hours["run"].unique().tolist() if record.faults.findings else ():
+            if (doubts := points.doubt_batch(record.site, record.runs.get(run, Values), Faults(), record.faults)).lines:
+                self._add(doubts)
         for batch in points.sample_batches(record.site, record.organics) if record.organics else ():
             self._add(batch)
         if clock_ms := record.clock_ms:

@@ -1,5 +1,6 @@
 """Composing the outbox's messages from a live site's updates."""
 
+import hashlib
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -9,6 +10,7 @@ from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
 from ingest.feeds import RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
+from stream.checks.faults import Faults
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
 from stream.hours import Hours
 from stream.live.updates import Present, Standing
@@ -36,10 +38,17 @@ class Composer:
         self._retained = 0
         self._sample_digests: dict[str, int] = {}
 
-    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int]) -> Iterator[Outgoing]:
-        for hour, lines in (points.hour_lines(site, inputs, hours) if self._influx else {}).items():
+    def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int], faults: Faults) -> Iterator[Outgoing]:
+        for hour, lines in (points.hour_lines(site, inputs, hours, faults) if self._influx else {}).items():
             batch = Batch(site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
             yield from self._if_changed("hour", hour, batch, new=hour in new)
+
+    def doubts(self, site: Site, stored: Iterable[Hours], before: Faults, faults: Faults) -> Iterator[Outgoing]:
+        for hours in stored if self._influx else ():
+            if (batch := points.doubt_batch(site, hours, before, faults)).lines:
+                payload = batch.packed()
+                # It has only the changes, so it cannot stand for an earlier one that still waits.
+                yield Outgoing(points.CHANNEL, f"{site.id} doubts {hashlib.sha256(payload).hexdigest()[:16]}", payload)
 
     def standing(self, standing: Standing, clock_ms: int | None) -> Iterator[Outgoing]:
         site = standing.site
@@ -58,6 +67,7 @@ class Composer:
         feeds: dict[str, FeedLog],
         entries: Sequence[Entry],
         since_ms: int,
+        faults: Faults,
     ) -> Iterator[Outgoing]:
         clock_ms = present.clock_ms or 0
         if hash(retained := _retained(site, present, clock_ms)) != self._retained:
@@ -67,7 +77,7 @@ class Composer:
             alerts = Batch(site.id, since_ms, points.FAR_FUTURE_MS, points.alert_lines(entries), ("alerts",))
             yield from self._if_changed("alerts", since_ms, alerts)
             lines = points.health_lines(site, (), feeds, entries, clock_ms)
-            lines += points.rolling_lines(site, rolling, clock_ms)
+            lines += points.rolling_lines(site, rolling, clock_ms, faults)
             minute = Batch(site.id, clock_ms, clock_ms + 1, lines, ("rolling",))
             yield from self._if_changed("minute", clock_ms, minute, new=clock_ms > max(self._sent.get("minute", [0])))
 
@@ -111,6 +121,6 @@ def _retained(site: Site, present: Present, clock_ms: int) -> bytes:
     ):
         if (topic := f"{TOPIC_ROOT}/{site.id}/{RESULTS}/{key.segment}/{key.quantity}") not in messages:
             figure = {"value": each.value, "low": each.low, "high": each.high, "flag": each.flag}
-            details = {"method": key.method, "unit": key.unit, "provisional": each.provisional}
+            details = {"method": key.method, "unit": key.unit, "provisional": each.provisional, "doubt": each.doubt}
             messages[topic] = {"until": until[each.period], **figure, **details}
     return msgspec.json.encode(messages)

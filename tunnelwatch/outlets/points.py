@@ -18,8 +18,9 @@ from ingest.config.site import Site
 from ingest.fields import FLOW
 from ingest.records import Inputs
 from stream.alerts.instruments import SILENT
+from stream.checks.faults import Faults
 from stream.engine import HOURS_BEFORE, grid_of
-from stream.evidence_kinds import FlaggedMinutes, Mix
+from stream.evidence_kinds import FlaggedMinutes, Mix, Values
 from stream.hours import MADE_BY, Hours
 from stream.methods.outcome import Key
 from stream.organics.analysis import Organics
@@ -95,13 +96,13 @@ def _fields(fields: Mapping[str, Any]) -> str:
     return ",".join(cells)
 
 
-def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, list[str]]:
+def hour_lines(site: Site, inputs: Inputs | None, hours: Hours, faults: Faults) -> dict[int, list[str]]:
     lines: dict[int, list[str]] = {hour: [] for hour in hours.hour.tolist()}
     own = {"site": site.id}
     for hour, text in _reading_lines(site, inputs, list(lines)) if inputs else ():
         lines[hour].append(text)
-    for hour, point in _results(site, hours):
-        lines[hour] += f"hourly,{point} {hour * HOUR_MS}", f"rolling,{point} {(hour + 1) * HOUR_MS}"
+    for hour, point in _results(site, hours, faults):
+        lines[hour] += _of_hour(hour, point)
     for name, split in site.all_splits.items():
         if not (mix := hours.get(Mix, name)):
             continue
@@ -114,6 +115,35 @@ def hour_lines(site: Site, inputs: Inputs | None, hours: Hours) -> dict[int, lis
         for hour, minutes in zip(lines, counted.minutes.tolist(), strict=True):
             lines[hour] += line("capture", tags, {"minutes": minutes}, hour * HOUR_MS)
     return lines
+
+
+def doubt_batch(site: Site, hours: Hours, before: Faults, faults: Faults) -> Batch:
+    """The field `doubt` alone, for the points of these hours whose doubt is not what it was `before`."""
+    old, new = _doubts(hours, before), _doubts(hours, faults)
+    lines = [
+        text
+        for hour, key in sorted(old.keys() | new.keys())
+        if (doubt := new.get((hour, key), "")) != old.get((hour, key), "")
+        for text in _of_hour(hour, f"{_tags({'site': site.id, **key._asdict()})} {_fields({'doubt': doubt})}")
+    ]
+    return Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines)
+
+
+def _doubts(hours: Hours, faults: Faults) -> dict[tuple[int, Key], str]:
+    """The doubt of each result that has one, by its hour and key."""
+    return {
+        (hour, each.key): doubt
+        for each in (hours.all_of(Values) if faults.findings else ())
+        for hour, doubt in zip(
+            hours.hour.tolist(), faults.by_hour(each.key, hours.hour, each.value, each.half_width), strict=True
+        )
+        if doubt
+    }
+
+
+def _of_hour(hour: int, point: str) -> tuple[str, str]:
+    """A clock hour's result is also the rolling one at the hour's end."""
+    return f"hourly,{point} {hour * HOUR_MS}", f"rolling,{point} {(hour + 1) * HOUR_MS}"
 
 
 def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tuple[int, str]]:
@@ -129,8 +159,8 @@ def _reading_lines(site: Site, inputs: Inputs, hours: list[int]) -> Iterator[tup
                 yield from ((hour, text) for text in line("readings", tags, cells, time_ms))
 
 
-def rolling_lines(site: Site, rolling: Hours, clock_ms: int) -> list[str]:
-    return [f"rolling,{point} {clock_ms}" for _, point in _results(site, rolling)]
+def rolling_lines(site: Site, rolling: Hours, clock_ms: int, faults: Faults) -> list[str]:
+    return [f"rolling,{point} {clock_ms}" for _, point in _results(site, rolling, faults)]
 
 
 def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
@@ -141,6 +171,7 @@ def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
             fields = {
                 name: row[name] for name in ("value", "low", "high", "unit", "flag", "emission_share", "traffic_share")
             }
+            fields["doubt"] = row["doubt"] if pd.notna(row["doubt"]) else ""
             lines += line("classes", tags, fields | {"ok": pd.notna(row["value"])}, time_ms)
     return lines
 
@@ -202,8 +233,9 @@ def health_lines(
     return lines
 
 
-def _results(site: Site, hours: Hours) -> Iterator[tuple[int, str]]:
-    """Each result's hour, and its tags and fields."""
+def _results(site: Site, hours: Hours, faults: Faults) -> Iterator[tuple[int, str]]:
+    """Each result's hour, and its tags and fields. No doubt is an empty text, which overwrites an earlier one."""
+    doubts = _doubts(hours, faults)
     shared = {
         hour: _fields(dict(zip(("vehicles", "hddv_share", *MADE_BY), (*traffic, *made_by), strict=True)))
         for hour, traffic, made_by in zip(hours.hour.tolist(), hours.traffic().by_hour(), hours.made_by, strict=True)
@@ -211,5 +243,9 @@ def _results(site: Site, hours: Hours) -> Iterator[tuple[int, str]]:
     for each in hours.results():
         key = each.key
         own = {"value": each.value, "low": each.low, "high": each.high, "flag": each.flag, "minutes": each.minutes}
-        fields = _fields(own), shared[each.hour], _fields({"unit": key.unit, "ok": not math.isnan(each.value)})
+        fields = (
+            _fields(own | {"doubt": doubts.get((each.hour, key), "")}),
+            shared[each.hour],
+            _fields({"unit": key.unit, "ok": not math.isnan(each.value)}),
+        )
         yield each.hour, f"{_tags({'site': site.id, **key._asdict()})} {','.join(fields)}"

@@ -16,6 +16,7 @@ KIND_LABELS = {
     "stuck": "Stuck instrument",
     "analyser_down": "Analyser down",
     "camera_clock": "Camera clock off",
+    "instrument": "Instrument off",
     "offset": "Offset between analysers",
     "drift": "Drift",
 }

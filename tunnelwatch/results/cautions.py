@@ -35,6 +35,11 @@ def with_notes(site: Site, totals: Totals) -> pd.DataFrame:
 
 
 def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
+    yield from cross_checks(site, totals)
+    yield from on_offsets(site, totals.offsets)
+
+
+def cross_checks(site: Site, totals: Totals) -> Iterator[Caution]:
     figures = {
         (row["segment"], row["quantity"], row["method"]): row
         for row in rows(totals.summary)
@@ -50,7 +55,6 @@ def cautions(site: Site, totals: Totals) -> Iterator[Caution]:
                 yield name, "f_no2", _DISAGREE.format(ratio=ratio["value"], slope=slope["value"])
         if fuel := figures.get((name, "fuel", "transit")) or figures.get((name, "fuel", "pierson")):
             yield from _on_fuel(name, fuel["value"] / 1000, heavy)
-    yield from _on_offsets(site, totals.offsets)
 
 
 def _heavy_share(fleet: pd.DataFrame) -> float | None:
@@ -67,7 +71,7 @@ def _on_fuel(segment: str, fuel_g_km: float, heavy: float | None) -> Iterator[Ca
         yield segment, "fuel", _FUEL.format(found=fuel_g_km, low=low, high=high)
 
 
-def _on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
+def on_offsets(site: Site, offsets: pd.DataFrame) -> Iterator[Caution]:
     for row in (each for each in rows(offsets) if each["detected"] and each["quantity"] not in SHOWN_BY_OTHERS):
         segment, label = site.segments[row["segment"]], quantity_label(row["quantity"])
         words = {"label": label, "unit": increment_unit_label(row["quantity"])}

@@ -10,6 +10,7 @@ from analytics.arrays import Floats, Ints
 from analytics.flags import FLAG_LABELS, Flag
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from stream.checks.faults import Faults
 from stream.evidence_kinds import Evidence, FlaggedMinutes, Level, Values
 from stream.hours import MADE_BY, Hours, join, no_hours
 from stream.labels import in_reading_order
@@ -42,7 +43,7 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
         hours = record.runs.get(run, _MADE_FROM[name]) if record.runs else no_hours(listed)
         hours = join([hours, no_hours(np.setdiff1d(listed, hours.hour))])
         if name == "hourly":
-            return hourly_table(site, series, hours, record.clock_ms)
+            return hourly_table(site, series, hours, record.clock_ms, record.faults)
         if name == "quality":
             table = _long(site, hours.hour, unused_minutes(record.fields, hours), ["feed", "field", "reason"])
             return table.rename(columns={"value": "minutes"}).astype({"minutes": "int64"})
@@ -54,13 +55,17 @@ def pieces(record: Record, name: str, first_hour: int = 0) -> list[Callable[[], 
     return [partial(piece, run, each) for run, each in enumerate(by_run) if not len(each) or each[-1] >= first_hour]
 
 
-def hourly_table(site: Site, series: pd.DataFrame, hours: Hours, clock_ms: int | None) -> pd.DataFrame:
+def hourly_table(site: Site, series: pd.DataFrame, hours: Hours, clock_ms: int | None, faults: Faults) -> pd.DataFrame:
     """Each of these series in each of these hours. What the engine left out is `no_data`."""
     keys = list(zip(*(series[name].tolist() for name in Key._fields), strict=True))
     by_key = np.full((5, len(hours.hour), len(keys)), np.nan)
+    doubts, doubt_places = list[str](), np.full(by_key.shape[1:], -1)
     for column, key in enumerate(keys):
         if found := hours.get(Values, *key):
             by_key[:, :, column] = found.value, found.half_width, found.flag, found.minutes, found.final_ms
+            texts, places = faults.on_hours(Key(*key), hours.hour, found.value, found.half_width)
+            doubt_places[:, column] = np.where(places < 0, -1, places + len(doubts))
+            doubts += texts
     row, place = np.indices(by_key.shape[1:]).reshape(2, -1)
     value, half_width, flag, minutes, final_ms = by_key.reshape(len(by_key), -1)
     traffic, hour, heard = hours.traffic(), hours.hour[row], ~np.isnan(flag)
@@ -82,6 +87,7 @@ def hourly_table(site: Site, series: pd.DataFrame, hours: Hours, clock_ms: int |
             name: _words([each[column] for each in hours.made_by], np.where(heard, row, -1))
             for column, name in enumerate(MADE_BY)
         },
+        "doubt": _words(doubts, doubt_places.reshape(-1)),
     }
     return pd.DataFrame(columns, copy=False)
 
@@ -99,7 +105,7 @@ def _long(site: Site, hour: Ints, by_key: Mapping[tuple[str, ...], Floats], name
 def _words(words: Sequence[str], places: Ints) -> "pd.Categorical[str]":
     """A place of −1 is empty."""
     codes = {word: code for code, word in enumerate(sorted(set(words)))}
-    by_place = np.array([*map(codes.__getitem__, words), -1], np.int16)
+    by_place = np.array([*map(codes.__getitem__, words), -1], np.int32)
     return pd.Categorical.from_codes(by_place[places], pd.Index(list(codes), dtype="str"), validate=False)
 
 

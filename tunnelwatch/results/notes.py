@@ -1,6 +1,7 @@
 """What a site's data could not give, and which input that would take."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 import pandas as pd
 
@@ -8,36 +9,55 @@ from analytics.flags import Flag
 from ingest.config.site import Segment, Site
 from ingest.errors import suggest
 from ingest.feeds import station_feed
-from ingest.fields import FLOW, TRAFFIC, VEHICLE, concentration, quantity_and_unit
+from ingest.fields import FLOW, TRAFFIC, VEHICLE, analyser_of, concentration, quantity_and_unit
 from ingest.quantities import BY_MASS, PPB_PER_UNIT, quantity_named
+from stream.alerts.faults import latest_of, spells
+from stream.checks.faults import STILL_HOLDS_MS, Faults
+from stream.checks.phrases import in_full, instrument_of
 from stream.evidence_kinds import CAMERA
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.organics.analysis import Organics
 from stream.trackers.bundle import Totals
-from tunnelwatch.results.cautions import cautions
+from tunnelwatch.results.cautions import cross_checks, on_offsets
 
 _UNIDENTIFIED_THAT_MATTER = 0.25
 _NITROGEN_OXIDES = {"no", "no2", "nox"}
 Fields = set[tuple[str, str]]
 
 
-def notes_on(site: Site, fields: Fields, totals: Totals, organics: Organics | None) -> list[str]:
+def notes_on(site: Site, fields: Fields, totals: Totals, organics: Organics | None, faults: Faults) -> list[str]:
     on_samples = organics.notes if organics else []
     if not fields:
         return on_samples if organics else ["No data has arrived."]
-    notes = [note for name in site.stations for note in _on_station(site, name, fields)]
+    notes = list(_on_instruments(site, totals, faults))
+    notes += [note for name in site.stations for note in _on_station(site, name, fields)]
     notes += [note for name, segment in site.segments.items() for note in _on_segment(site, name, segment, fields)]
     if site.segments:
         notes += _on_weather(site, fields) + _on_fleet(site, fields, totals.fleet)
     else:
         notes.append("No emission factors: they take two stations, joined under a heading such as [segments.whole].")
-    notes += [f"'{segment}': {text}" for segment, _, text in cautions(site, totals)]
+    notes += [f"'{segment}': {text}" for segment, _, text in cross_checks(site, totals)]
     notes += _on_air_and_speed(totals)
     notes += _on_alerts(site, fields, totals)
     if len(totals.drift):
         changed = ", ".join(sorted(set(totals.drift["class"] + " " + totals.drift["quantity"])))
         notes.append(f"These class factors have drifted: {changed}. See drift.csv, and classes_recent.csv for today's.")
     return [*dict.fromkeys(notes), *on_samples]
+
+
+def _on_instruments(site: Site, totals: Totals, faults: Faults) -> Iterator[str]:
+    """One note for each instrument, and one for each kind of analyser whose offset none of those explains."""
+    newest = {instrument_of(spell[0]): latest_of(spell) for spell in spells(faults)}
+    told = {analyser for (_, analyser), findings in newest.items() if findings[0].end_ms == STILL_HOLDS_MS}
+    for findings in newest.values():
+        if (end_ms := findings[0].end_ms) == STILL_HOLDS_MS:
+            yield in_full(findings)
+        else:
+            yield f"Until {datetime.fromtimestamp(end_ms / 1000, site.zone):%Y-%m-%d %H:%M}: {in_full(findings)}"
+    for segment, quantity, text in on_offsets(site, totals.offsets):
+        if analyser_of(quantity) not in told:
+            told.add(analyser_of(quantity))
+            yield f"'{segment}': {text}"
 
 
 def _measured(station: str, fields: Fields) -> dict[str, str]:

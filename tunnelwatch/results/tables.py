@@ -99,7 +99,7 @@ class Findings:
         notes = [
             f"{each.site.id}: {note}"
             for each, (_, on_official) in zip(records, compared, strict=True)
-            for note in (*notes_on(each.site, each.fields, each.totals, each.organics), *on_official)
+            for note in (*notes_on(each.site, each.fields, each.totals, each.organics, each.faults), *on_official)
         ]
         return Results(
             **tables,
@@ -123,6 +123,7 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
     site, totals = record.site, record.totals
     tables = totals.tables | {"summary": with_notes(site, totals)}
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
+    tables |= {name: _doubt_last(table) for name, table in tables.items() if "doubt" in table}
     if tables["speeds"].empty:
         del tables["speeds"]
     tables |= {"mix": _mix(record)} if record.kinds else {}
@@ -138,6 +139,10 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
             for name, table in (record.organics.tables if record.organics else {}).items()
         },
     }
+
+
+def _doubt_last(table: pd.DataFrame) -> pd.DataFrame:
+    return table[[*table.columns.drop("doubt"), "doubt"]]
 
 
 def _mix(record: Record) -> pd.DataFrame:

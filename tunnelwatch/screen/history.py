@@ -25,19 +25,21 @@ def recent_hours(
         first = max(last + 1 - 24 * days, min(first_hour_of(db, site.id) or last + 1, last + 1))
         hours = load_results(db, site.id, first, last, **only)
     wanted = series[series[list(only)].isin(only).all(axis=1)] if only else series
-    return hourly_table(site, in_reading_order(site, wanted), hours, recorded_ms)
+    return hourly_table(site, in_reading_order(site, wanted), hours, recorded_ms, standing.faults)
 
 
 def history(hourly: pd.DataFrame, profiles: pd.DataFrame) -> models.History:
-    """Both tables are of one segment. Without its flags and statuses, the traces have none."""
-    traced = hourly.columns.intersection(["value", "low", "high", "flag", "status"])
+    """Both tables are of one segment. Without its flags, statuses and doubts, the traces have none."""
+    traced = hourly.columns.intersection(["value", "low", "high", "flag", "status", "doubt"])
     hours = hourly.drop_duplicates("time")
     daily = profiles[profiles["cycle"] == "hour"].set_index("bin")
     return models.History(
         time_ms=hours["time"].to_numpy("datetime64[ms]").astype(np.int64).tolist(),
         **columns(hours[["vehicles", "hddv_share"]]),
         traces=[
-            models.Trace(quantity=str(quantity), method=str(method), **{"flag": [], "status": [], **columns(rows)})
+            models.Trace(
+                quantity=str(quantity), method=str(method), **{"flag": [], "status": [], "doubt": [], **columns(rows)}
+            )
             for (quantity, method), rows in hourly.groupby(["quantity", "method"], sort=False)[list(traced)]
         ],
         profiles=[

@@ -17,6 +17,10 @@ class Figure(BaseModel):
     flag: str
 
 
+class CheckedFigure(Figure):
+    doubt: str | None = None  # the uncorrected faults of the instruments that bear on it
+
+
 class Display(BaseModel):
     """People read `scale` times a value, in `unit`."""
 
@@ -49,14 +53,14 @@ class Result(Described):
     quantity: str
     method: str
     unit: str
-    current: Figure
+    current: CheckedFigure
     period: Literal["rolling", "last_hour"]  # the last clock hour stands in for a field that reports less often
     doubted: bool  # by a cross-check, which the notes explain
     provisional: bool  # until the air has left
-    campaign: Figure
+    campaign: CheckedFigure
 
 
-class ClassResult(Figure):
+class ClassResult(CheckedFigure):
     segment: str
     split: str
     name: str
@@ -190,6 +194,7 @@ class Curve(BaseModel):
 class Trace(Curve):
     flag: list[str]
     status: list[str]
+    doubt: list[str | None]
 
 
 class History(BaseModel):

@@ -113,7 +113,7 @@ def site_now(seen: Seen, standing: Standing) -> models.SiteNow:
         notes=[
             *_on_the_cameras_clock(seen),
             *_on_unread_directions(seen),
-            *notes_on(site, standing.fields, totals, standing.organics),
+            *notes_on(site, standing.fields, totals, standing.organics, standing.faults),
         ],
         organics=headlines(standing.organics.tables) if standing.organics else [],
         flags={flag.label: flag.meaning for flag in Flag},
@@ -170,11 +170,15 @@ def _result(key: Key, seen: Seen) -> models.Result:
         **key._asdict(),
         **models.described(key.quantity),
         unit=key.unit,
-        current=models.Figure(value=now.value, low=now.low, high=now.high, flag=now.flag),
+        current=models.CheckedFigure(
+            value=now.value, low=now.low, high=now.high, flag=now.flag, doubt=now.doubt or None
+        ),
         period=now.period,
         doubted=doubted,
         provisional=now.provisional,
-        campaign=models.Figure(value=value, low=low, high=high, flag=flag),
+        campaign=models.CheckedFigure(
+            value=value, low=low, high=high, flag=flag, doubt=seen.present.campaign_doubts.get(key)
+        ),
     )
 
 

@@ -86,6 +86,15 @@ export function drawHistory(node, history, lines, timezone, alerts = []) {
     const [at, y, low, high] = [x, ...inUnit(trace, result)].map((values) => shown.map((each) => values[each]));
     return place ? [line(at, y, name, place)] : [band(at, low, high), line(at, y, name)];
   });
+  const doubted = lines.length ? extremes(lines[0].trace.value).filter((hour) => lines[0].trace.doubt[hour]) : [];
+  if (doubted.length) {
+    const [{ trace, result }] = lines;
+    traces.push({
+      x: doubted.map((hour) => x[hour]), y: doubted.map((hour) => scaled(trace.value[hour], result.display.scale)), name: "in doubt",
+      text: doubted.map((hour) => plain(trace.doubt[hour])), mode: "markers", hovertemplate: "%{text}<extra></extra>",
+      marker: { symbol: "x-thin", size: 7, line: { color: colour("second"), width: 1.5 } },
+    });
+  }
   const marked = alerts.filter((alert) => alert.time_ms >= history.time_ms[0] && alert.time_ms < history.time_ms.at(-1) + 3600000 && alert.state !== "withdrawn");
   if (marked.length && lines.length) {
     const [y] = inUnit(lines[0].trace, lines[0].result);

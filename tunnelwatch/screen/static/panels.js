@@ -1,6 +1,6 @@
 import { element, fill, table } from "./dom.js";
 import { NO_VALUE, localTime, number, percent, withMargin } from "./format.js";
-import { figureParts, quiet } from "./results.js";
+import { doubtBadge, figureParts, quiet } from "./results.js";
 
 // An archive has no present, so its tiles show the whole campaign.
 export function drawTiles(node, site, results, chosen, choose, archive) {
@@ -11,7 +11,7 @@ export function drawTiles(node, site, results, chosen, choose, archive) {
       { class: "tile", "data-quantity": result.quantity, "aria-pressed": result === chosen, onclick: () => choose(result.quantity) },
       ...figureParts(result, shown, site.flags[shown.flag]),
       quiet(period + (result.provisional && !archive && shown.value != null ? ", provisional" : "")),
-      quiet(archive ? result.method : `${result.method}, all hours: ${withMargin(result.campaign, result.display.scale)}`));
+      quiet(archive ? result.method : `${result.method}, all hours: ${withMargin(result.campaign, result.display.scale)}${result.campaign.doubt ? ", in doubt" : ""}`));
   });
   const overall = results.map((result) => classesOf(site, result)[0]?.traffic_share).find((share) => share != null);
   const vehicles = site.vehicles == null ? "No vehicle count" : `of ${number(site.vehicles, 100)} vehicles`;
@@ -27,8 +27,9 @@ export const classesOf = (site, result) => site.classes.filter((each) =>
 export function drawClasses(node, site, result) {
   const [hddv, others] = classesOf(site, result);
   if (hddv?.value == null) return fill(node, quiet(hddv ? `No class factors. ${site.flags[hddv.flag]}.` : "This result has no class factors."));
-  const strong = (each) => element("b", {}, withMargin(each, result.display.scale));
-  fill(node, quiet("HDDVs "), strong(hddv), quiet(" · others "), strong(others));
+  const strong = (each) => element("b", { class: each.doubt ? "doubted" : "" }, withMargin(each, result.display.scale));
+  const doubt = hddv.doubt ?? others.doubt;
+  fill(node, quiet("HDDVs "), strong(hddv), quiet(" · others "), strong(others), ...(doubt ? [doubtBadge(doubt)] : []));
 }
 
 export function drawMix(node, site, results) {

@@ -4,6 +4,7 @@ import { element } from "./dom.js";
 import { number, scaled } from "./format.js";
 
 export const quiet = (text) => element("span", { class: "quiet" }, text);
+export const doubtBadge = (doubt) => element("span", { class: "doubt", title: doubt }, `▲ In doubt: ${doubt}`);
 export const isMajor = (result) => result.major;
 
 // Methods come best first. The slope stands in only where nothing else has a value that can be trusted.
@@ -23,8 +24,8 @@ export function figureParts(result, shown = result.current, reason = shown.flag)
   const range = low == null ? "" : ` · ${number(low, value)} to ${number(high, value)}`;
   return [
     element("span", { class: "label" }, result.label),
-    element("span", { class: "value" }, number(value)),
+    element("span", { class: shown.doubt ? "value doubted" : "value" }, number(value)),
     element("span", { class: value == null ? "warning" : "" }, value == null ? reason : unit + range),
-    result.doubted ? element("span", { class: "warning" }, "▲ In doubt: see the notes") : null,
+    shown.doubt ? doubtBadge(shown.doubt) : result.doubted ? element("span", { class: "warning" }, "▲ In doubt: see the notes") : null,
   ];
 }

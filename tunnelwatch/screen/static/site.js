@@ -22,12 +22,13 @@ export function drawSite({ site, history, segment, days, quantity, archive }, ch
   const major = results.filter(isMajor);
   const chosen = chosenResult(site, segment, quantity);
   const label = chosen?.label ?? "Results";
+  const doubted = chosen && curveOf(history.traces, chosen)?.doubt.filter(Boolean).length;
 
   choices(byId("segments"), site.segments.map(({ name }) => [name, name]), segment.name, (name) => choose("segment", name));
   choices(byId("periods"), PERIODS, days, (each) => choose("days", each));
   byId("download").href = `${sitePath(site.id)}/hourly.csv?${new URLSearchParams({ days })}`;
   byId("air").textContent = airInWords(site, segment);
-  byId("history-title").textContent = `${label} by hour`;
+  byId("history-title").textContent = `${label} by hour${doubted ? `: ${doubted} in doubt` : ""}`;
   byId("profile-title").textContent = `${label} through the day`;
   byId("regression-title").textContent = `${label} against the fleet`;
 
