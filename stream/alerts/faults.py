@@ -9,7 +9,7 @@ from stream.alerts.alert import Alert, figure
 from stream.alerts.trends import SHOWN_BY_OTHERS
 from stream.checks.faults import STILL_HOLDS_MS, Faults
 from stream.checks.findings import FalseRise, Finding, Inspection
-from stream.checks.phrases import in_full, instrument_of, quantity_of
+from stream.checks.phrases import MEND, in_full, instrument_of, quantity_of
 from stream.labels import increment_unit_label, quantity_label
 
 INSTRUMENT, OFFSET = KINDS = ("instrument", "offset")
@@ -54,7 +54,7 @@ def _on_instrument(spell: Sequence[Finding]) -> Alert:
         cleared_ms=None if worst.end_ms == STILL_HOLDS_MS else worst.end_ms,
         segment=feed.removeprefix(STATION_PREFIX),
         quantity=quantity_of(worst),
-        message=in_full(latest),
+        message=f"{in_full(latest)} {MEND}",
         value=worst.value,
         expected=1 if worst.check in ("flow_gain", "gain") else 0,
         unit=worst.unit,

@@ -7,8 +7,8 @@ from ingest.quantities import FIELD_UNITS, quantity_named
 from stream.checks.findings import Effect, Finding
 
 _DEVICES = {FLOW: "flowmeter", VEHICLE: "camera", TRAFFIC: "traffic counter"}
-_MEND = (
-    "To correct it, run `tunnelwatch calibrate CAMPAIGN --out SITE.toml`; for a monitor, "
+MEND = (
+    "For the corrections, run `tunnelwatch calibrate CAMPAIGN --out SITE.toml`; for a monitor, "
     "`tunnelwatch calibrate --data DIR --out SITE.toml` and then `recompute`."
 )
 _MEND_QUEUES = "No instrument is at fault: send speed_kmh from the camera or a counter."
@@ -54,12 +54,12 @@ def in_brief(finding: Finding) -> str:
 
 
 def in_full(findings: Sequence[Finding]) -> str:
-    """One instrument's faults, what they do to the results, and the mend. The newest finding of each fault is told."""
+    """One instrument's faults, and what they do to the results. The newest finding of each fault is told."""
     newest = list({(each.field, each.check): each for each in findings}.values())
     faults = "; ".join(dict.fromkeys(map(in_brief, newest)))
     article = "The " if faults.startswith((*_DEVICES.values(), "logger", "zero", "clock", "air", "traffic")) else ""
     effects = _consequences([effect for each in newest for effect in each.effects])
-    return " ".join([f"{article}{faults}.", *effects, _MEND_QUEUES if newest[0].check == "queues" else _MEND])
+    return " ".join([f"{article}{faults}.", *effects, *([_MEND_QUEUES] if newest[0].check == "queues" else [])])
 
 
 def _consequences(effects: Sequence[Effect]) -> Iterable[str]:

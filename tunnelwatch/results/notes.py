@@ -13,7 +13,7 @@ from ingest.fields import FLOW, TRAFFIC, VEHICLE, analyser_of, concentration, qu
 from ingest.quantities import BY_MASS, PPB_PER_UNIT, quantity_named
 from stream.alerts.faults import latest_of, spells
 from stream.checks.faults import STILL_HOLDS_MS, Faults
-from stream.checks.phrases import in_full, instrument_of
+from stream.checks.phrases import MEND, in_full, instrument_of
 from stream.evidence_kinds import CAMERA
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.organics.analysis import Organics
@@ -54,6 +54,8 @@ def _on_instruments(site: Site, totals: Totals, faults: Faults) -> Iterator[str]
             yield in_full(findings)
         else:
             yield f"Until {datetime.fromtimestamp(end_ms / 1000, site.zone):%Y-%m-%d %H:%M}: {in_full(findings)}"
+    if any(each.check != "queues" for each in faults.findings):
+        yield MEND
     for segment, quantity, text in on_offsets(site, totals.offsets):
         if analyser_of(quantity) not in told:
             told.add(analyser_of(quantity))
