@@ -1,6 +1,7 @@
 """The screen in real Chromium."""
 
 import re
+import shutil
 
 import httpx
 import pandas as pd
@@ -154,3 +155,16 @@ def test_the_drawing_shows_both_ways_once_vehicles_have_driven_in_reverse(tmp_pa
     expect(page.locator("#air")).to_contain_text("towards inlet")
     expect(lanes).to_have_text(["reverse traffic", "forward traffic"])
     expect(page.locator("#notes")).to_contain_text("Plate camera: the direction in 10 messages was not read")
+
+
+def test_a_figure_in_doubt_says_why(tmp_path, simulated, started, page):
+    folder = shutil.copytree(simulated, tmp_path / "campaign")
+    flow = pd.read_csv(folder / "flow.csv")
+    flow.assign(velocity_ms=1.3 * flow["velocity_ms"]).to_csv(folder / "flow.csv", index=False)
+    page.goto(started(Service(tmp_path, "view", folder)).url)
+    expect(page.locator('[data-quantity="nox"] .doubt')).to_contain_text(
+        re.compile(r"flowmeter reads \d+ % high"), timeout=90_000
+    )
+    expect(page.locator('[data-quantity="f_no2"] .doubt')).to_have_count(0)
+    expect(page.locator("#alerts")).to_contain_text("tunnelwatch calibrate")
+    expect(page.locator("#history-title")).to_contain_text("in doubt")

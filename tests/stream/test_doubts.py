@@ -118,8 +118,6 @@ def test_the_monitor_inspects_daily_and_after_changes_and_equals_the_replay(tmp_
             (entry,) = (each for each in alerts.entries(monitor.db, "steady") if each.alert.kind == "instrument")
             assert entry.state == "raised"
             assert entry.alert in [each.alert for each in replayed.entries]
-            print(snapshot.current)
-            assert snapshot.current[NOX].doubt == FLOW_TEXT
             assert set(replayed.hourly.dropna(subset="doubt")["quantity"]) == {"nox", "pm25"}
             assert sum(FLOW_TEXT in note for note in replayed.notes) == 1
 

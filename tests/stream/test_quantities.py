@@ -51,7 +51,7 @@ def test_classes_offsets_and_alerts_are_those_of_a_mass_in_proportion(tmp_path, 
         assert set(number["unit"]) == {unit}
         for column in ("value", "low", "high"):
             np.testing.assert_allclose(number[column] / scale, mass[column], rtol=1e-4, atol=1e-6)
-    assert any(note.count("offset in Particle number") and "/cm³ against" in note for note in results.notes)
+    assert any("Particle number at 'outlet' reads" in note and "/cm³ high" in note for note in results.notes)
     assert any("fixed_mg_km of 'lorry' is not used for 'pn'" in note for note in results.notes)
     high = [each.alert for each in results.entries if each.alert.kind == "high_emitter"]
     assert {(each.unit, "×10¹²/km" in each.message) for each in high} == {("1/km", True)}
