@@ -24,7 +24,7 @@ from analytics.transit.transport import dispersion_number, stream_of
 SEARCHED_GAINS = 1.22 ** np.arange(-7, 8)  # from a quarter to four times
 _PARCEL_MINUTES, _MIN_PARCELS = 3, 300
 _PROBES = np.array([0.02, 0.25])  # in the logarithms of the gain and the dispersion, as are the next two
-_LONGEST_STEP, _SETTLED = np.array([0.15, 0.8]), np.array([0.025, 0.5])
+_LONGEST_STEP, _SETTLED = np.array([0.15, 0.8]), np.array([0.02, 0.3])
 _UPWIND_LENGTHS = (0.08, 0.2, 0.5, 1.0, 2.0)  # of the trails that the inlet's level is made up of
 _MOST_ROUNDS = 6
 _DISPERSION_M = (0.3, 150.0)

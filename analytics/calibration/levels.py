@@ -3,8 +3,8 @@
 In means of half an hour, the excess is regressed on the trails, a constant, and the carried inlet. What does not
 go with the traffic is the false rise. What goes with the inlet's level is a difference in gain.
 
-The inlet also sees the plumes of the very trucks that the regression misjudges, which would make its coefficient far too
-high. So the outdoor level an hour before and after serves as its instrumental variable.
+The inlet also sees the plumes of the very trucks that the regression misjudges, which would make its coefficient far
+too high. So the outdoor level an hour before and after serves as its instrumental variable.
 """
 
 from collections.abc import Sequence
@@ -168,7 +168,7 @@ def _wander(
     day, days = minute // DAY_MINUTES, -(-minutes // DAY_MINUTES)
 
     def sums(values: Floats) -> Floats:
-        return np.bincount(day, weight**2 * values, days)
+        return np.bincount(day, weight**2 * values, days).astype(float)
 
     counts, ones = np.bincount(day, minlength=days), sums(np.ones(len(day)))
     within = residual - divide(sums(residual), ones)[day]

@@ -95,7 +95,7 @@ def responses(changes: Floats, expected: Floats) -> list[Response | None]:
 def _window(width_minutes: int) -> Floats:
     weights = np.ones(STEPS * width_minutes + 1)
     weights[[0, -1]] = 0.5
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())
 
 
 @cache
@@ -115,7 +115,7 @@ def _response(by_block: Floats, own: Floats) -> Response | None:
     samples, windows = np.vstack([total, total - by_block]), _windows()
     sizes = [
         np.convolve(each, each) @ both_ways[len(own) - len(each) : len(own) + len(each) - 1]
-        for each in map(_window, _WIDTHS_MINUTES)
+        for each in map(_window, _WIDTHS_MINUTES.tolist())
     ]
     found = _peaks((samples @ windows).swapaxes(0, 1) / np.sqrt(sizes)[:, None])
     (late, width, score), left_out = found[0], found[1:]
@@ -128,7 +128,7 @@ def _response(by_block: Floats, own: Floats) -> Response | None:
 
     def shape(late: float, width: float) -> Floats:
         smoothed = np.convolve(both_ways, _window(round(width)), "same")
-        return np.interp(LAGS - late * STEPS, np.arange(1 - len(own), len(own)), smoothed)
+        return np.asarray(np.interp(LAGS - late * STEPS, np.arange(1 - len(own), len(own)), smoothed))
 
     fitted, scale = shape(late, width), total.max()
     factor = total @ fitted / (fitted @ fitted) / scale
@@ -158,7 +158,7 @@ def _peaks(scores: Floats) -> Floats:
 
 
 def best_lag(scores: Floats, near_minutes: int) -> int | None:
-    """The lag of `clock_scores` that fits; 0 if one within `near_minutes` does nearly as well, and None if none does."""
+    """The lag of `clock_scores` that fits; 0 if one within `near_minutes` nearly does, and None if none does."""
     lags: Ints = np.arange(-FURTHEST_CLOCK_MINUTES, FURTHEST_CLOCK_MINUTES + 1)
     if scores.max() < SURE:
         return None

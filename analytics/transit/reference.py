@@ -130,7 +130,7 @@ class Model(NamedTuple):
 
 
 def smoothing_of(middles: Ints, parcel_minutes: int, width: float) -> Floats:
-    """G: a running mean `width` minutes long, as weights on the parcels with these middles. It is 1 for no smoothing."""
+    """G: a running mean `width` minutes long, as weights on the parcels with these middles; 1 for none."""
     overlap = (max(width, parcel_minutes) + parcel_minutes) / 2 - abs(middles[:, None] - middles)
     weights = overlap.clip(0, parcel_minutes)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

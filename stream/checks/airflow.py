@@ -37,7 +37,8 @@ def fit_airflow(tube: Tube) -> FlowFit | None:
 def _is_sharp(tube: Tube, station: str, quantity: str) -> bool:
     analyser = station, analyser_of(quantity)
     smoothed = tube.smoothing.get(analyser) or tube.declared_smoothing(*analyser)
-    return not smoothed and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES
+    is_timed = analyser in tube.smoothing or not tube.smoothing
+    return is_timed and not smoothed and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES
 
 
 def _stretch(tube: Tube, pair: Pair, sign: int, tracers: list[str]) -> Stretch:

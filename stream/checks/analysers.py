@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import hypot
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,9 @@ class Analysers:
         )
         # The reference's own gain is as likely to be off as this one's.
         uncertainty = StatedUncertainty(min(100 * hypot(likely.value, _margin(likely)), 100), left / scale * has_zero)
-        mend = {"gain": gain, "offset": ((ozone - zero) * gain - ozone) / scale} if has_offset or has_gain else {}
+        mend: dict[str, Any] = (
+            {"gain": gain, "offset": ((ozone - zero) * gain - ozone) / scale} if has_offset or has_gain else {}
+        )
         correction = Correction(field=field, uncertainty=uncertainty, **mend, **reporter.period)
 
         against = f"It is against '{reference}'"

@@ -78,7 +78,7 @@ class _Balances:
     def _without_unknown_queues(self) -> tuple[Bools, float]:
         """A queue raises emissions, which would pass for an offset unless a feed gives its speed.
 
-        So minutes with no speed count only in hours whose CO2 shows no queue, or without CO2 that are too quiet for one.
+        So minutes with no speed count only in hours that are too quiet for a queue, or whose CO2 shows none.
         """
         has_speed, vehicles = (
             ~np.isnan(self._tube.log_speed()),

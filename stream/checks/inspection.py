@@ -14,7 +14,7 @@ from ingest.records import Inputs
 from stream.checks.airflow import airflow_findings, airflow_plot, fit_airflow
 from stream.checks.analysers import Analysers
 from stream.checks.comparing import compare_stations
-from stream.checks.findings import Finding, Inspection
+from stream.checks.findings import Effect, Finding, Inspection
 from stream.checks.reporting import Reporter, effects_on
 from stream.checks.times import Times
 from stream.checks.tube import Tube
@@ -72,7 +72,7 @@ def _on_queues(tube: Tube, share: float, reporter: Reporter) -> Iterator[Finding
     """With no speed, the cars' factor comes out too high by about twice the share of vehicles that queue."""
     if np.isnan(share):
         return
-    effects = []
+    effects = list[Effect]()
     for name, segment in tube.site.segments.items():
         pollutants = tube.grid.air.pollutants(segment.start, segment.end)
         effects += effects_on(name, pollutants, dict.fromkeys(pollutants, (0, 0, 2 * share)), signed=False)

@@ -11,7 +11,7 @@ from ingest.config.site import Site
 from stream.checks.findings import Check, Effect, Finding, Verdict
 from stream.methods.outcome import ratios_of
 
-# Some forty checks are made at once, and none may blame a sound instrument: so a finding must lie well outside its 95 %.
+# Some forty checks are made at once, and none may blame a sound instrument: a finding must lie well outside its 95 %.
 _BEYOND_DOUBT = 1.4
 _MATTERS = 0.04  # of a result
 Shares = tuple[float, float, float]  # an `Effect`'s three

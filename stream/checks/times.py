@@ -34,10 +34,10 @@ from stream.checks.tube import Tube
 from stream.labels import quantity_label
 
 # Trucks come at random, while cars come in platoons that fit at every cycle of a traffic light.
-_TRUCK_IN_CARS, _TRUCK_PUSHES_IN_CARS = 200, 5
+_TRUCK_IN_CARS, _TRUCK_SIZE_IN_CARS = 200, 5
 _NEAR_MINUTES = 9  # a smaller lag is left to the fine search
 _CLOCK_FROM_MINUTES = 1.5  # a station's smaller lag is taken for its analysers' delay
-_LEAST_SMOOTHING_MINUTES = 2  # less cannot be told from the spread in the vehicles' times
+_LEAST_SMOOTHING_MINUTES = 3  # less cannot be told from the spread in the vehicles' times
 _LONGEST_READING_MINUTES, _LONGEST_DELAY_S = 1.5, 900
 # Allowances at 95 %: for the model; of the drive from the camera, with and without speeds; and of a trail's end.
 _MODEL_DOUBT_MINUTES, _DRIVE_DOUBT, _END_DOUBT_MINUTES = 0.1, (0.05, 0.12), 0.25
@@ -72,7 +72,7 @@ class Times:
 
     def _levels(self, station: str) -> dict[str, Floats]:
         """For each analyser with short readings, a level that rises as a vehicle passes."""
-        tube, levels = self._tube, {}
+        tube, levels = self._tube, dict[str, Floats]()
         for quantity in sorted(tube.fields(station), reverse=True):
             if quantity != "o3" and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES:
                 own = (
@@ -87,9 +87,9 @@ class Times:
         here_m = self._tube.positions[station]
         return min(0, here_m - 10) if sign > 0 else last_m + max(first_m, 10)
 
-    def _expected(self, station: str) -> Floats:
+    def _expected(self, station: str, truck_in_cars: float) -> Floats:
         tube, here_m = self._tube, self._tube.positions[station]
-        sizes, expected = _TRUCK_IN_CARS * tube.trucks + tube.others, np.zeros(STEPS * tube.minutes)
+        sizes, expected = truck_in_cars * tube.trucks + tube.others, np.zeros(STEPS * tube.minutes)
         for sign in tube.signs():
             portal_m = self._portal_m(station, sign)
             vehicles = tube.vehicles(portal_m, here_m)
@@ -106,7 +106,7 @@ class Times:
                 changes = np.sum([changes_of(each) for each in levels.values()], axis=0)
                 if (lag := best_lag(clock_scores(changes, steps), _NEAR_MINUTES)) is not None:
                     lags[station] = lag
-        pushing = np.where(tube.grid.journeys.roll.reverse, -1, 1) * (_TRUCK_PUSHES_IN_CARS * tube.trucks + tube.others)
+        pushing = np.where(tube.grid.journeys.roll.reverse, -1, 1) * (_TRUCK_SIZE_IN_CARS * tube.trucks + tube.others)
         seen_at = tube.vehicles(*[next(iter(tube.positions.values()))] * 2).at_outlet
         self._flow_lag = best_lag(
             clock_scores(changes_of(tube.velocity_m_s()), _by_minute(seen_at, pushing, tube.minutes)), _NEAR_MINUTES
@@ -126,11 +126,14 @@ class Times:
         tube, timings = self._tube, []
         for station in tube.positions:
             far, levels = self._far.get(station, 0), self._levels(station)
-            changes = np.array([changes_of(earlier_by(each, far)) for each in levels.values()])
-            found = responses(changes, self._expected(station)) if levels else []
-            timings += [
-                self._timing(station, name, each, far) for name, each in zip(levels, found, strict=True) if each
-            ]
+            # CO2 comes mostly from cars, so what does not follow the trucks alone is tried with them too.
+            for truck_in_cars in (_TRUCK_IN_CARS, _TRUCK_SIZE_IN_CARS):
+                changes = np.array([changes_of(earlier_by(each, far)) for each in levels.values()])
+                found = responses(changes, self._expected(station, truck_in_cars)) if levels else []
+                for name, response in zip(list(levels), found, strict=True):
+                    if response:
+                        timings.append(self._timing(station, name, response, far))
+                        del levels[name]
         # A station's quickest analyser stands for its clock. A smoothed one is timed too roughly for that.
         quickest = {}
         for each in sorted(timings, key=lambda each: (not each.smoothing, -each.delay.value)):
@@ -158,7 +161,7 @@ class Times:
             )
             for each in timings
         ]
-        for station, clock in self._clocks.items():
+        for station in self._clocks:
             tube.late |= {(station, analyser_of(each)): self._clock_of(station) for each in tube.fields(station)}
         for each in self._timings:
             tube.late[each.station, each.analyser] = each.delay.value + each.smoothing / 2
@@ -179,12 +182,13 @@ class Times:
         # Near a portal, or once smoothed, a trail's start cannot be told from its end, which the air's mixing moves.
         air_m_s = float(np.nanmedian(abs(tube.velocity_m_s())))
         dwell = min(abs(here_m - self._portal_m(station, each)) for each in tube.signs()) / 60 / air_m_s
+        blur = max(width.value - tube.declared_smoothing(station, analyser) - 1, 0)
         margin = hypot(
             response.late.high - response.late.value,
             _MODEL_DOUBT_MINUTES,
             unsure_m / speed_kmh / METRES_A_MINUTE,
             _END_DOUBT_MINUTES * (dwell < 2 or 2 * (smoothing > 0)),
-            (width.high - width.value) / 2 if smoothing else 0,
+            (width.high - width.value) / 2 if smoothing else blur / 2,
         )
         return Timing(
             station, analyser, response, smoothing, Estimate.around(far + response.late.value - smoothing / 2, margin)

@@ -42,8 +42,8 @@ class Tube:
     # What has been found, in the order in which it is found. Times are minutes by which the stamps are late.
     camera_late: float = 0.0
     flow_late: float = 0.0
-    late: dict[tuple[str, str], float] = field(default_factory=dict)  # by station and analyser, as is the next
-    smoothing: dict[tuple[str, str], float] = field(default_factory=dict)
+    late: dict[tuple[str, str], float] = field(default_factory=dict)  # by station and analyser
+    smoothing: dict[tuple[str, str], float] = field(default_factory=dict)  # for those that could be timed
     flow_gain: float = 1.0
     dispersion_m: float = 0.0
     ozone_gain: dict[str, float] = field(default_factory=dict)
