@@ -3,15 +3,18 @@
 import sqlite3
 from collections.abc import Iterator
 
+import numpy as np
+
+from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.clocks import Clocks
 from ingest.fields import VEHICLE
+from stream.store.database import END_OF_TIME
 
 
 def relist(db: sqlite3.Connection, site: str, clocks: Clocks, first_hour: int, end_hour: int) -> None:
     """List these unsealed hours anew, after their clocks have changed. An empty one goes, with its results."""
-    span_ms = first_hour * HOUR_MS, min(end_hour * HOUR_MS, 2**62)
-    wanted = set(_hours_with_inputs(db, site, clocks, *span_ms))
+    wanted = set(hours_with_inputs(db, site, clocks, first_hour, end_hour).tolist())
     query = "SELECT hour FROM hours WHERE site = ? AND hour >= ? AND hour < ?"
     listed = {hour for (hour,) in db.execute(query, (site, first_hour, end_hour))}
     db.executemany("INSERT INTO hours (site, hour) VALUES (?, ?)", [(site, hour) for hour in wanted - listed])
@@ -21,7 +24,14 @@ def relist(db: sqlite3.Connection, site: str, clocks: Clocks, first_hour: int, e
         db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (site, min(empty)))
 
 
-def _hours_with_inputs(db: sqlite3.Connection, site: str, clocks: Clocks, start_ms: int, end_ms: int) -> Iterator[int]:
+def hours_with_inputs(db: sqlite3.Connection, site: str, clocks: Clocks, first_hour: int, end_hour: int) -> Ints:
+    span_ms = first_hour * HOUR_MS, min(end_hour * HOUR_MS, END_OF_TIME)
+    return np.unique(np.fromiter(_hours_of_each_source(db, site, clocks, *span_ms), np.int64))
+
+
+def _hours_of_each_source(
+    db: sqlite3.Connection, site: str, clocks: Clocks, start_ms: int, end_ms: int
+) -> Iterator[int]:
     """The true hours of each series and of the vehicles. It skips from hour to hour, and so reads few rows."""
     series = db.execute("SELECT feed, id FROM series WHERE site = ?", [site]).fetchall()
     sources = [(feed, "readings WHERE series", number) for feed, number in series]

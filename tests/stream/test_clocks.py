@@ -7,12 +7,14 @@ import pytest
 
 import tunnelwatch
 from ingest.config.site import load_site
+from ingest.files.campaign import Campaign
 from stream.store import settings
 from stream.store.database import END_OF_TIME
 from stream.store.inputs import rejections
 from testbed import steady
 from testbed.comparing import TABLES, assert_live_equals, assert_same_results
 from testbed.store import desk
+from tunnelwatch.calibration.readings import Readings
 
 KEYS = {"vehicles": "camera_clock", "flow": "flow.clock", "traffic": "traffic.clock"}
 START_MS = int(steady.START.timestamp()) * 1000
@@ -112,6 +114,20 @@ def test_a_store_is_corrected_afterwards_and_the_correction_taken_back(tmp_path,
                 settings.renew(monitor.db, site)
             assert_same_results(tunnelwatch.export(tmp_path / "data"), replayed)
             assert_live_equals(monitor.refresh(), replayed)
+
+
+def test_a_calibration_reads_by_the_clocks_of_the_settings_that_it_tries(tmp_path):
+    ahead_s = {"outlet": -8 * 3600, "vehicles": 3600}
+    feeds = moved(steady.tables(2), ahead_s)
+    plain = steady.write(tmp_path / "plain", feeds)
+    tried = load_site(steady.write(tmp_path / "tried", {}, tables=entries(ahead_s)) / "site.toml")
+    with desk(tmp_path / "data", plain / "site.toml") as monitor:
+        monitor.receive(steady.messages(feeds, 60))
+        for readings in (Readings.stored(monitor.db, "steady"), Readings.spooled(Campaign(plain).spool(), map)):
+            hours, between = readings.on_time(tried)
+            inputs = between(START_MS, START_MS + 3_600_000)
+            assert (hours - START_MS // 3_600_000).tolist() == [0, 1]
+            assert (len(inputs.passages), len(inputs.series["station/outlet", "co_ppm"].value)) == (600, 60)
 
 
 def test_retention_goes_by_true_time(tmp_path):

@@ -54,7 +54,7 @@ def _calibrate_store(place: Path | None, out: Path, data: Path, site_id: str | N
     with reading(data) as db, progress_bars() as progress:
         name = _chosen(data, list(stored_sites(db)), given.id if given else site_id)
         site, readings = given or stored_site(db, name), Readings.stored(db, name)
-        if not len(readings.hours):
+        if not len(readings.on_time(site)[0]):
             raise InputError(
                 f"{data}: the store has no raw rows of '{name}' under its present settings. Wait for some."
             )
