@@ -21,7 +21,7 @@ USUAL_GAIN_SD = 0.04  # between two analysers that are looked after
 _RISE_DOUBT, _GAIN_DOUBT = 0.04, 0.01  # at 95 %, for the model: of the mean increment, and of the ratio
 _BLUR_DOUBT = 0.2  # and of the traffic's changes within two hours
 _DAY_SD = 0.1  # by which a day's real emissions may differ from the period's
-_WANDER_RATIO, _WANDER_THAT_MATTERS = 3.0, 0.05  # over what scatter explains, in variance; and of the mean increment
+_WANDER_RATIO, _WANDER_THAT_MATTERS = 3.0, 0.03  # over what scatter explains, in variance; and of the mean increment
 
 
 class Side(NamedTuple):
@@ -178,12 +178,10 @@ def _wander(
     own = divide(sums(residual) - sums(expected) * sums(expected * residual) / traffic, information)
     noise, known = divide(variance, information), ~np.isnan(own)
     wander = float(np.var(own[known], ddof=1) - noise[known].mean()) if known.sum() >= 5 else 0.0
-    if (
-        wander < max((_WANDER_RATIO - 1) * np.nanmean(noise), (_WANDER_THAT_MATTERS * increment) ** 2)
-        if wander > 0
-        else True
-    ):
+    if wander <= 0:
         return np.zeros(days), 0.0, 0.0
+    if wander < max((_WANDER_RATIO - 1) * np.nanmean(noise), (_WANDER_THAT_MATTERS * increment) ** 2):
+        return np.zeros(days), wander**0.5, wander**0.5
     trust = or_else(wander / (wander + noise), 0)
     # Within its day the zero goes on wandering, by about half as much.
     return (

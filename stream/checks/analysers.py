@@ -93,6 +93,7 @@ class Analysers:
     def _of_field(self, station: str, quantity: str, compared: str) -> Iterator[Finding]:
         (reference, error), reporter = self._errors[compared][station], self._reporter
         if not error.links:
+            yield self._of_reference(station, quantity, compared)
             return
         feed, field, scale = (
             station_feed(station),
@@ -115,11 +116,7 @@ class Analysers:
             else 0
         )
         gain, zero = 1 / (1 + likely.value), (offset.value - likely.value * near.level) * has_zero
-        left = hypot(
-            _margin(offset), _margin(likely) * near.level_sd, *(1.96 * each.wander_left_sd for each in error.links)
-        )
-        # The reference's own gain is as likely to be off as this one's.
-        uncertainty = StatedUncertainty(min(100 * hypot(likely.value, _margin(likely)), 100), left / scale * has_zero)
+        uncertainty = self._left_after(station, quantity, compared)
         mend: dict[str, Any] = (
             {"gain": gain, "offset": ((ozone - zero) * gain - ozone) / scale} if has_offset or has_gain else {}
         )
@@ -150,7 +147,7 @@ class Analysers:
                 corrections=(correction,) if has_offset or not has_gain else (),
             )
         if wanders:
-            sd = hypot(*(each.wander_sd for each in error.links)) / scale
+            sd = hypot(*(each.wander_sd for each in error.links if each.by_day.any())) / scale
             yield reporter.finding(
                 feed,
                 field,
@@ -162,6 +159,37 @@ class Analysers:
                 effects=self._effects(station, compared, "wander"),
                 corrections=tuple(self._daily(field, -error.by_day() / scale)),
             )
+
+    def _of_reference(self, station: str, quantity: str, compared: str) -> Finding:
+        field, left = self._tube.fields(station)[quantity], self._left_after(station, quantity, compared)
+        return self._reporter.finding(
+            station_feed(station),
+            field,
+            "offset",
+            Estimate.around(0, left.absolute),
+            FIELD_UNITS[field.rpartition("_")[2]].label,
+            is_fault=False,
+            remark="It is the reference, whose own zero and gain the data cannot tell.",
+            corrections=(Correction(field=field, uncertainty=left, **self._reporter.period),) if left.percent else (),
+        )
+
+    def _left_after(self, station: str, quantity: str, compared: str) -> StatedUncertainty:
+        """Stated uncertainties count as independent, so each comparison's goes to one station: its outer one."""
+        pairs = [(pair, link) for pair, link in self._comparisons.by_quantity[compared].items() if link]
+        centre = (len(pairs) - 1) / 2
+        own = [
+            link
+            for place, (pair, link) in enumerate(pairs)
+            if station == (pair.first if place < centre else pair.second)
+        ]
+        if not own:
+            return StatedUncertainty()
+        ratio = own[0].ratio.likely
+        absolute = hypot(_margin(own[0].rise), _margin(ratio) * own[0].level_sd, 1.96 * own[0].wander_left_sd)
+        # Of two analysers that differ, either may be the one that is off.
+        percent = 100 * hypot(ratio.value, _margin(ratio) / 2)
+        has_zero = compared == quantity or quantity == "no"
+        return StatedUncertainty(min(percent, 100), has_zero * absolute / self._per_field_unit(station, quantity))
 
     def _daily(self, field: str, offsets: Floats) -> Iterator[Correction]:
         for day, offset in enumerate(offsets.tolist()):

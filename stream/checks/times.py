@@ -126,20 +126,20 @@ class Times:
         tube, timings = self._tube, []
         for station in tube.positions:
             far, levels = self._far.get(station, 0), self._levels(station)
-            # CO2 comes mostly from cars, so what does not follow the trucks alone is tried with them too.
             for truck_in_cars in (_TRUCK_IN_CARS, _TRUCK_SIZE_IN_CARS):
-                changes = np.array([changes_of(earlier_by(each, far)) for each in levels.values()])
-                found = responses(changes, self._expected(station, truck_in_cars)) if levels else []
-                for name, response in zip(list(levels), found, strict=True):
-                    if response:
-                        timings.append(self._timing(station, name, response, far))
-                        del levels[name]
+                # CO2 comes mostly from cars, and would be mistimed by the trucks alone.
+                if names := [each for each in levels if (each == "co2") == (truck_in_cars == _TRUCK_SIZE_IN_CARS)]:
+                    changes = np.array([changes_of(earlier_by(levels[each], far)) for each in names])
+                    found = zip(names, responses(changes, self._expected(station, truck_in_cars)), strict=True)
+                    timings += [self._timing(station, name, response, far) for name, response in found if response]
         # A station's quickest analyser stands for its clock. A smoothed one is timed too roughly for that.
         quickest = {}
         for each in sorted(timings, key=lambda each: (not each.smoothing, -each.delay.value)):
             quickest[each.station] = each.delay
         if not quickest:
             return
+        # No analyser answers before its station's air has changed: such a peak is of the air that the trucks push.
+        timings = [each for each in timings if each.delay.value > quickest[each.station].value - _CLOCK_FROM_MINUTES]
         usual = sorted(quickest.values(), key=lambda each: abs(each.value))[0].value
         if sum(abs(each.value - usual) <= _CLOCK_FROM_MINUTES for each in quickest.values()) < len(quickest) / 2:
             usual = median(each.value for each in quickest.values())
