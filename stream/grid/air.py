@@ -17,6 +17,7 @@ from ingest.quantities import APPARENT_NO2, BY_NUMBER, PPB_PER_UNIT, UGM3_PER_UN
 from stream.grid.channel import Channel
 from stream.grid.minutes import Minutes
 from stream.grid.screening import doubts_left
+from stream.grid.turns import may_have_turned
 from stream.windows import Windows
 
 _WEATHER_HOLDS_MINUTES = 120
@@ -40,6 +41,8 @@ class Air:
                 self._pace_ms[key] = np.fmax(self._pace_ms[key], pace_ms) if key in self._pace_ms else pace_ms
         self._conserved: dict[tuple[str, str], Channel] = {}
         self.velocity_m_s = minutes.channel(FLOW, "velocity_ms").absent_as(Flag.NO_FLOW)
+        flow_pace_ms = minutes.field_pace_ms.get((FLOW, "velocity_ms"), minutes.absent.value)
+        self._may_have_turned = may_have_turned(self.velocity_m_s.value, flow_pace_ms, site.quality.min_velocity_ms)
 
     def backwards(self, windows: Windows) -> Bools:
         """The windows in which the air mostly ran towards the entrance."""
@@ -51,7 +54,8 @@ class Air:
     def not_towards(self, sign: Floats | float) -> Flags:
         """Why the air does not count as running towards higher positions, for a sign of 1, or lower ones, for −1."""
         along, least = sign * self.velocity_m_s.value, self._site.quality.min_velocity_ms
-        return first_flag(flag_where(along <= -least, Flag.REVERSED_AIR), flag_where(along < least, Flag.STILL_AIR))
+        turned = (along <= -least) | self._may_have_turned
+        return first_flag(flag_where(turned, Flag.REVERSED_AIR), flag_where(along < least, Flag.STILL_AIR))
 
     def not_along(self, windows: Windows) -> Flags:
         """The same for each window's own direction."""
