@@ -115,13 +115,21 @@ def report_html(site: Site, results: TableSet) -> str:
     )
 
 
+def _best_classes(classes: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+    """The classes by each quantity's best method, or by `pierson` where `transit` does not know the vehicles."""
+    split = classes.assign(unknown=(classes["method"] == "transit") & (classes["flag"] == Flag.NO_FLEET_MIX.label))
+    falls_back = split.groupby(["quantity", "split"])["unknown"].transform("any")
+    method = classes["quantity"].map(best.set_index("quantity")["method"]).mask(falls_back, "pierson")
+    return classes[classes["method"] == method]
+
+
 def _segment(
     name: str, hourly: pd.DataFrame, summary: pd.DataFrame, classes: pd.DataFrame, profiles: pd.DataFrame
 ) -> dict[str, Any]:
     valued = summary.dropna(subset="value")
     slope_first = (valued["note"] != "") & (valued["method"] == "oxidant_slope")  # where the ratio disagrees with it
     best = pd.concat([valued[slope_first], valued]).drop_duplicates("quantity").sort_index()
-    classes = classes.merge(best[["quantity", "method"]])
+    classes = _best_classes(classes, best)
     results = [row | described(row["quantity"]) for row in rows(best)]
     factors = [each for each in results if each["major"] and each["kind"] == "factor"]
     charted = classes[classes["quantity"].isin([each["quantity"] for each in factors])]

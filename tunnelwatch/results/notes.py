@@ -21,6 +21,7 @@ from stream.trackers.bundle import Totals
 from tunnelwatch.results.cautions import cross_checks, on_offsets
 
 _UNIDENTIFIED_THAT_MATTER = 0.25
+_LEFT_OUT_THAT_MATTERS = 0.1  # of the hours
 _NITROGEN_OXIDES = {"no", "no2", "nox"}
 Fields = set[tuple[str, str]]
 
@@ -177,8 +178,23 @@ def _on_air_and_speed(totals: Totals) -> Iterator[str]:
     classes = totals.classes[totals.classes["method"] == "transit"]
     if totals.speeds.empty and classes["value"].notna().any():
         yield (
-            "No feed gives the traffic's speed, so class factors take it to flow freely. If there are queues, they "
+            "No feed gives the traffic's speed in the hours of the class factors, which take it to flow freely. Queues "
             "put the cars' factors too high and the trucks' too low: send speed_kmh from the camera or a counter."
+        )
+    yield from _on_hours_left_out(totals.classes[totals.classes["split"] == "hddv"], totals.summary)
+
+
+def _on_hours_left_out(classes: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
+    fitted, valued = (each.loc[each["method"] == "transit", "hours"].max() for each in (classes, summary))
+    if not fitted and classes["value"].notna().any():
+        yield (
+            "Class factors are pierson's, from each hour's mix: if there are queues, the cars' are too high and the "
+            "trucks' too low. Transit's take a camera that sees nearly every vehicle, and identifies three in four."
+        )
+    elif 0 < fitted < (1 - _LEFT_OUT_THAT_MATTERS) * valued:
+        yield (
+            f"Transit's class factors leave out {1 - fitted / valued:.0%} of its hours, in which no feed gave the "
+            "traffic's speed, or the camera missed or could not identify too many vehicles."
         )
 
 

@@ -21,8 +21,13 @@ export function drawTiles(node, site, results, chosen, choose, archive) {
     ...(archive ? [element("span", {}, "of all vehicles")] : [element("span", {}, vehicles), quiet("last 60 min"), quiet(`all hours: ${percent(overall)}`)])));
 }
 
-export const classesOf = (site, result) => site.classes.filter((each) =>
-  each.split === "hddv" && ["segment", "quantity", "method"].every((name) => each[name] === result?.[name]));
+// Transit needs each vehicle's class, where pierson makes do with each hour's mix.
+export function classesOf(site, result) {
+  const by = (method) => site.classes.filter((each) =>
+    each.split === "hddv" && each.method === method && ["segment", "quantity"].every((name) => each[name] === result?.[name]));
+  const own = by(result?.method);
+  return result?.method === "transit" && own[0]?.flag === "no_fleet_mix" ? by("pierson") : own;
+}
 
 export function drawClasses(node, site, result) {
   const [hddv, others] = classesOf(site, result);
