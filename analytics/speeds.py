@@ -44,11 +44,12 @@ class Curves(NamedTuple):
 
 
 def curves_of(regression: LeastSquares, sums: Floats, fitted: Bools) -> Curves:
-    """`sums` is by class and band. Only the classes that are `fitted` get a curve."""
+    """`sums` is by class and band. A class that is not `fitted` has a given mean, and a curve about it."""
     classes, terms = len(sums), SPEED_POWERS * len(sums) + 2
     centre, variance = (or_else(each, 0) for each in log_speed_of(sums.sum(axis=1)))
     band_mean, band_variance = log_speed_of(sums)
     basis, bands, degree = np.eye(terms), np.zeros((*sums.shape[:2], terms)), np.zeros(terms, int)
+    seen = regression.seen()
     for each in range(classes):
         # From the columns for 1, z and z² to those for 1, z − mean and (z − mean)² − variance.
         level, slope, bend = each + classes * np.arange(SPEED_POWERS)
@@ -59,7 +60,7 @@ def curves_of(regression: LeastSquares, sums: Floats, fitted: Bools) -> Curves:
             [0 * away + 1, away, away**2 + band_variance[each] - variance[each]]
         )
         spread = np.fmax.reduce(away, initial=0) - np.fmin.reduce(away, initial=0)
-        degree[[slope, bend]] = fitted[each] * (spread > np.array(_RANGE_FOR_DEGREE)) * [1, 2]
+        degree[[slope, bend]] = seen[each] * (spread > np.array(_RANGE_FOR_DEGREE)) * [1, 2]
     centred, levels = regression.in_basis(basis), np.append(fitted, np.zeros(terms - classes, bool))
     for highest in (2, 1):
         free = (degree > 0) & (degree <= highest)

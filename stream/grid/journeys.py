@@ -18,6 +18,7 @@ from analytics.transit.journeys import METRES_A_MINUTE, passing_times, traffic_s
 from analytics.transit.records import Vehicles
 from ingest.config.site import Site
 from stream.grid.traffic import ASSUMED_SPEED_KMH, Traffic
+from stream.windows import Windows
 
 
 class Roll(NamedTuple):
@@ -66,6 +67,14 @@ class Journeys:
     def guessed(self) -> Floats:
         """By minute: the vehicles that are filled in over gaps in the count."""
         return np.where(self.traffic.per_minute.flag, self._shortfall[1], 0)
+
+    def unknown_share(self, split: str, windows: Windows) -> Floats:
+        """By window: the share of the vehicles whose class in the split is not known.
+
+        A vehicle that is filled in counts twice, since its time is not known either.
+        """
+        seen, missed = self.traffic.seen(split, windows), windows.cut(self._shortfall[1]).sum(axis=-1)
+        return divide(seen[:, -1] + 2 * missed, seen.sum(axis=1) + missed)
 
     def between(self, inlet_m: float, outlet_m: float) -> Vehicles:
         """A camera with no position is taken to stand anywhere in the segment."""

@@ -17,10 +17,13 @@ from stream.methods.segments import segments_of
 from stream.methods.transit import Transit
 from stream.windows import Windows
 
+MOST_UNKNOWN_SHARE = 0.25  # of an hour's vehicles, for its parcels to tell the classes apart: see docs/methods.md
+
 
 class SegmentMethods:
     def __init__(self, site: Site, air: Air, journeys: Journeys, windows: Windows, tuning: Tuning = TUNING) -> None:
         self._site, self._windows, self._backwards = site, windows, air.backwards(windows)
+        self._journeys = journeys
         # One for each direction that occurs, forward first.
         self._segments = [
             segments_of(site, air, journeys.traffic, windows, backwards=each)
@@ -38,7 +41,12 @@ class SegmentMethods:
             yield without_backward_losses(joined, self._backwards)
 
     def class_rows(self) -> Iterator[ParcelTerms]:
+        """The regression takes each step in the air for a known vehicle's, so hours of unknown ones have no rows."""
+        unknown = {
+            split: self._journeys.unknown_share(split, self._windows) > MOST_UNKNOWN_SHARE
+            for split in self._site.all_splits
+        }
         for (key, rows), *backward in zip(*(each.class_rows() for each in self._transits), strict=True):
             segment, quantity, split = key
             terms = np.where(self._backwards[:, None, None], backward[0][1], rows) if backward else rows
-            yield ParcelTerms(segment, quantity, split, terms)
+            yield ParcelTerms(segment, quantity, split, np.where(unknown[split][:, None, None], np.nan, terms))

@@ -7,15 +7,19 @@ import numpy as np
 
 from analytics.arrays import Bools, Floats, Ints, divide
 from analytics.estimators.least_squares import LeastSquares
-from analytics.speeds import VEHICLES, at_one_speed, band_sums
+from analytics.speeds import UNMEASURED, VEHICLES, at_one_speed, band_sums
 from analytics.transit.constants import SPEED_POWERS
 from analytics.transit.records import class_terms
 from ingest.config.site import Site
-from stream.evidence_kinds import Mix, ParcelTerms, ParcelTermsWithoutSpeed, Speeds, Values
+from stream.evidence_kinds import CAMERA, Mix, ParcelTerms, ParcelTermsWithoutSpeed, Speeds, Values
 from stream.grid.traffic import ASSUMED_SPEED_KMH
 from stream.hours import Hours
 from stream.methods import transit
+from stream.methods.directions import MOST_UNKNOWN_SHARE
 from stream.methods.outcome import Key
+
+_MOST_UNTIMED_SHARE = 0.1  # of an hour's vehicles, for the hour to count as timed
+_LEAST_SHARE = 0.2  # of a campaign, for a part of it to stand for the whole
 
 
 @dataclass(frozen=True)
@@ -29,38 +33,97 @@ class ClassRows:
     vehicles: Floats  # by hour and class
     speeds: Floats | None  # by hour, class and band, for the rows of parcels
     valued: bool  # whether the result has a value in any hour
+    hours_without_terms: int = 0  # those with a value and a fleet mix that cannot be used
 
     def only(self, hours: Bools | slice) -> "ClassRows":
         """The rows of some of the hours that are used."""
         speeds = None if self.speeds is None else self.speeds[hours]
-        return replace(self, terms=self.terms[hours], vehicles=self.vehicles[hours], speeds=speeds)
+        terms, vehicles = self.terms[hours], self.vehicles[hours]
+        return replace(self, terms=terms, vehicles=vehicles, speeds=speeds, hours_without_terms=0)
+
+    def timed(self) -> Bools:
+        """The hours in which a feed gave the speed of nearly all vehicles, for the rows of parcels."""
+        if self.speeds is None:
+            return np.zeros(len(self.terms), bool)
+        by_band = self.speeds[..., VEHICLES].sum(axis=1)
+        return np.asarray(by_band[:, UNMEASURED] <= _MOST_UNTIMED_SHARE * by_band.sum(axis=1))
 
 
-class ClassRegression:
-    """A regression on the classes, with the vehicles that it has learnt from."""
+class _Pool:
+    """Hours that are fitted together, with their vehicles."""
 
     def __init__(self, rows: ClassRows, half_life_days: float) -> None:
         self.fit = LeastSquares(rows.terms.shape[-1] - 1, half_life_days)
         self.vehicles = np.zeros(rows.vehicles.shape[1])
         self.speeds = None if rows.speeds is None else np.zeros(rows.speeds.shape[1:])
         self.hours_in_band = np.zeros(() if rows.speeds is None else rows.speeds.shape[1:-1], np.int64)
+
+    def learn(self, rows: ClassRows, day: Ints) -> None:
+        weight, kept = self.fit.weights(day)
+        self.vehicles = kept * self.vehicles + weight @ rows.vehicles
+        if self.speeds is not None and rows.speeds is not None:
+            self.speeds = kept * self.speeds + (weight @ rows.speeds.reshape(len(day), -1)).reshape(self.speeds.shape)
+            self.hours_in_band += (rows.speeds[..., VEHICLES] >= 0.5).sum(axis=0)
+        self.fit.update(rows.terms, day)
+
+    def vehicles_as_of(self, day: int) -> float:
+        """All its vehicles, as they would weigh on that day."""
+        return float(self.vehicles.sum() * self.fit.weights(np.array([day]))[1])
+
+
+class ClassRegression:
+    """A regression on the classes, with the vehicles that it has learnt from.
+
+    Hours with a measured speed and hours without are never fitted together: a queue that nobody timed would bend the
+    curve. It shows the timed hours unless they are few, and no hour if nearly all lacked their parcels' terms.
+    """
+
+    def __init__(self, rows: ClassRows, half_life_days: float) -> None:
+        self._untimed = _Pool(rows, half_life_days)
+        self._timed = None if rows.speeds is None else _Pool(rows, half_life_days)
+        self._newest_day = self._hours_without_terms = 0
         self.valued = False
 
     def learn(self, rows: ClassRows, day: Ints) -> None:
         """`day` is given for each of the rows' hours."""
         self.valued |= rows.valued
+        self._hours_without_terms += rows.hours_without_terms
         if len(day):
-            weight, kept = self.fit.weights(day)
-            self.vehicles = kept * self.vehicles + weight @ rows.vehicles
-            if self.speeds is not None and rows.speeds is not None:
-                self.speeds = kept * self.speeds + (weight @ rows.speeds.reshape(len(day), -1)).reshape(
-                    self.speeds.shape
-                )
-                self.hours_in_band += (rows.speeds[..., VEHICLES] >= 0.5).sum(axis=0)
-            self.fit.update(rows.terms, day)
+            self._newest_day, timed = int(day[-1]), rows.timed()
+            for pool, its in ((self._timed, timed), (self._untimed, ~timed)):
+                if pool and its.all():
+                    pool.learn(rows, day)
+                elif pool and its.any():
+                    pool.learn(rows.only(its), day[its])
+
+    @property
+    def fit(self) -> LeastSquares:
+        fit = self._shown.fit
+        hours = self._untimed.fit.hours + (self._timed.fit.hours if self._timed else 0)
+        return fit if hours >= _LEAST_SHARE * (hours + self._hours_without_terms) else LeastSquares(len(fit.seen()))
+
+    @property
+    def vehicles(self) -> Floats:
+        return self._shown.vehicles
+
+    @property
+    def speeds(self) -> Floats | None:
+        return self._shown.speeds
+
+    @property
+    def hours_in_band(self) -> Ints:
+        """By class and band. Untimed hours give no curve, whatever few of their vehicles had a speed."""
+        return self._shown.hours_in_band * (self._shown is self._timed)
 
     def mix(self) -> Floats:
         return np.asarray(self.vehicles / self.vehicles.sum())
+
+    @property
+    def _shown(self) -> _Pool:
+        if not self._timed or not self._timed.fit.hours:
+            return self._untimed
+        timed, untimed = (each.vehicles_as_of(self._newest_day) for each in (self._timed, self._untimed))
+        return self._timed if timed >= _LEAST_SHARE * (timed + untimed) else self._untimed
 
 
 def class_rows(hours: Hours, site: Site) -> Iterator[ClassRows]:
@@ -82,7 +145,8 @@ def class_rows(hours: Hours, site: Site) -> Iterator[ClassRows]:
             usable = counted & valued & ~np.isnan(terms.reshape(len(terms), -1).sum(axis=1))
             used = slice(None) if usable.all() else usable
             by_speed = speeds[used] if by_parcel else None
-            yield ClassRows(key, name, used, terms[used], vehicles[used], by_speed, bool(valued.any()))
+            lacking = int(np.count_nonzero(counted & valued & ~usable)) if by_parcel else 0
+            yield ClassRows(key, name, used, terms[used], vehicles[used], by_speed, bool(valued.any()), lacking)
 
 
 def _parcel_terms(hours: Hours, key: Key, split: str, classes: int, usual_kmh: float) -> Floats:
@@ -90,7 +154,11 @@ def _parcel_terms(hours: Hours, key: Key, split: str, classes: int, usual_kmh: f
     found = hours.get(ParcelTerms, key.segment, key.quantity, split)
     terms = found.terms if found else np.full((len(hours.hour), *[class_terms(classes)] * 2), np.nan)
     older = hours.get(ParcelTermsWithoutSpeed, key.segment, key.quantity, split)
-    return np.where(np.isnan(terms), at_one_speed(older.terms, usual_kmh), terms) if older else terms
+    if not older or not (camera := hours.get(Mix, CAMERA)):
+        return terms
+    # They were stored however few of their vehicles a camera had identified.
+    usable = np.isnan(terms) & (camera.shares[:, 1] <= MOST_UNKNOWN_SHARE)[:, None, None]
+    return np.where(usable, at_one_speed(older.terms, usual_kmh), terms)
 
 
 def _speeds(hours: Hours, mix: Mix, usual_kmh: float) -> Floats:

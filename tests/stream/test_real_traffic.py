@@ -1,5 +1,7 @@
 """Queues, very dirty vehicles, two-way traffic and air that turns: by arithmetic, and against simulated truths."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,8 @@ from testbed import steady
 from testbed.scoring import POLLUTANTS, score
 from testbed.steady import EXPECTED, pick
 from testbed.tunnels import tunnels
+
+STATIONS = ("inlet", "outlet")
 
 
 def mirrored(feeds):
@@ -38,6 +42,20 @@ def test_only_the_hour_in_which_the_air_turns_is_flagged(replayed, method):
     hours = pick(replayed(feeds).hourly, "pm25", method)
     assert hours["flag"].tolist()[1:] == ["ok", "reversed_air", "ok", "ok"]
     assert hours["value"][[1, 3, 4]].tolist() == pytest.approx([12] * 3, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("velocities_m_s", "turned"),
+    [([2, 2.1, 1, -2, -2.1, -0.6, -2.2, -2], [2, 3, 5]), ([2, 2.1, 1, 2, 2.1, 0.6, 2.2, 2], [])],
+    ids=["air that turns", "air that only slows"],
+)
+def test_hourly_flow_readings_cannot_hide_that_the_air_turned(replayed, velocities_m_s, turned):
+    forward = steady.tables(hours=8)
+    backwards = np.repeat(np.array(velocities_m_s) < 0, 60)
+    feeds = forward | {name: forward[name].mask(pd.Series(backwards), mirrored(forward)[name]) for name in STATIONS}
+    feeds["flow"] = pd.DataFrame({"time": steady.stamps(8, 3600), "velocity_ms": velocities_m_s})
+    flags = pick(replayed(feeds).hourly, "pm25")["flag"]
+    assert flags.tolist() == ["reversed_air" if hour in turned else "ok" for hour in range(8)]
 
 
 def test_a_flowmeter_that_is_wired_the_wrong_way_gives_no_negative_factors(replayed):
@@ -69,6 +87,19 @@ def test_a_rise_is_kept_only_if_it_behaves_like_a_trail(replayed, outlet, inlet,
     assert quality.query("reason == 'spike'")["minutes"].sum() == dropped
 
 
+@pytest.mark.parametrize("neighbour", ["upwind in reversed air", "at the portal"])
+def test_a_neighbours_noise_does_not_vouch_for_a_spike(tmp_path, neighbour):
+    feeds = with_rises(5, 0)
+    feeds["inlet"]["pm25_ugm3"] += np.random.default_rng(1).normal(0, 2, len(feeds["inlet"]))
+    site = steady.write(tmp_path, feeds if neighbour == "at the portal" else mirrored(feeds)) / "site.toml"
+    site.write_text(site.read_text().replace("position_m = 100", "position_m = 0"))
+    assert tunnelwatch.replay(tmp_path).quality.query("reason == 'spike'")["minutes"].sum() == 5
+
+
+def test_a_trail_in_reversed_air_is_kept(replayed):
+    assert replayed(mirrored(with_rises(5, 1))).quality.empty
+
+
 def test_a_rise_is_no_trail_if_no_vehicle_passed(replayed):
     feeds = with_rises(5, 1)
     minute = (feeds["vehicles"]["time"] - steady.START) / pd.Timedelta("1min")
@@ -91,15 +122,86 @@ def test_against_the_truth_of_real_traffic(name, error, class_error):
     assert found.classes["covered"].mean() > 0.85
 
 
+@pytest.fixture(scope="module")
+def simulated_queues(tmp_path_factory):
+    write_campaign(tunnels()["Queues"], folder := tmp_path_factory.mktemp("queues"), days=5, seed=11)
+    return folder
+
+
+@pytest.fixture
+def queues(simulated_queues, tmp_path):
+    """A copy of the campaign to change."""
+    return shutil.copytree(simulated_queues, tmp_path / "queues")
+
+
+def nox_beside_truth(folder, table, truth="classes.csv", method="transit", split="hddv"):
+    true = pd.read_csv(folder / "truth" / truth).rename(columns={"nox": "true"})
+    keys = [each for each in ("segment", "class", "speed_from_kmh") if each in true]
+    found = pick(table, "nox", method, segment="whole", split=split, flag="ok").merge(true[[*keys, "true"]])
+    return found.assign(covered=found["true"].between(found["low"], found["high"]))
+
+
 @pytest.mark.slow
-def test_queues_give_factors_by_speed_and_blame_nobody(tmp_path):
-    write_campaign(tunnels()["Queues"], tmp_path, days=5, seed=11)
-    results = tunnelwatch.replay(tmp_path)
+@pytest.mark.parametrize("camera", ["none", "on one lane", "that identifies half"])
+def test_classes_are_piersons_where_single_vehicles_are_not_known(queues, camera):
+    vehicles = pd.read_csv(queues / "vehicles.csv", parse_dates=["time"])
+    trucks = pd.read_csv(queues / "registry.csv").query("fuel == 'diesel' and weight_class == 'heavy'")["plate"]
+    by_minute = vehicles["plate"].isin(trucks).set_axis(vehicles["time"]).resample("1min")
+    pd.DataFrame({"count": by_minute.size(), "count_hddv": by_minute.sum()}).to_csv(queues / "traffic.csv")
+    (queues / "vehicles.csv").unlink()
+    half = np.random.default_rng(1).random(len(vehicles)) < 0.5
+    if camera != "none":
+        seen = vehicles[half] if camera == "on one lane" else vehicles.assign(plate=vehicles["plate"].where(half))
+        seen.to_csv(queues / "vehicles.csv", index=False)
+    results = tunnelwatch.replay(queues)
+    assert set(pick(results.classes, "nox", "transit", split="hddv")["flag"]) == {"no_fleet_mix"}
+    assert not results.alerts["kind"].eq("offset").any()
+    assert any("Class factors are pierson's" in note for note in results.notes)
+
+
+@pytest.mark.slow
+def test_hours_in_which_the_camera_was_out_do_not_bend_the_classes(queues):
+    vehicles = pd.read_csv(queues / "vehicles.csv", parse_dates=["time"])
+    vehicles.resample("1min", on="time").size().rename("count").to_csv(queues / "traffic.csv")
+    vehicles[vehicles["time"].dt.hour % 12 > 0].to_csv(queues / "vehicles.csv", index=False)
+    classes = nox_beside_truth(queues, tunnelwatch.replay(queues).classes)
+    assert classes["hours"].max() <= 5 * 22
+    assert classes["covered"].tolist() == [True, True]
+
+
+@pytest.mark.slow
+def test_hours_without_a_speed_do_not_bend_the_curves(queues):
+    vehicles = pd.read_csv(queues / "vehicles.csv")
+    vehicles.loc[: len(vehicles) * 3 // 5, "speed_kmh"] = np.nan
+    vehicles.to_csv(queues / "vehicles.csv", index=False)
+    results = tunnelwatch.replay(queues)
+    bands = nox_beside_truth(queues, results.speeds, "speeds.csv").query("speed_from_kmh in [10, 50]")
+    assert len(bands) >= 3  # two days need not resolve every band
+    assert bands["covered"].all()
+    assert pick(results.classes, "nox", "transit")["hours"].max() < 120 / 2
+    assert any("class factors leave out" in note for note in results.notes)
+
+
+@pytest.mark.slow
+def test_a_class_with_a_fixed_factor_keeps_its_own_queue_emissions(queues):
+    true = pd.read_csv(queues / "truth/classes.csv").set_index(["segment", "class"])["nox"]["whole", "hddv"]
+    with (queues / "site.toml").open("a") as site:
+        site.write(f'[splits.own.hddv]\nfuel = "diesel"\nweight_class = "heavy"\nfixed_mg_km.nox = {true}\n')
+        site.write("[splits.own.non_hddv]\n")
+    bands = nox_beside_truth(queues, tunnelwatch.replay(queues).speeds, "speeds.csv", split="own")
+    cars = bands.query("`class` == 'non_hddv' and speed_from_kmh in [10, 50]")
+    assert cars["value"].tolist() == pytest.approx(cars["true"].tolist(), rel=0.25)
+    assert cars["covered"].tolist() == [True, True]
+
+
+@pytest.mark.slow
+def test_queues_give_factors_by_speed_and_blame_nobody(queues):
+    results = tunnelwatch.replay(queues)
     assert results.alerts.empty
     assert not results.offsets["detected"].any()
 
     def against(table, truth, keys):
-        true = pd.read_csv(tmp_path / "truth" / truth).melt(keys, POLLUTANTS, "quantity", "true")
+        true = pd.read_csv(queues / "truth" / truth).melt(keys, POLLUTANTS, "quantity", "true")
         return table.query("method == 'transit' and split == 'hddv' and flag == 'ok'").merge(true)
 
     classes = against(results.classes, "classes.csv", ["segment", "class"])
@@ -112,8 +214,8 @@ def test_queues_give_factors_by_speed_and_blame_nobody(tmp_path):
     assert crawling["value"].tolist() == pytest.approx(crawling["true"].tolist(), rel=0.2)
 
     # Without speeds the queues could pass for an offset.
-    pd.read_csv(tmp_path / "vehicles.csv").drop(columns="speed_kmh").to_csv(tmp_path / "vehicles.csv", index=False)
-    blind = tunnelwatch.replay(tmp_path)
+    pd.read_csv(queues / "vehicles.csv").drop(columns="speed_kmh").to_csv(queues / "vehicles.csv", index=False)
+    blind = tunnelwatch.replay(queues)
     assert not blind.alerts["kind"].isin(["offset", "camera_clock", "instrument"]).any()
     assert blind.speeds is None
     assert any("No feed gives the traffic's speed" in note for note in blind.notes)
