@@ -36,7 +36,6 @@ def show_calibration(before: Record, calibrated: Calibrated, after: Record) -> N
 
 
 def _findings_table(before: Record, calibrated: Calibrated, after: Record) -> Table:
-    """A fault that only a later round could see is listed with what that round found."""
     several = len(before.inspections) > 1
     table = plain_table("Instrument", ["check", *["from"] * several, "before", "after"], f"{before.site.id}: findings")
     now, faults = {subject(each): each for each in after.findings}, dict[object, Finding]()
@@ -45,6 +44,8 @@ def _findings_table(before: Record, calibrated: Calibrated, after: Record) -> Ta
     for each in sorted(faults.values(), key=lambda each: (each.feed, each.field)):
         check = CHECKS[each.check] + ("" if each.source == "traffic" else f" ({SOURCES[each.source]})")
         since = f"{datetime.fromtimestamp(each.start_ms / 1000, before.site.zone):%Y-%m-%d}"
+        if each not in before.findings:
+            check, table.caption = f"{check} *", "* Seen only once other faults were corrected."
         name, left = instrument(each).removeprefix("Analysers, "), as_left(now.get(subject(each)))
         table.add_row(name, check, *[since] * several, with_interval(each), left)
     return table

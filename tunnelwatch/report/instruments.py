@@ -22,6 +22,7 @@ from tunnelwatch.calibration.words import (
 from tunnelwatch.results.table_set import TableSet
 
 _MOST_NAMED = 4
+_SHARING_A_PLOT = (("gain", "offset"), ("delay", "smoothing"))
 
 
 def instruments_page(site: Site, results: TableSet) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def instruments_page(site: Site, results: TableSet) -> dict[str, Any]:
     now = {subject(each): each for each in after or ()}
     rows = [
         {
-            "instrument": instrument(each),
+            "instrument": instrument(each).removeprefix("Analysers, "),
             "check": CHECKS[each.check],
             "source": SOURCES[each.source],
             "since": pd.Timestamp(each.start_ms, unit="ms", tz=site.timezone).strftime("%Y-%m-%d"),
@@ -43,7 +44,12 @@ def instruments_page(site: Site, results: TableSet) -> dict[str, Any]:
         for each in sorted(findings, key=lambda each: (list(VERDICTS).index(each.verdict), each.feed, each.field))
     ]
     newest = {(each.feed, each.field, each.check, each.source): each.verdict for each in findings}
-    in_question = {key[:3] for key, verdict in newest.items() if verdict != "ok"}
+    in_question = {
+        (feed, field, shown)
+        for (feed, field, check, _), verdict in newest.items()
+        for shown in next((each for each in _SHARING_A_PLOT if check in each), (check,))
+        if verdict != "ok"
+    }
     return {
         "verdict": _verdict(findings, after),
         "is_off": any(each.verdict == "off" for each in (findings if after is None else after)),
@@ -64,7 +70,7 @@ def instruments_page(site: Site, results: TableSet) -> dict[str, Any]:
 def _verdict(findings: Sequence[Finding], after: Sequence[Finding] | None) -> str:
     off = _named(findings if after is None else after)
     if after is not None:
-        left = f"Still off: {off}. The figures in doubt are marked." if off else "No check finds one off now."
+        left = f"Still off: {off}. The figures in doubt are marked." if off else "No check now finds a fault that matters."
         return f"The instruments were calibrated, and this report's figures are corrected. {left}"
     if off:
         return f"Instruments are off: {off}. The figures in doubt are marked. Correct them with tunnelwatch calibrate."
