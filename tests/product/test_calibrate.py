@@ -63,6 +63,7 @@ def test_replay_calibrates_and_tells_what_the_instruments_were(biased, tmp_path,
     (found,) = pd.read_csv(folder / "instruments.csv").query("check == 'flow_gain'").itertuples()
     assert (found.value, found.verdict) == (pytest.approx(FLOW_GAIN, rel=0.04), "off")
     summary = pd.read_csv(folder / "summary.csv")
+    assert summary["doubt"].isna().all()
     assert "instrument" not in set(pd.read_csv(folder / "alerts.csv")["kind"])
     again = tunnelwatch.replay(folder / "site-calibrated.toml").summary
     assert again["value"].tolist() == pytest.approx(summary["value"].tolist(), nan_ok=True)
@@ -76,6 +77,9 @@ def test_the_report_of_a_plain_replay_shows_the_fault_and_marks_the_figures(bias
     succeeding("replay", biased, "--out", tmp_path)
     page.goto((tmp_path / "report.html").as_uri())
     assert "tunnelwatch calibrate" in page.locator("#instruments .verdict").inner_text()
+    assert "flow" in page.locator("td .doubted").first.get_attribute("title").lower()
+    assert "flowmeter reads" in page.locator("#instruments > ul").inner_text()
+    assert not page.locator("body > ul li", has_text="flowmeter reads").count()
     page.locator("#instruments > .figures .scatterlayer .trace").first.wait_for(state="attached")
     page.locator("#instruments summary").last.click()
     page.locator("#instruments details .scatterlayer .trace").first.wait_for(state="attached")

@@ -36,7 +36,7 @@ def show_calibration(before: Record, calibrated: Calibrated, after: Record) -> N
 
 
 def _findings_table(before: Record, calibrated: Calibrated, after: Record) -> Table:
-    several = len(before.inspections) > 1
+    several = len({each.start_ms for each in before.findings}) > 1
     table = plain_table("Instrument", ["check", *["from"] * several, "before", "after"], f"{before.site.id}: findings")
     now, faults = {subject(each): each for each in after.findings}, dict[object, Finding]()
     for each in (*filter(is_fault, before.findings), *calibrated.corrected):

@@ -67,10 +67,18 @@ def instruments_page(site: Site, results: TableSet) -> dict[str, Any]:
     }
 
 
+def notes_on_faults(notes: Sequence[str], alerts: pd.DataFrame) -> list[str]:
+    """The notes that an `instrument` alert repeats. They go on this page, and the first page has the verdict alone."""
+    messages = alerts.loc[alerts["kind"] == "instrument", "message"].tolist()
+    return [note for note in notes if any(note in each for each in messages)]
+
+
 def _verdict(findings: Sequence[Finding], after: Sequence[Finding] | None) -> str:
     off = _named(findings if after is None else after)
     if after is not None:
-        left = f"Still off: {off}. The figures in doubt are marked." if off else "No check now finds a fault that matters."
+        left = (
+            f"Still off: {off}. The figures in doubt are marked." if off else "No check now finds a fault that matters."
+        )
         return f"The instruments were calibrated, and this report's figures are corrected. {left}"
     if off:
         return f"Instruments are off: {off}. The figures in doubt are marked. Correct them with tunnelwatch calibrate."

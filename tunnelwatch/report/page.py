@@ -19,7 +19,7 @@ from stream.evidence_kinds import DIRECTION
 from stream.labels import feed_label, field_order, quantity_label
 from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
-from tunnelwatch.report.instruments import instruments_page
+from tunnelwatch.report.instruments import instruments_page, notes_on_faults
 from tunnelwatch.report.speeds import by_speed
 from tunnelwatch.results.alerts import KIND_LABELS
 from tunnelwatch.results.cells import columns, rows
@@ -83,6 +83,8 @@ def report_html(site: Site, results: TableSet) -> str:
     organics = list(_organics({name: own(table) for name in TABLES if (table := getattr(results, name)) is not None}))
     levels = _concentrations(charted(results.concentrations, True, "station", "field", "value"))
     instruments = instruments_page(site, results)
+    notes = [note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")]
+    on_faults = notes_on_faults(notes, own(results.alerts))
     return render(
         "report.html",
         site=site,
@@ -90,7 +92,8 @@ def report_html(site: Site, results: TableSet) -> str:
         hours=len(times),
         charted_from=since if len(times) and since > times[0] else None,
         vehicles=span.vehicles,
-        notes=[note.removeprefix(f"{site.id}: ") for note in results.notes if note.startswith(f"{site.id}: ")],
+        notes=[each for each in notes if each not in on_faults],
+        on_faults=on_faults,
         segments=segments,
         levels=levels,
         instruments=instruments,
