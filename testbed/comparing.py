@@ -4,7 +4,7 @@ from tunnelwatch.results.tables import site_table
 
 TABLES = (
     *("hourly", "summary", "classes", "classes_recent", "fleet", "profiles"),
-    *("quality", "offsets", "drift", "concentrations", "alerts", "settings"),
+    *("quality", "offsets", "drift", "concentrations", "alerts", "settings", "instruments"),
 )
 
 

@@ -33,6 +33,7 @@ _WIDEST = 0.25  # of the gain's interval, in its logarithm
 _BLUR_MINUTES2 = 1 / 6  # the variance that carrying minute means adds, and that the fit takes off the dispersion
 _MODEL_DOUBT = 0.02, 0.5  # at 95 %, in the same logarithms: a tube is not one-dimensional, and its mixing varies
 _QUICKEST_CROSSING_S = 180  # for the dispersion to show
+_TURNING_DOUBT = 0.05  # air that turns also surges, so that a delay which all analysers share misplaces it
 _TIMING_DOUBT_S = 8  # what is left of the analysers' delays is taken for a change in the air's time
 
 
@@ -52,7 +53,7 @@ class _Rows(NamedTuple):
 
 
 def fit_flow(stretches: Sequence[Stretch], dispersion_m: float) -> FlowFit | None:
-    """None where the trails' ends do not show."""
+    """From one stretch for each way in which the air runs. None where the trails' ends do not show."""
     days = [part_of(each, _fullest_days(each)) for each in stretches]
     by_gain = np.array(
         [[each for part in days for each in _misfits(part, gain, dispersion_m)] for gain in SEARCHED_GAINS]
@@ -85,7 +86,9 @@ def fit_flow(stretches: Sequence[Stretch], dispersion_m: float) -> FlowFit | Non
     scatter = [half_width_from(each * residual, block) for each in pulls.T]
     first = stretches[0]  # its trails end the most clearly
     air_m_s = _usual_m_s(first) / np.exp(point[0])
-    margin = np.linalg.norm([scatter[0], _MODEL_DOUBT[0], _TIMING_DOUBT_S * air_m_s / first.length_m])
+    margin = np.linalg.norm(
+        [scatter[0], _MODEL_DOUBT[0], _TURNING_DOUBT * (len(stretches) > 1), _TIMING_DOUBT_S * air_m_s / first.length_m]
+    )
     if not margin < _WIDEST:
         return None
     # A move's variance is 2ε, and ε is in proportion to the dispersion.

@@ -183,9 +183,9 @@ def _wander(
     if wander < max((_WANDER_RATIO - 1) * np.nanmean(noise), (_WANDER_THAT_MATTERS * increment) ** 2):
         return np.zeros(days), wander**0.5, wander**0.5
     trust = or_else(wander / (wander + noise), 0)
-    # Within its day the zero goes on wandering, by about half as much.
+    # Within its day the zero goes on wandering, with about half that variance.
     return (
         trust * or_else(own - own[known].mean(), 0),
         wander**0.5,
-        float(np.sqrt(wander * (1.25 - trust[known].mean()))),
+        float(np.sqrt(wander * (1.5 - trust[known].mean()))),
     )

@@ -73,8 +73,10 @@ class Times:
     def _levels(self, station: str) -> dict[str, Floats]:
         """For each analyser with short readings, a level that rises as a vehicle passes."""
         tube, levels = self._tube, dict[str, Floats]()
+        # Where the air turns, CO2 changes more by the air's surging to and fro than by single vehicles.
+        untimed = ("o3", "co2") if len(tube.signs()) > 1 else ("o3",)
         for quantity in sorted(tube.fields(station), reverse=True):
-            if quantity != "o3" and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES:
+            if quantity not in untimed and tube.reading_minutes(station, quantity) <= _LONGEST_READING_MINUTES:
                 own = (
                     "nox" if "nox" in tube.grid.air.pollutants(station) and analyser_of(quantity) == "nox" else quantity
                 )

@@ -63,6 +63,8 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
 
 def _worth_telling_people(change: AlertChange) -> bool:
     """A high-emitter hour and a drift are over when they are told, so their clearing is not worth telling."""
+    if change.entry.alert.kind == "offset" and change.entry.alert.severity == "info":  # its `instrument` alert tells
+        return False
     passing = change.entry.alert.kind in ("high_emitter", "drift")
     return change.event != "acknowledged" and not (change.event == "cleared" and passing)
 
