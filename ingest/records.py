@@ -11,6 +11,7 @@ import pandas as pd
 from analytics.arrays import Bools, Floats, Ints
 
 _EVENT = ["time_ms", "id", "lane"]
+NO_MARK = 0
 
 
 class Reading(NamedTuple):
@@ -26,6 +27,7 @@ class Passage(NamedTuple):
     kind: str
     speed_kmh: float | None
     reverse: bool = False  # towards lower positions
+    mark: int = NO_MARK  # matches the reads of one plate within seconds: see `ingest.doubles`
 
 
 class Report(NamedTuple):
@@ -41,6 +43,7 @@ class Report(NamedTuple):
     our_way: bool | None
     is_addendum: bool
     reverse: bool | None = None  # None if this report does not say
+    mark: int = NO_MARK
 
 
 class Sample(NamedTuple):
@@ -98,7 +101,7 @@ def merged_series(time_ms: Ints, value: Floats) -> Series:
 
 @dataclass(frozen=True)
 class Passages:
-    """Sorted by time, with one for each event."""
+    """Sorted by time, with one for each event. Those of `Inputs` have one for each vehicle."""
 
     time_ms: Ints
     kind: Ints  # its place in `kinds`
@@ -107,18 +110,23 @@ class Passages:
     lane: Any
     kinds: Sequence[str]
     reverse: Bools  # towards lower positions
+    mark: Ints
+    doubled: Bools  # it was logged again, and its reads have been merged
 
     def __len__(self) -> int:
         return len(self.time_ms)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Passages":
         columns = self.time_ms[rows], self.kind[rows], self.speed_kmh[rows], self.id[rows], self.lane[rows]
-        return Passages(*columns, self.kinds, self.reverse[rows])
+        return Passages(*columns, self.kinds, self.reverse[rows], self.mark[rows], self.doubled[rows])
 
     def __iter__(self) -> Iterator[Passage]:
         kinds = (self.kinds[each] for each in self.kind.tolist())
         events = self.time_ms.tolist(), self.id.tolist(), self.lane.tolist()
-        return map(Passage, *events, kinds, self.speed_kmh.tolist(), self.reverse.tolist())
+        return map(Passage, *events, kinds, self.speed_kmh.tolist(), self.reverse.tolist(), self.mark.tolist())
+
+    def between(self, start_ms: int, end_ms: int) -> "Passages":
+        return self[slice(*self.time_ms.searchsorted([start_ms, end_ms]))]
 
     def count_kinds(self) -> Counter[str]:
         return +Counter(dict(zip(self.kinds, np.bincount(self.kind, minlength=len(self.kinds)).tolist(), strict=True)))
@@ -128,6 +136,7 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
     """From the columns of `Passage`. Of several reports of an event it keeps the fullest, whatever their order."""
     table = table.astype({"time_ms": "int64", "id": "str", "lane": "str", "kind": "category", "speed_kmh": "float64"})
     table["reverse"] = table["reverse"].astype(bool) if "reverse" in table else False
+    table["mark"] = table["mark"].astype("int64") if "mark" in table else NO_MARK
     if not table["time_ms"].is_monotonic_increasing:
         table = table.sort_values("time_ms", kind="stable")
     again = np.flatnonzero(np.diff(table["time_ms"].to_numpy()) == 0)
@@ -139,6 +148,9 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
         ranked = repeated.assign(size=repeated["kind"].str.len()).sort_values(
             ["size", "kind", "speed_kmh", "reverse"], na_position="first"
         )
+        marks = ranked["mark"].astype("Int64").mask(ranked["mark"] == NO_MARK)  # the fullest that has one gives it
+        marks = marks.groupby([ranked[each] for each in _EVENT]).transform("last")
+        table.loc[ranked.index, "mark"] = marks.fillna(NO_MARK).astype("int64")
         table = table.drop(ranked.index[ranked.duplicated(_EVENT, keep="last")])
     return Passages(
         table["time_ms"].to_numpy(copy=True),
@@ -148,6 +160,8 @@ def tidy_passages(table: pd.DataFrame) -> Passages:
         table["lane"].array,
         table["kind"].cat.categories.tolist(),
         table["reverse"].to_numpy(copy=True),
+        table["mark"].to_numpy(copy=True),
+        np.zeros(len(table), bool),
     )
 
 
@@ -166,5 +180,5 @@ class Inputs:
             first, last = each.time_ms.searchsorted(span).tolist()
             if last > first:
                 series[key] = Series(each.time_ms[first:last], each.value[first:last])
-        passages = self.passages[slice(*self.passages.time_ms.searchsorted(span))]
+        passages = self.passages.between(start_ms, end_ms)
         return Inputs(series, passages, self.counter_since_ms, self.ever_counted)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from analytics.resampling import MINUTE_MS
-from ingest.records import Passage
+from ingest.records import NO_MARK, Passage
 
 ONE_VEHICLE_MS = 5 * MINUTE_MS
 
@@ -23,4 +23,8 @@ def as_passages(reports: pd.DataFrame) -> pd.DataFrame:
     vehicles["reverse"] = by_time["reverse"].last() == 1
     vehicles["time_ms"] = by_time["time_ms"].min()
     vehicles["kind"] = reports.sort_values(["has_plate", "updated", "kind"]).groupby("vehicle")["kind"].last()
+    marked = reports[reports["mark"] != NO_MARK].sort_values(
+        ["has_plate", "time_ms", "updated"], ascending=[False, True, False]
+    )
+    vehicles["mark"] = marked.groupby("vehicle")["mark"].first().reindex(vehicles.index, fill_value=NO_MARK)
     return vehicles.loc[(vehicles["our_way"] != 0) & (by_time["is_addendum"].min() == 0), list(Passage._fields)]

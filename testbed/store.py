@@ -12,11 +12,13 @@ from stream.store.opening import claimed
 from tunnelwatch.live.sites import load_sites
 from tunnelwatch.screen import views
 
+KEY = b"the same after a restart"
+
 
 class Desk:
-    def __init__(self, db, site_file):
+    def __init__(self, db, site_file, key=KEY):
         sites = load_sites([site_file])
-        self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites)
+        self.db, self.site, self._decoder = db, sites[0][0], Decoder(sites, key=key)
         settings.register(db, self.site)
         self.live = LiveSite(db, self.site)
         self._now_ms = int(time.time() * 1000)
@@ -41,6 +43,6 @@ class Desk:
 
 
 @contextmanager
-def desk(data, site_file):
+def desk(data, site_file, key=KEY):
     with claimed(data), closing(connect(data)) as db:
-        yield Desk(db, site_file)
+        yield Desk(db, site_file, key)

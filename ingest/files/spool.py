@@ -14,6 +14,7 @@ from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
 from ingest.clocks import Clocks
 from ingest.config.site import Site
+from ingest.doubles import DOUBLE_WITHIN_MS, without_doubles
 from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Series, merged_series, tidy_passages
 from ingest.spill_file import Place, SpillFile
@@ -110,7 +111,7 @@ class Spool:
         end_ms = min(end_ms, self._end_ms)
         feeds = [each for each in self._pieces if each != VEHICLE]
         series = {(feed, field): each for feed in feeds for field, each in self._series(feed, start_ms, end_ms)}
-        seen = self._rows(self._reaching(VEHICLE, start_ms, end_ms))
+        seen = self._rows(self._reaching(VEHICLE, start_ms - DOUBLE_WITHIN_MS, end_ms + DOUBLE_WITHIN_MS))
         vehicles = seen.to_pandas(use_threads=False) if seen else pd.DataFrame(columns=list(Passage._fields))
         counted = [
             (since_ms, field)
@@ -119,7 +120,8 @@ class Spool:
             if field in COUNTS_OF_ALL_CLASSES and since_ms < self._end_ms
         ]
         counter_since_ms, ever_counted = min(counted)[0] if counted else None, frozenset(field for _, field in counted)
-        return Inputs(series, tidy_passages(vehicles), counter_since_ms, ever_counted).between(start_ms, end_ms)
+        passages = without_doubles(tidy_passages(vehicles))
+        return Inputs(series, passages, counter_since_ms, ever_counted).between(start_ms, end_ms)
 
     def _reaching(self, feed: str, start_ms: int, end_ms: int) -> list[_Piece]:
         return [each for each in self._pieces.get(feed, []) if each.first_ms < end_ms and each.last_ms >= start_ms]

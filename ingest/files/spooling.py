@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from ingest.config.site import Site
 from ingest.config.sources import Files
+from ingest.doubles import marks_of
 from ingest.fields import DIRECTION, REVERSE, VEHICLE, is_status
 from ingest.files.columns import Timed
 from ingest.files.fast_csv import Mapper, UnusualError, read_fast_csv
@@ -22,7 +23,7 @@ from ingest.files.remarks import Remarks
 from ingest.files.spool import Spool
 from ingest.kinds import Kind
 from ingest.privacy import anonymous_event
-from ingest.records import Passage
+from ingest.records import NO_MARK, Passage
 from ingest.registry import Registry, plain_plates
 from ingest.values.statuses import status_code
 
@@ -102,7 +103,8 @@ def _as_passages(registry: Registry, reads: Any) -> Any:
     kinds = registry.identify_all(plates, reported.reindex(range(len(reads))))
     speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
     reverse = pc.equal(columns[DIRECTION], REVERSE) if DIRECTION in columns else pa.repeat(False, len(reads))
-    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh, reverse], Passage._fields)
+    marks = pa.repeat(NO_MARK, len(reads)) if plates is None else marks_of(plates, columns["time_ms"].to_numpy())
+    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh, reverse, marks], Passage._fields)
 
 
 def _plain_dictionary(plates: Any) -> Any:

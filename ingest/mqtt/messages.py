@@ -42,7 +42,7 @@ def is_our_own(topic: str) -> bool:
 class Decoder:
     """`former` sites are no longer monitored, but the broker may still have queued messages for them.
 
-    `key` is for matching the reads of a camera that gives no event id.
+    `key` is for matching the reads of one plate: doubles, and those of a camera that gives no event id.
     """
 
     def __init__(self, sites: Iterable[tuple[Site, Registry]], former: Iterable[Site] = (), key: bytes = b"") -> None:
@@ -112,7 +112,7 @@ class Decoder:
                         )
                     elif feed == VEHICLE:
                         delivery.passages.append(
-                            self._own_row(delivery, each, site, now_ms, problems).passage(registry, site.words)
+                            self._own_row(delivery, each, site, now_ms, problems).passage(registry, site, self._key)
                         )
                     else:
                         delivery.readings.extend(self._own_row(delivery, each, site, now_ms, problems).readings(feed))
@@ -189,11 +189,12 @@ class Decoder:
         if row.fields.get("id") is None:
             row.fields["id"] = pseudonym(self._key, plate, row.time_ms) if plate else place
         trusted = confidence is None or confidence >= settings.min_confidence * settings.full_confidence
-        passage = row.passage(self._registry(mapping.site), mapping.site.words, trust_plate=trusted)
+        passage = row.passage(self._registry(mapping.site), mapping.site, self._key, trust_plate=trusted)
         if settings.several_reports or by_plate:
             updated = row.read("updated", number) or row.time_ms
             has_plate, is_addendum = bool(plate) and trusted, mapping.is_addendum(places)
-            delivery.reports.append(Report(*passage[:-1], updated, has_plate, our_way, is_addendum, row.reverse))
+            said = updated, has_plate, our_way, is_addendum, row.reverse
+            delivery.reports.append(Report(*passage[:5], *said, passage.mark))
         elif our_way is not False:
             delivery.passages.append(passage)
 

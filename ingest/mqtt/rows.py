@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from ingest.config.site import Site
 from ingest.config.sources import Source
 from ingest.config.vehicles import Words
+from ingest.doubles import mark_of
 from ingest.errors import InputError
 from ingest.feeds import reading_fields
 from ingest.fields import DIRECTION, FORWARD, GROSS_WEIGHT, MISSING_WORDS, REVERSE, VEHICLE, in_direction, is_status
@@ -102,8 +103,9 @@ class Row:
         }
         return [Reading(name, self.time_ms, value) for name, value in values.items() if value is not None]
 
-    def passage(self, registry: Registry, words: Words, *, trust_plate: bool = True) -> Passage:
-        event, plate = self.read("id", _identifier) or "", self.read("plate", text) or ""
+    def passage(self, registry: Registry, site: Site, key: bytes, *, trust_plate: bool = True) -> Passage:
+        """The camera's read without its plate. `key` is that of its mark."""
+        words, event, plate = site.words, self.read("id", _identifier) or "", self.read("plate", text) or ""
         if event.lower() in MISSING_WORDS:
             raise InputError("'id' is missing. Add the camera's event number, so that a repeat counts once.")
 
@@ -117,7 +119,8 @@ class Row:
             reported = reported._replace(weight_class=words.of_weight(kg))
         kind = registry.identify(plate if trust_plate else "", reported)
         event, lane = anonymous_event(event, self.read("lane", _identifier) or "", plate, self.time_ms)
-        return Passage(self.time_ms, event, lane, kind, self.read("speed_kmh", number), bool(self.reverse))
+        mark = mark_of(key, site.id, plate, self.time_ms)
+        return Passage(self.time_ms, event, lane, kind, self.read("speed_kmh", number), bool(self.reverse), mark)
 
     def read(self, name: str, parse: Callable[[Any], T]) -> T | None:
         if (value := self.fields.get(name)) is None:

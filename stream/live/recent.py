@@ -7,7 +7,8 @@ import numpy as np
 
 from ingest.clocks import Clocks
 from ingest.config.site import Site
-from ingest.records import Inputs, Passages, Series
+from ingest.doubles import DOUBLE_WITHIN_MS
+from ingest.records import NO_MARK, Inputs, Passages, Series
 from ingest.reports import ONE_VEHICLE_MS
 from stream.packing import packed, unpacked
 from stream.store.database import transaction
@@ -15,7 +16,7 @@ from stream.store.inputs import load_on_time, settled
 
 
 class RecentInputs:
-    """The settled ones are read once, and again only if late data has come. Vehicles lack their ids."""
+    """The settled ones are read once, and again only if late data has come. Vehicles lack ids and marks."""
 
     def __init__(self, db: sqlite3.Connection, site: Site) -> None:
         self._db, self._site, self._clocks = db, site.id, Clocks.of(site)
@@ -32,8 +33,8 @@ class RecentInputs:
                 found = _joined(unpacked(self._kept), load_on_time(self._db, settings, until_ms, end_ms))
             else:
                 found, until_ms = _joined(load_on_time(self._db, settings, start_ms, end_ms)), 0
-        # A report may still correct a vehicle from just before it.
-        if until_ms < (cut_ms := min(settled_ms - ONE_VEHICLE_MS, end_ms)):
+        # A report or a double may still correct a vehicle from just before it.
+        if until_ms < (cut_ms := min(settled_ms - ONE_VEHICLE_MS - DOUBLE_WITHIN_MS, end_ms)):
             self._kept, self._span_ms = packed(found.between(start_ms, cut_ms)), (start_ms, cut_ms)
             self._late_commits = late_commits
         return found
@@ -57,4 +58,5 @@ def _without_ids(parts: list[Passages]) -> Passages:
     kind = np.concatenate([own[each.kind] for own, each in zip(places, parts, strict=True)])
     speed_kmh, no_text = np.concatenate([each.speed_kmh for each in parts]), np.zeros(len(time_ms), "S1")
     reverse = np.concatenate([each.reverse for each in parts])
-    return Passages(time_ms, kind, speed_kmh, no_text, no_text, list(kinds), reverse)
+    no_marks, doubled = np.full(len(time_ms), NO_MARK), np.concatenate([each.doubled for each in parts])
+    return Passages(time_ms, kind, speed_kmh, no_text, no_text, list(kinds), reverse, no_marks, doubled)

@@ -13,6 +13,7 @@ import pandas as pd
 from analytics.resampling import MINUTE_MS
 from ingest.clocks import Clocks
 from ingest.config.site import Site
+from ingest.doubles import DOUBLE_WITHIN_MS, without_doubles
 from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Passages, Report, Series, tidy_passages
 from ingest.reports import ONE_VEHICLE_MS, as_passages
@@ -59,6 +60,11 @@ def count_kinds(db: sqlite3.Connection, settings: Site, start_ms: int, end_ms: i
 
 
 def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
+    reads = _load_reads(db, site, start_ms - DOUBLE_WITHIN_MS, end_ms + DOUBLE_WITHIN_MS)
+    return without_doubles(reads).between(start_ms, end_ms)
+
+
+def _load_reads(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int) -> Passages:
     passages = _rows(db, "passages", Passage._fields, (site, start_ms, end_ms))
     # One reported just before the span belongs there, and one reported just after may still be corrected.
     if reports := _rows(db, "reports", Report._fields, (site, start_ms - ONE_VEHICLE_MS, end_ms + ONE_VEHICLE_MS)):
@@ -66,11 +72,12 @@ def load_passages(db: sqlite3.Connection, site: str, start_ms: int, end_ms: int)
         reported = reported[reported["time_ms"].between(start_ms, end_ms, inclusive="left")]
         plain = pd.DataFrame(passages, columns=list(Passage._fields))
         return tidy_passages(pd.concat([plain, reported]) if passages else reported)
-    time_ms, ids, lanes, kind, speed_kmh, reverse = zip(*passages, strict=True) if passages else [()] * 6
+    time_ms, ids, lanes, kind, speed_kmh, reverse, mark = zip(*passages, strict=True) if passages else [()] * 7
     kinds = {each: place for place, each in enumerate(dict.fromkeys(kind))}
     places, texts = np.array([*map(kinds.get, kind)], np.int64), np.array([ids, lanes], object)
     numbers = np.array(time_ms, np.int64), places, np.array(speed_kmh, float)
-    return Passages(*numbers, texts[0], texts[1], list(kinds), np.array(reverse, bool))
+    rest = np.array(reverse, bool), np.array(mark, np.int64), np.zeros(len(mark), bool)
+    return Passages(*numbers, texts[0], texts[1], list(kinds), *rest)
 
 
 def _rows(db: sqlite3.Connection, table: str, columns: tuple[str, ...], span: tuple[str, int, int]) -> list[Any]:

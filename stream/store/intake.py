@@ -25,11 +25,17 @@ UNUSED_FIELDS_PER_FEED = 50
 OTHER_FIELDS = "(others)"
 
 # Of two reports of one event the fuller wins, as in `tidy_passages`, so their order does not matter.
-_ADD_PASSAGE = """
-    INSERT INTO passages VALUES {values}
-    ON CONFLICT DO UPDATE SET kind = excluded.kind, speed_kmh = excluded.speed_kmh, reverse = excluded.reverse
-    WHERE (length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999), excluded.reverse)
-        > (length(kind), kind, ifnull(speed_kmh, -9e999), reverse)
+# A mere repeat leaves the mark as it is: after a lost key, the new one would not match that of its double.
+_IS_FULLER = """(length(excluded.kind), excluded.kind, ifnull(excluded.speed_kmh, -9e999), excluded.reverse)
+    > (length(kind), kind, ifnull(speed_kmh, -9e999), reverse)"""
+_ADD_PASSAGE = f"""
+    INSERT INTO passages VALUES {{values}}
+    ON CONFLICT DO UPDATE SET
+        kind = iif({_IS_FULLER}, excluded.kind, kind),
+        speed_kmh = iif({_IS_FULLER}, excluded.speed_kmh, speed_kmh),
+        reverse = iif({_IS_FULLER}, excluded.reverse, reverse),
+        mark = iif(excluded.mark, excluded.mark, mark)
+    WHERE {_IS_FULLER} OR (excluded.mark AND NOT mark)
 """
 _ADD_REPORT = "INSERT OR IGNORE INTO reports VALUES {values}"
 _COUNT_MESSAGES = """

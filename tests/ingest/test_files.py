@@ -90,8 +90,8 @@ def test_vehicles_of_one_second_are_told_apart_by_lane_or_row(tmp_path, table):
 
 def test_plates_match_whatever_their_case_spaces_and_dashes_and_all_vehicles_count(tmp_path):
     plates = ["truck-1", " Tr uck–·1", "", "NOBODY", "car1"]
-    rows = "".join(f"2024-03-04T00:00:00Z,{place},{plate}\n" for place, plate in enumerate(plates))
-    passages = read(tmp_path, vehicles="time,id,plate\n" + rows + "2024-03-04T00:00:00Z,4,\n").passages
+    rows = "".join(f"2024-03-04T00:00:{place}0Z,{place},{plate}\n" for place, plate in enumerate(plates))
+    passages = read(tmp_path, vehicles="time,id,plate\n" + rows + "2024-03-04T00:00:40Z,4,\n").passages
     truck, car = Kind("diesel", "heavy"), Kind("gasoline", "light")
     assert [Kind.decode(each.kind) for each in passages] == [truck, truck, Kind(), Kind(), car]
     assert "plate" not in vars(passages)

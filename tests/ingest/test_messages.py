@@ -48,7 +48,7 @@ def test_one_bad_row_costs_a_list_only_that_row(decode):
 )
 def test_a_plate_becomes_a_kind(decode, plate, extra, kind):
     delivery = decode("vehicle", {"time": STAMP, "id": 7, "plate": plate, **extra})
-    assert delivery.passages == [Passage(STAMP_MS, "7", "", kind.encode(), None)]
+    assert [each._replace(mark=0) for each in delivery.passages] == [Passage(STAMP_MS, "7", "", kind.encode(), None)]
 
 
 @pytest.mark.parametrize(

@@ -410,7 +410,8 @@ def test_vehicles_are_read_alike(tmp_path):
     (steady.write(tmp_path, {}) / "vehicles.csv").write_text(as_csv(rows))
     live = delivered(tmp_path, rows, "tunnelwatch/steady/vehicle").passages
     assert [(each.id, each.speed_kmh) for each in live] == [("0", 80.4672), ("1", None), ("2", None)]
-    assert repr(list(Campaign(tmp_path).inputs().passages)).replace("nan", "None") == repr(live)
+    read, sent = ([each._replace(mark=0) for each in own] for own in (Campaign(tmp_path).inputs().passages, live))
+    assert repr(read).replace("nan", "None") == repr(sent)
 
 
 @pytest.mark.parametrize("time", ["iso", "slashes"], ids=["fast reader", "general reader"])

@@ -46,5 +46,7 @@ def _deliveries(site: str, inputs: Inputs) -> Iterator[Delivery]:
             feed,
             [Reading(field, *row) for row in zip(series.time_ms.tolist(), series.value.tolist(), strict=True)],
         )
-    if inputs.passages:
-        yield Delivery(site, VEHICLE, passages=list(inputs.passages))
+    if passages := inputs.passages:
+        # The store merges them again, and so knows which vehicles were logged twice.
+        doubles = [each._replace(id=f"{each.id} again") for each in passages[passages.doubled]]
+        yield Delivery(site, VEHICLE, passages=[*passages, *doubles])

@@ -16,6 +16,10 @@ CREATE UNIQUE INDEX each_report_once ON reports (
     ifnull(our_way, -1), ifnull(speed_kmh, -1), ifnull(reverse, -1)
 );
 
+-- Keyed hashes of the plate and the half minute, by which a vehicle that is logged twice counts once. 0 if it was unread.
+ALTER TABLE passages ADD COLUMN mark INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE reports ADD COLUMN mark INTEGER NOT NULL DEFAULT 0;
+
 -- Until now `pn` could only be a mass. From here on it is the particle number, and the mass is `pn_mass`.
 UPDATE evidence SET packed = with_pn_as_mass(packed) WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
 DELETE FROM checkpoints WHERE site IN (SELECT site FROM results WHERE quantity = 'pn');
