@@ -19,8 +19,19 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site
 from ingest.records import Inputs
+from stream.alerts.alert import Suspect
 from stream.checks.gas_evidence import on_gas_checks, on_same_air
-from stream.evidence import on_feeds, on_lags, on_levels, on_limits, on_rise_doubts, on_speeds, on_traffic, on_values
+from stream.evidence import (
+    on_feeds,
+    on_lags,
+    on_levels,
+    on_limits,
+    on_rise_doubts,
+    on_speeds,
+    on_traffic,
+    on_trucks,
+    on_values,
+)
 from stream.evidence_kinds import Evidence, LimitMeans
 from stream.grid.air import Air
 from stream.grid.journeys import Journeys
@@ -29,9 +40,11 @@ from stream.grid.side_by_side import without_side_by_side
 from stream.grid.spikes import drop_spikes
 from stream.grid.traffic import Traffic
 from stream.hours import Hours, stored_form
-from stream.methods.directions import SegmentMethods
+from stream.methods.directions import SegmentMethods, by_direction
 from stream.methods.oxidant_slope import oxidant_slopes
 from stream.methods.plausibility import plausible
+from stream.methods.singles import SiteVehicles
+from stream.singles import Singles
 from stream.windows import Windows
 
 VERSION = version("tunnelwatch")
@@ -68,6 +81,13 @@ def rolling_limits(site: Site, inputs: Inputs, end_ms: int) -> Hours:
     return Hours(hours, stored_form(_on_limits(site, inputs, hours, windows)), [])
 
 
+def suspects_of(site: Site, inputs: Inputs, hour: int, segment: str, quantity: str) -> tuple[Suspect, ...]:
+    """The vehicles likeliest to have made an hour's factor high."""
+    (_, air, _, journeys), windows = grid_of(site, inputs, hour, hour), _windows(site, np.array([hour]), 0)
+    vehicles = SiteVehicles(site, air, journeys, windows, by_direction(site, air, journeys, windows))
+    return vehicles.suspects(segment, quantity)
+
+
 def grid_of(site: Site, inputs: Inputs, first_hour: int, last_hour: int) -> Grid:
     """The minutes of these hours and their context, without those in which stations sampled the same air."""
     return _apart(site, _as_sampled(site, inputs, first_hour, last_hour))
@@ -99,17 +119,19 @@ def _analyse(site: Site, inputs: Inputs, hour: Ints, minutes_past: int, *, for_t
         on_levels(site, sampled.air, windows),
         on_values(plausible(site, outcomes, traffic, windows)),
     )
+    vehicles = SiteVehicles(site, air, journeys, windows, methods.segments)
+    singles = vehicles.singles(hour) if for_trackers else Singles(looks_ms=tuple(vehicles.looks_ms()))
     if for_trackers:
         of_traffic = chain(on_speeds(site, journeys, windows), on_lags(site, air, journeys, windows))
         evidence = chain(evidence, methods.class_rows(), of_traffic, _on_limits(site, inputs, hour, windows))
         of_gases = chain(on_same_air(site, sampled.minutes, sampled.air, windows), on_gas_checks(site, inputs, windows))
-        evidence = chain(evidence, of_gases, on_rise_doubts(site, air, windows))
+        evidence = chain(evidence, of_gases, on_rise_doubts(site, air, windows), on_trucks(singles, windows))
     stored = stored_form(evidence)
     if len(hour) < windows.count:
         stored = {key: rows[hour - hour[0]] for key, rows in stored.items()}
     # The first look is enough for nearly all.
     kept = {key: rows for key, rows in stored.items() if not isnan(rows.flat[0]) or not np.isnan(rows).all()}
-    return Hours(hour, kept, [(fingerprint(site), VERSION)] * len(hour))
+    return Hours(hour, kept, [(fingerprint(site), VERSION)] * len(hour), singles=singles)
 
 
 def _windows(site: Site, hour: Ints, minutes_past: int) -> Windows:

@@ -8,6 +8,7 @@ import numpy as np
 from analytics.arrays import divide, mean_of_present, or_else
 from analytics.flags import Flag, count_flags, first_flag
 from analytics.native.loops import running_means
+from analytics.resampling import MINUTE_MS
 from analytics.speeds import band_sums
 from analytics.steps import LAGS_MINUTES, LONGEST_READING_MS, lag_scores
 from ingest.config.site import Site
@@ -23,6 +24,7 @@ from stream.evidence_kinds import (
     Mix,
     RiseDoubt,
     Speeds,
+    TruckSums,
     Values,
 )
 from stream.grid.air import Air
@@ -30,6 +32,7 @@ from stream.grid.journeys import Journeys
 from stream.grid.minutes import Minutes
 from stream.grid.traffic import Traffic
 from stream.methods.outcome import Outcomes
+from stream.singles import Singles
 from stream.windows import Windows
 
 _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAFFIC}
@@ -129,3 +132,11 @@ def on_limits(site: Site, air: Air, windows: Windows) -> Iterator[LimitMeans]:
         for station in limit.stations or site.stations:
             level = air.in_unit(station, limit.field).value
             yield LimitMeans(place, station, windows.cut(running_means(level, limit.minutes, _LIMIT_CAPTURE)))
+
+
+def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums]:
+    estimates = singles.estimates
+    for quantity, own in estimates[estimates["is_truck"] & estimates["value"].notna()].groupby("quantity"):
+        place = ((own["time_ms"].to_numpy() - windows.grid_start_ms) // MINUTE_MS - windows.offset) // windows.length
+        trucks, emitted = (np.bincount(place, each, windows.count) for each in (None, own["value"] / own["multiple"]))
+        yield TruckSums(str(quantity), np.where(trucks, trucks, np.nan), np.where(trucks, emitted, np.nan))

@@ -230,6 +230,15 @@ class RiseDoubt(Evidence, stored_as="rise doubt"):
     half_width: Floats  # of the 95 % interval, in µg/m³
 
 
+@dataclass(frozen=True)
+class TruckSums(Evidence, stored_as="trucks"):
+    """The identified heavy diesels that have an estimate of their own."""
+
+    quantity: str
+    trucks: Floats
+    emitted: Floats  # the sum of their estimates, each as at the reference speed
+
+
 def _reads_alike(station: str, field: str, earlier: Site, site: Site) -> bool:
     """Readings from before a correction would ask for that correction again."""
     if station not in site.stations:

@@ -1,7 +1,7 @@
 """The engine's output: results for some hours, and what the trackers learn from them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan
 from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
@@ -14,6 +14,7 @@ from analytics.flags import FLAG_LABELS
 from analytics.resampling import HOUR_MS
 from stream.evidence_kinds import Evidence, Mix, StoredKey, Values
 from stream.methods.outcome import Key
+from stream.singles import Singles
 
 MADE_BY = ["settings", "version"]
 E = TypeVar("E", bound=Evidence)
@@ -59,6 +60,7 @@ class Hours:
     hour: Ints
     evidence: dict[StoredKey, Floats]
     made_by: Sequence[tuple[str, str]]  # by hour: the settings' fingerprint, and the version
+    singles: Singles = field(default_factory=Singles, kw_only=True)
 
     def all_of(self, kind: type[E]) -> Iterator[E]:
         return (kind.from_stored(key, rows) for key, rows in self.evidence.items() if key[0] == kind.KIND)
@@ -103,7 +105,8 @@ def join(parts: Sequence[Hours]) -> Hours:
                 evidence[key] = np.full((len(hour), *rows.shape[1:]), np.nan)
             evidence[key][places] = rows
     made_by = {each: its for part in parts for each, its in zip(part.hour.tolist(), part.made_by, strict=True)}
-    return Hours(hour, evidence, [made_by[each] for each in hour.tolist()])
+    singles = Singles.joined(part.singles for part in parts)
+    return Hours(hour, evidence, [made_by[each] for each in hour.tolist()], singles=singles)
 
 
 def wall_ms(time_ms: Ints, zone: ZoneInfo) -> Ints:

@@ -65,7 +65,7 @@ def carry(inlet: Floats, inlet_flag: Flags, stream: Stream, first: int, end: int
 # Step 2a: the trail that a vehicle leaves in the air
 
 
-def arrived(since: Floats, lead: Floats, dispersion: float) -> Floats:
+def arrived(since: Floats, lead: Floats, dispersion: Floats | float) -> Floats:
     """U: the share of a vehicle's exhaust that has reached the outlet.
 
     `since` is how far the air has moved since the vehicle passed the outlet. `lead` is how far the air moved from the

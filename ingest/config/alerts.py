@@ -52,8 +52,15 @@ class HighEmitters(Settings, frozen=True):
     severity: Severity = "warning"
 
 
+class GrossEmitters(Settings, frozen=True):
+    quantities: tuple[Text, ...] = ("nox",)
+    times_mean: Annotated[float, Meta(ge=2, le=1000, description="a multiple of the class's mean, 2 or more")] = 6.0
+    severity: Severity = "info"
+
+
 class Alerts(Settings, frozen=True):
     high_emitters: HighEmitters = field(default_factory=HighEmitters)
     limits: tuple[Limit, ...] = ()
     thresholds: tuple[Threshold, ...] = ()
     camera_silent_minutes: Annotated[float, Meta(ge=1, le=1e5, description="minutes, 1 or more")] = 30.0
+    gross_emitters: GrossEmitters = field(default_factory=GrossEmitters)

@@ -11,6 +11,7 @@ class Suspect:
     time_ms: int
     kind: str
     step_ugm3: float  # in 1/cm³ for particle number
+    chance: float | None = None  # that it was the source; alerts that 0.3.1 stored have none
 
 
 @dataclass(frozen=True)

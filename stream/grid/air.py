@@ -98,6 +98,21 @@ class Air:
                 return self.measured(station, "co2") + carbon_monoxide
         return self.measured(station, "no2" if quantity == APPARENT_NO2 else quantity)
 
+    def within_minutes(self, station: str, quantity: str, first: int, end: int, per_minute: int) -> Floats:
+        """How far the level lay from its minute's mean in each part of these minutes; NaN where no reading tells."""
+        parts, count, start_ms = {}, (end - first) * per_minute, self._minutes.start_ms + first * MINUTE_MS
+        for (feed, field), series in self._minutes.fine.items():
+            if feed == station_feed(station) and (found := concentration(field)) and found[0] not in parts:
+                near = slice(*series.time_ms.searchsorted([start_ms, start_ms + (end - first) * MINUTE_MS]))
+                part = ((series.time_ms[near] - start_ms) * per_minute // MINUTE_MS).clip(0, count - 1)
+                level = divide(np.bincount(part, series.value[near], count), np.bincount(part, minlength=count))
+                level, scale = level.reshape(-1, per_minute), self._grid_units_per(*found)
+                scale = scale if isinstance(scale, float) else scale[first:end, None]
+                parts[found[0]] = ((level - mean_of_present(level, axis=1)[:, None]) * scale).ravel()
+        if quantity == "nox" and "nox" not in parts and {"no", "no2"} <= set(parts):
+            return np.asarray(parts["no"] + parts["no2"])
+        return parts.get(quantity, np.full(count, np.nan))
+
     def usual_fields(self, station: str) -> list[str]:
         """What the station measures, each in the unit in which it is commonly read."""
         return [f"{name}_{self._usual_unit(name)}" for name in self._measured[station]]

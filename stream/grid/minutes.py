@@ -30,6 +30,7 @@ class Minutes:
         self.channels: dict[str, dict[str, Channel]] = {}
         self.pace_ms: dict[str, Floats] = {}  # by feed: for each minute, the length of its shortest readings
         self.field_pace_ms: dict[tuple[str, str], Floats] = {}
+        self.fine: dict[tuple[str, str], Series] = {}  # sound readings of under a minute, each at its middle
         self.coded: dict[tuple[str, str], Bools] = {}  # by feed and field: the minutes lost to a logger's code
         feeds: dict[str, Feed] = {station_feed(name): station for name, station in site.stations.items()}
         self._directions = directions_to_add(inputs.ever_counted)
@@ -101,6 +102,8 @@ class Minutes:
             mean, flag, self.field_pace_ms[feed, field] = on_minutes(
                 moved_ms - self.start_ms, interval_ms, value, fault, 0.9 if is_count else 0.5, self.count
             )
+            if isinstance(settings, Station) and (is_fine := (interval_ms < MINUTE_MS / 1.5) & (fault == 0)).any():
+                self.fine[feed, field] = Series((moved_ms + interval_ms // 2)[is_fine], value[is_fine])
             stated = settings.uncertainty.get(field) if isinstance(settings, Station) else None
             channels[field] = Channel(
                 mean, flag, np.hypot(mean * stated.percent / 100, stated.absolute) if stated else NOT_STATED

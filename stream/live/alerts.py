@@ -41,8 +41,11 @@ class LiveAlerts:
         due = self._due_by(clock_ms, feeds, now_ms)
         if due == self._due or clock_ms is None:
             return False
-        suspects = {(each.time_ms, each.value): each.suspects for each in self._stored if each.suspects}
-        known = [replace(each, suspects=suspects.get((each.time_ms, each.value), ())) for each in due]
+        suspects = {(each.rule, each.time_ms, each.value): each.suspects for each in self._stored if each.suspects}
+        known = [
+            replace(each, suspects=each.suspects or suspects.get((each.rule, each.time_ms, each.value), ()))
+            for each in due
+        ]
         with transaction(self._db):
             named = with_stored_suspects(self._db, self._site.id, known, self._stored)
         changed = alerts.record(self._db, self._site.id, named, clock_ms, self.since_ms)

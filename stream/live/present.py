@@ -29,6 +29,7 @@ class Signs(NamedTuple):
     silent: frozenset[str] = frozenset()
     stuck: frozenset[object] = frozenset()
     limits: frozenset[object] = frozenset()
+    step_ms: int = 0  # the last time at which a single vehicle's step was due to be judged
 
 
 def rolling_of(db: sqlite3.Connection, site: str, inputs: RecentInputs, end_ms: int | None) -> Hours:
@@ -79,6 +80,12 @@ def stuck_fields(rolling: Hours) -> frozenset[object]:
     return frozenset(
         (each.feed, each.field) for each in rolling.all_of(FlaggedMinutes) if each.flag == Flag.STUCK.label
     )
+
+
+def last_look_ms(rolling: Hours, clock_ms: int | None) -> int:
+    """A minute early, since the clock hour's fit may date a step a little before these 60 minutes' does."""
+    due = (each - MINUTE_MS for each in rolling.singles.looks_ms)
+    return max((each for each in due if each <= (clock_ms or 0)), default=0)
 
 
 def limit_signs(site: Site, inputs: RecentInputs, end_ms: int) -> frozenset[object]:

@@ -27,7 +27,7 @@ from stream.labels import in_reading_order
 from stream.live.alerts import LiveAlerts
 from stream.live.inspections import LiveInspections
 from stream.live.organics import LiveOrganics
-from stream.live.present import limit_signs, present_of, rolling_of, stuck_fields
+from stream.live.present import last_look_ms, limit_signs, present_of, rolling_of, stuck_fields
 from stream.live.recent import RecentInputs
 from stream.live.states import (
     Decision,
@@ -164,9 +164,10 @@ class LiveSite:
         if not (view := decision.view):
             return None, Findings()
         alerted = decision.state is State.CURRENT and self._advance_record(view.clock_ms, seen.feeds, seen.now_ms)
-        present, stuck = self._show(view, decision.recorded_ms) if decision.show or alerted else (None, None)
+        present, rolling = self._show(view, decision.recorded_ms) if decision.show or alerted else (None, None)
         return present, Findings(
-            stuck=stuck,
+            stuck=stuck_fields(rolling) if rolling else None,
+            step_ms=last_look_ms(rolling, view.clock_ms) if rolling else 0,
             limits=self._limit_signs(view) if decision.check_limits else None,
             alerts_lag=decision.state is State.BEHIND
             and self._alerts.lags(view.clock_ms, view.silent, seen.feeds, seen.now_ms),
@@ -174,8 +175,8 @@ class LiveSite:
             inspection_due=self._inspections.is_due(seen.now_ms),
         )
 
-    def _show(self, view: View, recorded_ms: int | None) -> tuple[Present, frozenset[object]]:
-        """Compute the last 60 minutes and queue them for the outlets. Returns them, and the fields that are stuck."""
+    def _show(self, view: View, recorded_ms: int | None) -> tuple[Present, Hours]:
+        """Compute the last 60 minutes and queue them for the outlets. Returns them as shown, and in full."""
         rolling = rolling_of(self._db, self.id, self._inputs, view.clock_ms)
         clocks = (view.clock_ms, recorded_ms, view.wall_ms is not None, view.reach)
         present = present_of(self._db, self.id, self._keys, rolling, *clocks, faults := self._recent_faults)
@@ -187,7 +188,7 @@ class LiveSite:
         with transaction(self._db, write=True):
             results.save_wall_clock(self._db, self.id, view.wall_ms)
             queue(self._db, outgoing)
-        return present, stuck_fields(rolling)
+        return present, rolling
 
     def _limit_signs(self, view: View) -> frozenset[object]:
         """A limit is known as soon as its station has reported, even if other feeds hold the clock back."""

@@ -89,6 +89,7 @@ class Findings(NamedTuple):
 
     stuck: frozenset[object] | None = None
     limits: frozenset[object] | None = None
+    step_ms: int = 0
     alerts_lag: bool = False  # the time has come for an alert that was found, but not yet stored
     samples_changed: bool = False
     inspection_due: bool = False
@@ -126,6 +127,7 @@ def conclude(memory: Memory, seen: Observation, decision: Decision, found: Findi
         view.silent,
         memory.signs.stuck if found.stuck is None else found.stuck,
         memory.signs.limits if found.limits is None else found.limits,
+        max(memory.signs.step_ms, found.step_ms),
     )
     has_work = found.samples_changed or found.inspection_due
     if seen.first_outdated_hour is None:

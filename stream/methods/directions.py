@@ -13,30 +13,32 @@ from stream.grid.journeys import Journeys
 from stream.methods.increments import increments
 from stream.methods.outcome import Outcomes
 from stream.methods.plausibility import without_backward_losses
-from stream.methods.segments import segments_of
+from stream.methods.segments import SegmentAir, segments_of
 from stream.methods.transit import Transit
 from stream.windows import Windows
 
 MOST_UNKNOWN_SHARE = 0.25  # of an hour's vehicles, for its parcels to tell the classes apart: see docs/methods.md
 
 
+def by_direction(site: Site, air: Air, journeys: Journeys, windows: Windows) -> dict[bool, list[SegmentAir]]:
+    """The segments for each direction that occurs, by whether the air runs backwards. Forward comes first."""
+    occurring = np.unique(air.backwards(windows)).tolist()
+    return {each: segments_of(site, air, journeys.traffic, windows, backwards=each) for each in occurring}
+
+
 class SegmentMethods:
     def __init__(self, site: Site, air: Air, journeys: Journeys, windows: Windows, tuning: Tuning = TUNING) -> None:
         self._site, self._windows, self._backwards = site, windows, air.backwards(windows)
         self._journeys = journeys
-        # One for each direction that occurs, forward first.
-        self._segments = [
-            segments_of(site, air, journeys.traffic, windows, backwards=each)
-            for each in np.unique(self._backwards).tolist()
-        ]
-        self._transits = [Transit(site, each, journeys, windows, tuning) for each in self._segments]
+        self.segments = by_direction(site, air, journeys, windows)
+        self._transits = [Transit(site, each, journeys, windows, tuning) for each in self.segments.values()]
 
     def outcomes(self) -> Iterator[Outcomes]:
-        by_direction = (
+        each_way = (
             [*transit.outcomes(), *(increments(self._site, each, self._windows) for each in segments)]
-            for transit, segments in zip(self._transits, self._segments, strict=True)
+            for transit, segments in zip(self._transits, self.segments.values(), strict=True)
         )
-        for each in zip(*by_direction, strict=True):
+        for each in zip(*each_way, strict=True):
             joined = reduce(lambda forward, backward: forward.unless(self._backwards, backward), each)
             yield without_backward_losses(joined, self._backwards)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from analytics.resampling import HOUR_MS
-from stream.alerts import high_emitters
+from stream.alerts import gross_emitters, high_emitters
 from stream.alerts.alert import Alert
 from stream.store import outbox
 from stream.store.database import END_OF_TIME, transaction
@@ -131,6 +131,8 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
 
 
 def _overlap(one: Alert, other: Alert) -> bool:
+    if one.kind == gross_emitters.KIND:  # a later minute may have put another suspect first
+        return one.quantity == other.quantity and abs(one.time_ms - other.time_ms) < gross_emitters.ONE_VEHICLE_MS
     if one.kind == high_emitters.KIND:
         return False  # each hour is an event of its own
     return one.time_ms < (other.cleared_ms or END_OF_TIME) and other.time_ms < (one.cleared_ms or END_OF_TIME)

@@ -15,11 +15,12 @@ from stream.evidence_kinds import KINDS, StoredKey
 from stream.hours import Hours
 from stream.store.results import Packed
 from stream.store.settings import settings_named
+from stream.store.singles import load_singles
 
 _DECODER = msgspec.msgpack.Decoder(Packed)
 
 
-def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints) -> Hours:
+def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints, *, with_estimates: bool = False) -> Hours:
     current, made_by = fingerprint(site), [("", "")] * len(hour)
     query = "SELECT packed, settings, version FROM evidence JOIN hours USING (site, hour) WHERE site = ? AND hour = ?"
     found: dict[tuple[StoredKey, tuple[int, ...], str], dict[int, bytes]] = defaultdict(dict)
@@ -35,7 +36,7 @@ def load_evidence(db: sqlite3.Connection, site: Site, hour: Ints) -> Hours:
             if today not in evidence:
                 evidence[today] = np.full((len(hour), *shape), np.nan)
             evidence[today][list(by_row)] = rows
-    return Hours(hour, evidence, made_by)
+    return Hours(hour, evidence, made_by, singles=load_singles(db, site.id, hour, with_estimates=with_estimates))
 
 
 def carried_over(hours: Hours, earlier: Site, site: Site) -> Hours:

@@ -36,7 +36,7 @@ def stored_record(
 
     def part(settings: Site, run: Ints) -> Hours:
         due = np.isin(run, outdated)
-        parts = [load_evidence(db, site, run[~due])]
+        parts = [load_evidence(db, site, run[~due], with_estimates=True)]
         if due.any():
             fresh = clock_hours(settings, inputs_around(db, name, run[due]), run[due])
             parts.append(carried_over(fresh, settings, site))

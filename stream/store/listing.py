@@ -19,7 +19,7 @@ def relist(db: sqlite3.Connection, site: str, clocks: Clocks, first_hour: int, e
     listed = {hour for (hour,) in db.execute(query, (site, first_hour, end_hour))}
     db.executemany("INSERT INTO hours (site, hour) VALUES (?, ?)", [(site, hour) for hour in wanted - listed])
     if empty := listed - wanted:
-        for table in ("hours", "results", "evidence"):
+        for table in ("hours", "results", "evidence", "singles"):
             db.executemany(f"DELETE FROM {table} WHERE site = ? AND hour = ?", [(site, hour) for hour in empty])
         db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (site, min(empty)))
 

@@ -18,6 +18,7 @@ from stream.hours import HourlyTraffic, Hours, stored_form
 from stream.methods.outcome import Key
 from stream.store.database import transaction
 from stream.store.outbox import Outgoing, queue
+from stream.store.singles import packed_singles, save_singles
 
 Packed = list[tuple[StoredKey, tuple[int, ...], bytes]]
 _CODES = {label: code for code, label in enumerate(FLAG_LABELS)}
@@ -79,8 +80,10 @@ def save_hours(
         for hour, its, made_by in zip(hours.hour.tolist(), hours.traffic().by_hour(), hours.made_by, strict=True)
     ]
     evidence = [(name, *row) for row in zip(hours.hour.tolist(), _packed(hours), strict=True)]
+    singles = packed_singles(hours.singles, hours.hour)
     with transaction(db, write=True):
         queue(db, outgoing)
+        save_singles(db, name, singles)
         db.execute("DELETE FROM checkpoints WHERE site = ? AND before_hour > ?", (name, int(hours.hour[0])))
         db.executemany("DELETE FROM results WHERE site = ? AND hour = ?", [row[:2] for row in evidence])
         db.executemany("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", results)

@@ -10,6 +10,7 @@ from stream.store.database import END_OF_TIME, transaction
 from stream.store.inputs import counter_since_ms
 from stream.store.samples import load_contexts, save_contexts, spans_between
 from stream.store.settings import clock_periods, sealed_before
+from stream.store.singles import forget_estimates
 
 _HOURS_AT_ONCE = 7 * 24  # the intake waits for each step
 _HOURS_THAT_SHOW_TIME_PASSED = 24  # one stray stamp must not age the rest
@@ -32,6 +33,7 @@ def prune(db: sqlite3.Connection, site: str, keep_days: int, clock_ms: int) -> N
         if due.fetchall() or kept < _HOURS_THAT_SHOW_TIME_PASSED:
             return
         db.execute("UPDATE sites SET sealed_before = ? WHERE site = ?", (bound, site))
+        forget_estimates(db, site, bound)
         _delete_before(db, site, (bound - HOURS_BEFORE) * HOUR_MS)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ingest.config.site import Site
 from stream.alerts.alert import Alert
 from stream.alerts.camera import CameraClockOff
+from stream.alerts.gross_emitters import GrossEmitters
 from stream.alerts.high_emitters import HighEmitters
 from stream.alerts.instruments import DeadAnalysers, Silences, Stuck
 from stream.alerts.levels import Limits, Thresholds
@@ -54,6 +55,7 @@ class Trackers:
             ClassFactors("classes_recent", splits, site.recent_half_life_days),
             Drift(),
             HighEmitters(site),
+            GrossEmitters(site),
             Limits(site),
             Thresholds(site),
             Silences(site),

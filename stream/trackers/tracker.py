@@ -30,7 +30,7 @@ class Days(Hours):
 
     @classmethod
     def of(cls, site: Site, hours: Hours) -> "Days":
-        return cls(hours.hour, hours.evidence, hours.made_by, site)
+        return cls(hours.hour, hours.evidence, hours.made_by, site, singles=hours.singles)
 
     @cached_property
     def local_hour(self) -> Ints:

@@ -10,6 +10,7 @@ from stream.store.alerts import Entry
 
 KIND_LABELS = {
     "high_emitter": "High-emitter hour",
+    "gross_emitter": "Gross emitter",
     "limit": "Limit exceeded",
     "threshold": "Threshold passed",
     "feed_silent": "Silent feed",

@@ -39,3 +39,12 @@ CREATE TABLE inspections (
 
 -- The findings that the doubts sent to InfluxDB go by.
 CREATE TABLE faults (site TEXT PRIMARY KEY, packed BLOB NOT NULL);
+
+-- What each hour tells of single vehicles. The estimates go with the raw rows, and the steps stay for their alerts.
+CREATE TABLE singles (
+    site TEXT NOT NULL,
+    hour INTEGER NOT NULL,
+    sightings BLOB NOT NULL,
+    estimates BLOB,
+    PRIMARY KEY (site, hour)
+);

@@ -1,0 +1,170 @@
+"""The fit of single vehicles around one hour, and what it says of each of them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import ceil, floor
+from typing import NamedTuple
+
+import numpy as np
+
+from analytics.arrays import Bools, Floats, Ints
+from analytics.singles import constants
+from analytics.singles.fit import Fit, Step, Whitened, chances_of
+from analytics.singles.model import Passing, Ticks, leads_of, model_of
+
+_SHAPE_ERROR = 0.1  # of a step's size: a vehicle does not emit evenly along its way
+_FUEL_SCATTER = 0.25  # between vehicles of one kind
+_MORE_FUEL_TRUCKS, _MORE_FUEL_SIGMAS = 2.0, 3.0
+_NEAR_MINUTES = 1.0
+_NEGLIGIBLE = 0.025
+
+
+class Around(NamedTuple):
+    """An hour and the ticks around it."""
+
+    air: Ticks
+    start: int  # the hour's first tick
+    excess: Floats  # by tick; NaN where it is invalid or too early to be used
+    fuel_excess: Floats  # the same for fuel
+    passing: Passing
+    is_seen: Bools  # by vehicle: false for one that is filled in
+    odds: Floats  # by vehicle: how readily it is the source of a step, against a heavy diesel
+
+
+class Judged(NamedTuple):
+    """A step, by the ticks before `end`."""
+
+    at_outlet: float
+    end: int
+    value: float
+    error: float
+    sigmas: float
+    fuel: float
+    vehicles: Ints  # the likeliest first
+    chances: Floats
+    unseen: float
+
+
+class VehicleFigures(NamedTuple):
+    """As in `ESTIMATE_COLUMNS`."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+    fuel: Floats
+    chance: Floats
+    if_source: Floats
+    error: Floats
+
+
+class HourFit:
+    def __init__(self, around: Around) -> None:
+        self._around, self._per_minute = around, around.air.per_minute
+        ticks = np.flatnonzero(~np.isnan(around.excess))
+        # The noise is learnt before the hour, so that no later reading has a part in an early look.
+        before = max(int(ticks.searchsorted(around.start)), constants.LEAST_MINUTES * self._per_minute)
+        white = Whitened.of(model_of(around.air, around.passing, ticks), around.excess[ticks], before)
+        self._fit = Fit(white, self._per_minute)
+
+    def steps_between(self, first: float, end: float) -> list[Step]:
+        return sorted((each for each in self._fit.steps if first <= each.at_outlet < end), key=lambda each: each[0])
+
+    def looks_at(self, step: Step) -> tuple[int, int]:
+        """The ticks at which a step is judged: as soon as can be, and once its trail has ended."""
+        moved, per_minute = self._around.air.moved, self._per_minute
+        early = (floor(step.at_outlet / per_minute) + constants.EARLY_LOOK_MINUTES) * per_minute
+        ended = int(moved.searchsorted(moved[int(step.at_outlet)] + 1))
+        late = min((ceil(ended / per_minute) + constants.LATE_LOOK_MINUTES) * per_minute, len(moved) - 1)
+        return early, max(late, early)
+
+    def judged(self, step: Step) -> Iterator[Judged]:
+        """The step at each look that finds it, and finds no plainer cause than a dirty vehicle."""
+        for end in dict.fromkeys(self.looks_at(step)):
+            if len((white := self._fit.white.until(end)).ticks) < constants.LEAST_MINUTES * self._per_minute:
+                continue
+            fit = Fit(white, self._per_minute)
+            near = [
+                each for each in fit.steps if abs(each.at_outlet - step.at_outlet) < _NEAR_MINUTES * self._per_minute
+            ]
+            if near and (found := self._judge(fit, max(near, key=lambda each: each.size), end)):
+                yield found
+
+    def _judge(self, fit: Fit, step: Step, end: int) -> Judged | None:
+        around, fuel_residual = self._around, self._fuel_residual(fit)
+        rows, chances = self._chances(fit, step)
+        truck = _one_truck(around.passing, step.at_outlet)
+        if leads_of(around.air, truck.at_outlet, truck.crossing)[0] > constants.LARGEST_LEAD:
+            return None
+        fuel = np.nan
+        if fuel_residual is not None:
+            # A dirty vehicle burns no more fuel. Vehicles that were not counted do, and so does a queue.
+            fuel = float(fit.estimates(truck, fuel_residual).usual[0])
+            information, spread = step.column @ step.column, np.sqrt(np.mean(fuel_residual**2))
+            more = step.column @ fuel_residual / information
+            if more > max(_MORE_FUEL_TRUCKS * fuel, _MORE_FUEL_SIGMAS * spread / np.sqrt(information)):
+                return None
+        seen = around.is_seen[rows]
+        order = np.argsort(-chances[seen], kind="stable")
+        value, error = float(fit.estimates(truck).usual[0]) + step.size, np.hypot(step.error, _SHAPE_ERROR * step.size)
+        figures = value, float(error), step.size / step.error, fuel
+        return Judged(step.at_outlet, end, *figures, rows[seen][order], chances[seen][order], 1 - chances[seen].sum())
+
+    def figures(self, rows: Ints) -> VehicleFigures:
+        """For these vehicles. A step is shared out by its suspects' chances, and widens each one's interval."""
+        passing = self._around.passing.only(rows)
+        value, error, _ = self._fit.estimates(passing)
+        low, high, if_source = value - 1.96 * error, value + 1.96 * error, value.copy()
+        chance, shared, error_if_source = np.zeros(len(rows)), np.zeros(len(rows)), error.copy()
+        for step in self._fit.steps:
+            its = np.zeros(len(self._around.odds))
+            near, its[near] = self._chances(self._fit, step)
+            its, margin = its[rows], 1.96 * _SHAPE_ERROR * step.size
+            shared += its * step.size
+            low += (its > 1 - _NEGLIGIBLE) * (step.size - margin)
+            high += (its > _NEGLIGIBLE) * (step.size + margin)
+            likelier = (its > chance) & (its > _NEGLIGIBLE / 10)
+            chance[likelier], if_source[likelier] = its[likelier], value[likelier] + step.size
+            error_if_source[likelier] = np.hypot(error[likelier], _SHAPE_ERROR * step.size)
+        value = value + shared
+        return VehicleFigures(
+            value, np.fmin(low, value), np.fmax(high, value), self._fuel(passing), chance, if_source, error_if_source
+        )
+
+    def scores(self, rows: Ints) -> tuple[Floats, Floats]:
+        """For these vehicles: what each would have emitted beyond its kind as the only dirty one, and its sigmas."""
+        fit = self._fit
+        with_steps = fit.residual + sum(each.size * each.column for each in fit.steps)
+        passing = self._around.passing.only(rows)
+        value, _, usual = fit.estimates(passing, with_steps)
+        error = np.hypot(fit.estimates(passing).error, np.sqrt(fit.scale * passing.variance))
+        return value - usual, (value - usual) / error
+
+    def _fuel(self, passing: Passing) -> Floats:
+        """One vehicle's step in CO2 is lost in the noise on most roads, so its kind's mean makes up what is lacking."""
+        if (residual := self._fuel_residual(self._fit)) is None:
+            return np.full(len(passing.truck), np.nan)
+        value, error, usual = self._fit.estimates(passing, residual)
+        scatter = (_FUEL_SCATTER * usual) ** 2
+        fuel = usual + (value - usual) * scatter / (scatter + error**2 + 1e-100)
+        return np.where((fuel > 0) & np.isin(passing.truck, (0, 1)), fuel, np.nan)
+
+    def _fuel_residual(self, fit: Fit) -> Floats | None:
+        excess = self._around.fuel_excess[ticks := fit.white.ticks]
+        if (known := ~np.isnan(excess)).mean() < 0.9:
+            return None
+        return np.asarray(fit.white.whitening @ np.interp(ticks, ticks[known], excess[known]))
+
+    def _chances(self, fit: Fit, step: Step) -> tuple[Ints, Floats]:
+        passing = self._around.passing
+        rows = np.flatnonzero(abs(passing.at_outlet - step.at_outlet) < 2 * self._per_minute + 4 * passing.timing_sd)
+        return rows, chances_of(fit, step, passing.only(rows), self._around.odds[rows], self._unseen_a_tick)
+
+    @cached_property
+    def _unseen_a_tick(self) -> float:
+        return constants.UNSEEN_SHARE * (float(self._around.odds.sum()) + 1) / len(self._around.excess)
+
+
+def _one_truck(passing: Passing, at_outlet: float) -> Passing:
+    """A heavy diesel that drives with the vehicle nearest to this time."""
+    nearest = passing.only(abs(passing.at_outlet - at_outlet).argmin(axis=0, keepdims=True))
+    return nearest._replace(at_outlet=np.array([at_outlet]), truck=np.ones(1), large=np.zeros(1))
