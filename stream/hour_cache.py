@@ -1,5 +1,9 @@
 """A long record's hours, kept out of memory until they are written."""
 
+from collections.abc import Callable
+from functools import partial
+from io import BytesIO
+
 import msgspec
 import numpy as np
 import pandas as pd
@@ -18,11 +22,15 @@ class HourCache:
     def __init__(self) -> None:
         self._spill_file = SpillFile()
         self._places: list[dict[type[Evidence], Place]] = []
+        self._estimates: list[Place] = []
         self._hours = [_overview(no_hours(np.zeros(0, np.int64)))]
 
     def add(self, hours: Hours) -> None:
         self._places.append({kind: self._spill_file.put(_packed(hours, kind)) for kind in _KINDS})
         self._hours.append(_overview(hours))
+        if len(hours.singles.estimates):
+            hours.singles.estimates.to_feather(content := BytesIO(), compression="zstd")
+            self._estimates.append(self._spill_file.put(content.getvalue()))
 
     def __len__(self) -> int:
         return len(self._places)
@@ -31,6 +39,13 @@ class HourCache:
         """With its traffic, and this kind of evidence."""
         hour, arrays, made_by = msgspec.msgpack.decode(self._spill_file.get(self._places[run][kind]), type=_Packed)
         return Hours(np.array(hour), {key: np.frombuffer(rows).reshape(shape) for key, shape, rows in arrays}, made_by)
+
+    def estimates(self) -> list[Callable[[], pd.DataFrame]]:
+        """What reads the estimates of single vehicles, for each run that has any."""
+        return [partial(self._read_table, place) for place in self._estimates]
+
+    def _read_table(self, place: Place) -> pd.DataFrame:
+        return pd.read_feather(BytesIO(self._spill_file.get(place)))
 
     def overview(self) -> pd.DataFrame:
         """For each hour with any input: its run, its vehicles, and what made its results if it has any."""

@@ -17,6 +17,11 @@ def assert_same_results(got, wanted, site=None):
             pd.testing.assert_frame_equal(one, other, rtol=1e-6, atol=1e-7, obj=name)
 
 
+def assert_same_estimates(got, wanted):
+    assert wanted.vehicle_emissions["value"].notna().any()
+    pd.testing.assert_frame_equal(got.vehicle_emissions, wanted.vehicle_emissions, rtol=1e-6, atol=1e-4)
+
+
 def assert_live_equals(snapshot, wanted):
     for name in ("summary", "profiles", "classes", "classes_recent", "fleet", "offsets", "drift"):
         live = site_table(snapshot.site, getattr(snapshot.totals, name))

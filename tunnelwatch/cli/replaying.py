@@ -12,6 +12,7 @@ import pandas as pd
 
 from ingest.errors import InputError
 from ingest.files.campaign import Campaign, campaign_folders
+from stream.packing import compressed, decompressed
 from stream.store.alerts import Entry
 from tunnelwatch import api
 from tunnelwatch.calibration.outcome import CalibratedFindings
@@ -35,7 +36,7 @@ _COMBINED = ("summary", "classes")
 class _Replayed:
     """What a worker sends back. It writes nothing itself, so only the inputs must be within its reach."""
 
-    contents: dict[str, list[bytes]]
+    contents: dict[str, list[bytes]]  # compressed
     combined: dict[str, pd.DataFrame]
     entries: tuple[Entry, ...]
     payloads: list[bytes]
@@ -87,7 +88,8 @@ def _replay_all(
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
             continue
-        print(f"Wrote {len(write_results(outs[folder], found.contents))} files to {outs[folder]}.", flush=True)
+        contents = {name: map(decompressed, each) for name, each in found.contents.items()}
+        print(f"Wrote {len(write_results(outs[folder], contents))} files to {outs[folder]}.", flush=True)
         if found.site_file:
             write_beside_results(folder, found.site_file, outs[folder])
         tables[folder] = found.combined
@@ -114,7 +116,7 @@ def _on_a_worker(folder: Path, for_influx: bool, calibrate: bool) -> _Replayed:
     results, contents = findings.contents()
     combined = {name: getattr(results, name) for name in _COMBINED}
     site_file = findings.calibrated.file if isinstance(findings, CalibratedFindings) else None
-    whole = {name: list(each) for name, each in contents.items()}
+    whole = {name: list(map(compressed, each)) for name, each in contents.items()}
     return _Replayed(whole, combined, results.entries, payloads, site_file)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from stream.alerts.alert import Alert
 from stream.store.alerts import Entry
 
 KIND_LABELS = {
@@ -33,7 +34,8 @@ def as_message(entry: Entry) -> dict[str, Any]:
     alert = entry.alert
     times = dict(zip(_TIMES, map(stamp, (alert.time_ms, alert.cleared_ms, entry.acknowledged_ms)), strict=True))
     suspects = [
-        {"id": each.id, "time": stamp(each.time_ms), "class": each.kind, "step_ugm3": each.step_ugm3}
+        {"id": each.id, "time": stamp(each.time_ms), "class": each.kind}
+        | {"step_ugm3": each.step_ugm3, "chance": each.chance}
         for each in alert.suspects
     ]
     own = {"id": entry.id, "site": entry.site, "state": entry.state, "suspects": suspects, **times}
@@ -43,13 +45,20 @@ def as_message(entry: Entry) -> dict[str, Any]:
 def alerts_table(entries: Sequence[Entry]) -> pd.DataFrame:
     """An id that holds a space gets an underscore there, since spaces separate them."""
     rows = [
-        as_message(each) | {"suspects": " ".join("_".join(one.id.split()) for one in each.alert.suspects)}
+        as_message(each)
+        | {"suspects": " ".join("_".join(one.id.split()) for one in each.alert.suspects)}
+        | {"chances": chances_of(each.alert)}
         for each in entries
     ]
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype(
-        dict.fromkeys(_COLUMNS, "str") | {"value": "float64", "expected": "float64"}
+    table = pd.DataFrame(rows, columns=(columns := [*_COLUMNS, "chances"])).astype(
+        dict.fromkeys(columns, "str") | {"value": "float64", "expected": "float64"}
     )
     return table.assign(**{name: pd.to_datetime(table[name], utc=True).dt.as_unit("ms") for name in _TIMES})
+
+
+def chances_of(alert: Alert) -> str:
+    """The suspects' chances, in their order and separated by spaces."""
+    return " ".join(f"{each.chance:.3f}" for each in alert.suspects if each.chance is not None)
 
 
 def stamp(time_ms: int | None) -> str | None:

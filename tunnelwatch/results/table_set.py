@@ -43,6 +43,7 @@ class TableSet:
     rejected: pd.DataFrame | None = None  # from a store only
     speeds: pd.DataFrame | None = None  # where a feed gives the traffic's speed
     mix: pd.DataFrame | None = None  # with a camera only
+    vehicle_emissions: pd.DataFrame | None = field(default=None, kw_only=True)  # with a camera and a segment
     # These are None without samples that give them.
     samples: pd.DataFrame | None = None
     organics: pd.DataFrame | None = None

@@ -1,7 +1,7 @@
 """The result tables and their files."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -27,6 +27,7 @@ from tunnelwatch.results.instruments import instruments_table
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
 from tunnelwatch.results.table_set import Span, TableSet
+from tunnelwatch.results.vehicles import vehicle_pieces
 
 _MOST_CHARTED = 1_000_000  # hourly results: a browser takes no more
 
@@ -46,7 +47,7 @@ class Results(TableSet):
     def contents(self, ready: Mapping[str, Iterable[bytes]], each_of: Mapper = map) -> dict[str, Iterable[bytes]]:
         """The same in pieces. Those that are `ready` are not made again."""
         tables = {f"{name}.csv": table for name, table in self._tables().items()}
-        contents = {name: ready.get(name) or [csv_bytes(table)] for name, table in tables.items()}
+        contents = {name: ready.get(name) or [csv_bytes(table)] for name, table in tables.items()} | dict(ready)
         contents["notes.txt"] = ["".join(f"{note}\n" for note in self.notes).encode()]
         for site in self.sites:
             name = "report.html" if len(self.sites) == 1 else f"report-{site.id}.html"
@@ -74,17 +75,24 @@ class Findings:
 
     def results(self) -> Results:
         results = self._results(whole=True)
-        return replace(results, hourly=as_text(results.hourly), concentrations=as_text(results.concentrations))
+        vehicles = [piece() for record in self.records for piece in vehicle_pieces(record)]
+        return replace(
+            results,
+            hourly=as_text(results.hourly),
+            concentrations=as_text(results.concentrations),
+            vehicle_emissions=joined(vehicles) if vehicles else None,
+        )
 
     def contents(self, each_of: Mapper = map) -> tuple[Results, dict[str, Iterable[bytes]]]:
-        """What `Results.write` would write, with the long tables in pieces. Its results have only the charted hours."""
-        long = {f"{name}.csv": self._in_pieces(name, each_of) for name in BY_HOUR}
+        """What `Results.write` would write, with the long tables in pieces.
+
+        Its results have only the charted hours, and no single vehicles.
+        """
+        makers = {name: [each for record in self.records for each in pieces(record, name)] for name in BY_HOUR}
+        makers["vehicle_emissions"] = [each for record in self.records for each in vehicle_pieces(record)]
+        long = {f"{name}.csv": _in_pieces(its, each_of) for name, its in makers.items() if its}
         results = self._results(whole=False)
         return results, results.contents(long, each_of)
-
-    def _in_pieces(self, name: str, each_of: Mapper) -> Iterable[bytes]:
-        makers = [each for record in self.records for each in pieces(record, name)]
-        return each_of(lambda place: csv_bytes(makers[place](), header=not place), range(len(makers)))
 
     def _results(self, *, whole: bool) -> Results:
         records = self.records
@@ -111,6 +119,10 @@ class Findings:
             findings={each.site.id: each.findings for each in records},
             plots={each.site.id: each.plots for each in records},
         )
+
+
+def _in_pieces(makers: Sequence[Callable[[], pd.DataFrame]], each_of: Mapper) -> Iterable[bytes]:
+    return each_of(lambda place: csv_bytes(makers[place](), header=not place), range(len(makers)))
 
 
 def _span(record: Record) -> Span:
