@@ -135,8 +135,11 @@ def on_limits(site: Site, air: Air, windows: Windows) -> Iterator[LimitMeans]:
 
 
 def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums]:
-    estimates = singles.estimates
-    for quantity, own in estimates[estimates["is_truck"] & estimates["value"].notna()].groupby("quantity"):
-        place = ((own["time_ms"].to_numpy() - windows.grid_start_ms) // MINUTE_MS - windows.offset) // windows.length
-        trucks, emitted = (np.bincount(place, each, windows.count) for each in (None, own["value"] / own["multiple"]))
-        yield TruckSums(str(quantity), np.where(trucks, trucks, np.nan), np.where(trucks, emitted, np.nan))
+    trucks = singles.estimates[singles.estimates["is_truck"] & singles.estimates["value"].notna()]
+    place = ((trucks["time_ms"] - windows.grid_start_ms) // MINUTE_MS - windows.offset) // windows.length
+    trucks = trucks.assign(place=place, emitted=trucks["value"] / trucks["multiple"])
+    for (segment, quantity), own in trucks.groupby(["segment", "quantity"]):
+        hours = own.groupby("place")
+        columns = hours.size(), hours["emitted"].sum(), hours["gauge"].median()
+        by_window = (each.reindex(range(windows.count)).to_numpy(float) for each in columns)
+        yield TruckSums(str(segment), str(quantity), *by_window)

@@ -234,9 +234,11 @@ class RiseDoubt(Evidence, stored_as="rise doubt"):
 class TruckSums(Evidence, stored_as="trucks"):
     """The identified heavy diesels that have an estimate of their own."""
 
+    segment: str
     quantity: str
     trucks: Floats
     emitted: Floats  # the sum of their estimates, each as at the reference speed
+    gauge: Floats  # the median of theirs
 
 
 def _reads_alike(station: str, field: str, earlier: Site, site: Site) -> bool:

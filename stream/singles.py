@@ -24,6 +24,7 @@ ESTIMATE_COLUMNS = {
     "chance": "float64",  # that it made a step that ordinary vehicles cannot have made
     "if_source": "float64",  # its emission if it did; with no such step, `value`
     "error": "float64",  # the standard error of that
+    "gauge": "float64",  # the fuel, or else CO, of the average vehicle just before it: a queue raises it
 }
 
 
@@ -43,6 +44,7 @@ class Sighting:
     fuel: float | None
     suspects: tuple[Suspect, ...]
     unseen: float  # the chance that its source was a vehicle that the camera missed
+    gauge: float | None = None  # as in `ESTIMATE_COLUMNS`, where no feed gave the traffic's speed
 
 
 def no_estimates() -> pd.DataFrame:

@@ -11,11 +11,14 @@ LARGEST_LEAD = 0.7  # a vehicle that the air nearly keeps up with leaves no step
 
 SPEED_EXPONENT = 0.5  # emissions per km go as the speed to minus this power
 WANDER, WANDER_MINUTES = 0.05, 30  # all vehicles' emissions, or the air speed's error, drift by this share in this time
-NOISE_RATIOS = (3e-3, 1e2, 8)  # the analysers' variance over a truck's, as tried: from, to, and how many
+NOISE_RATIOS = (1e-4, 25, 10)  # the analysers' variance over a truck's, as tried: from, to, and how many
+TILT_SD = 0.5  # 1 is a road on which emissions rise from nothing at the inlet to twice their mean at the outlet
+FUEL_SCATTER = 0.3  # between the heavy diesels' consumption, over its mean
 USUAL_TRUCK_SHARE = 0.1  # of unidentified vehicles, where none is identified
 
 STEP_SIGMAS = 3.5  # a trail that stands out by this much is a step, and is taken out for its neighbours' estimates
 JUMP_PENALTY = 6.0  # twice the logarithm of the odds of a vehicle against an analyser's jump
+JUMP_DISCOUNT = 0.85  # of what a jump explains, since a trail that is a little out of shape must not lose to it
 MOST_STEPS = 12  # in one fit
 SCAN_S = 5  # between the times at which a step is sought
 

@@ -9,11 +9,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from analytics.arrays import Floats, Ints, divide, or_else
-from analytics.singles.constants import JUMP_PENALTY, MOST_STEPS, NOISE_RATIOS, SCAN_S, STEP_SIGMAS
-from analytics.singles.model import Model, Passing, blurred, scaled_terms
+from analytics.singles.constants import FUEL_SCATTER, JUMP_DISCOUNT, JUMP_PENALTY, MOST_STEPS, SCAN_S, STEP_SIGMAS
+from analytics.singles.learning import factor_of
+from analytics.singles.model import MEAN_SD, Model, Passing, blurred, scaled_terms
 
 _LEAST_INFORMATION = 1e-9
 _NEAR_MINUTES = 2
+_FUEL_FREEDOM = 5  # of Student's t, so that a fault in CO2 cannot decide alone
 
 
 class Step(NamedTuple):
@@ -23,6 +25,13 @@ class Step(NamedTuple):
     size: float  # in mg/km
     error: float  # its standard error
     column: Floats  # L⁻¹ times its trail
+
+
+class Burnt(NamedTuple):
+    """The fuel that a step holds beyond what was expected, in that of a heavy diesel."""
+
+    trucks: float
+    error: float
 
 
 class Estimates(NamedTuple):
@@ -39,25 +48,24 @@ class Whitened(NamedTuple):
     ticks: Ints
     whitening: Floats  # L⁻¹
     excess: Floats
+    fuel: Floats  # the excess of fuel burnt; all 0 if it is not known
     columns: Floats  # by tick, kind and source. The kinds are the trails' directions, and last an analyser's jump
     means: Floats
 
     @classmethod
-    def of(cls, model: Model, excess: Floats, learnt_from: int) -> "Whitened":
-        """`excess` is the area times what the air gained, at the model's ticks. So many of them tell the noise."""
-        ratio = _likeliest_noise(model.signal[:learnt_from, :learnt_from], excess[:learnt_from])
-        whitening = lapack.dtrtri(_factor(model.signal, ratio), lower=True)[0]
+    def of(cls, model: Model, noise: float, excess: Floats, fuel: Floats) -> "Whitened":
+        """`excess` is the area times what the air gained, at the model's ticks."""
+        whitening = lapack.dtrtri(factor_of(model.signal, noise), lower=True)[0]
         from_tick_on = np.cumsum(whitening[:, ::-1], axis=1)[:, ::-1]
         first = model.ticks.searchsorted(np.arange(model.sources))
         jumps = from_tick_on[:, first.clip(max=len(excess) - 1)] * (first < len(excess))
         columns = np.hstack([whitening @ model.trails, jumps]).reshape(len(excess), -1, model.sources)
-        return cls(model.ticks, whitening, whitening @ excess, columns, whitening @ model.means)
+        return cls(model.ticks, whitening, whitening @ excess, whitening @ fuel, columns, whitening @ model.means)
 
     def until(self, end: int) -> "Whitened":
         rows = slice(self.ticks.searchsorted(end))
-        return Whitened(
-            self.ticks[rows], self.whitening[rows, rows], self.excess[rows], self.columns[rows], self.means[rows]
-        )
+        first_rows = Whitened._make(each[rows] for each in self)
+        return first_rows._replace(whitening=first_rows.whitening[:, rows])
 
 
 class Fit:
@@ -79,12 +87,21 @@ class Fit:
             if not self._take_out_strongest():
                 break
         self.scale = float(self.residual @ self.residual) / self._freedom + 1e-100  # σ²
-        self.steps = [each._replace(error=each.error * self.scale**0.5) for each in self.steps]
+        beyond = self._beyond_fuel()
+        self._scale_of_steps = float(beyond @ beyond) / (self._freedom - 1) + 1e-100
+        self.steps = [each._replace(error=each.error * self._scale_of_steps**0.5) for each in self.steps]
+
+    def _beyond_fuel(self) -> Floats:
+        """Less what goes with the fuel burnt: trucks that were unidentified, unseen, heavy-laden, early or late."""
+        fuel, residual = self.white.fuel, self.residual
+        return np.asarray(residual - fuel * max(float(fuel @ residual), 0) / (fuel @ fuel + 1e-100))
 
     def _take_out_strongest(self) -> bool:
-        size, squares = self._sizes(self.residual), float(self.residual @ self.residual)
+        beyond = self._beyond_fuel()
+        size, squares = self._sizes(beyond), float(beyond @ beyond)
         size[:-1] = size[:-1].clip(0)  # no vehicle cleans the air
         explained = size**2 * self._information
+        explained[-1] *= JUMP_DISCOUNT
         merit = explained * (self._freedom - 1) / np.maximum(squares - explained, 1e-9 * squares + 1e-100)
         merit[-1] -= JUMP_PENALTY
         kind, place = np.unravel_index(merit.argmax(), merit.shape)
@@ -123,34 +140,32 @@ class Fit:
         variance = of_mean + apart**2 / information - passing.variance
         return Estimates(usual + apart * (trails @ residual) / information, np.sqrt(scale * variance.clip(0)), usual)
 
+    def fuel_in(self, step: Step) -> Burnt | None:
+        """None if the fuel is not known."""
+        fuel = self.white.fuel
+        if (of_a_truck := float(MEAN_SD[[0, 2]] @ (fuel @ self.white.means[:, [0, 2]]))) <= 0:
+            return None
+        information = float(step.column @ step.column)
+        more, error = step.column @ fuel / information, np.sqrt(np.mean(fuel**2) / information)
+        return Burnt(float(more / of_a_truck), float(error / of_a_truck))
+
     def likelihood_of_times(self, step: Step) -> tuple[Floats, Floats]:
         """The times near a step; and by direction and time, how well a trail from then would explain it, at most 1."""
         near = abs(self._times - step.at_outlet) <= _NEAR_MINUTES * self._ticks_a_minute
-        size = self._sizes(self.residual + step.size * step.column)[:-1, near].clip(0)
-        explained = size**2 * self._information[:-1, near] / self.scale
+        size = self._sizes(self._beyond_fuel() + step.size * step.column)[:-1, near].clip(0)
+        explained = size**2 * self._information[:-1, near] / self._scale_of_steps
         return self._times[near], np.exp((explained - explained.max()) / 2)
-
-
-def _factor(signal: Floats, noise: float) -> Floats:
-    return np.asarray(lapack.dpotrf(signal + noise * np.eye(len(signal)), lower=True, clean=True)[0])
-
-
-def _likeliest_noise(signal: Floats, excess: Floats) -> float:
-    """The analysers' variance over the trucks'. The errors are taken to be Laplace's, so that a step counts little."""
-
-    def likelihood(noise: float) -> float:
-        factor = _factor(signal, noise)
-        white = lapack.dtrtrs(factor, excess, lower=True)[0]
-        return float(-len(white) * np.log(abs(white).sum() + 1e-100) - np.log(factor.diagonal()).sum())
-
-    return float(max(np.geomspace(*NOISE_RATIOS), key=likelihood))
 
 
 def chances_of(fit: Fit, step: Step, passing: Passing, odds: Floats, unseen_a_tick: float) -> Floats:
     """Each vehicle's chance of having made the step. What is left of 1 is the chance of one that passed unseen."""
     times, likelihood = fit.likelihood_of_times(step)
-    spacing = float(times[1] - times[0])
-    sd = np.hypot(passing.timing_sd, spacing / 2)[:, None]
+    sd = np.hypot(passing.timing_sd, float(times[1] - times[0]) / 2)[:, None]
     density = np.exp(-(((times - passing.at_outlet[:, None]) / sd).clip(-30, 30) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
     evidence = odds * (density * likelihood[(passing.crossing < 0).astype(np.int64)]).sum(axis=1)
-    return or_else(divide(evidence, evidence.sum() + unseen_a_tick * likelihood.mean(axis=0).sum()), 0)
+    evidence = np.append(evidence, unseen_a_tick * likelihood.mean(axis=0).sum())
+    if burnt := fit.fuel_in(step):
+        # A truck that was not known to be one adds its fuel to the step. That of a known one was expected.
+        away = (burnt.trucks - np.append(1 - passing.truck, 1)) / np.hypot(burnt.error, FUEL_SCATTER)
+        evidence *= (1 + away**2 / _FUEL_FREEDOM) ** (-(_FUEL_FREEDOM + 1) / 2)
+    return or_else(divide(evidence[:-1], evidence.sum()), 0)

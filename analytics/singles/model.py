@@ -11,14 +11,14 @@ import numpy as np
 from analytics.arrays import Bools, Floats, Ints, divide, or_else, running_mean
 from analytics.singles.constants import WANDER, WANDER_MINUTES
 from analytics.transit.constants import LONGEST_HISTORY_LENGTHS, TUNING
-from analytics.transit.reference import arrived
+from analytics.transit.reference import arrived, shapes_of
 
 # Three points of Gauss and Hermite stand for a normal error in time. Each lies between two sources.
 _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 _SHARES = np.repeat(_NODE_WEIGHTS, 2)
 _SAME_NODE = np.kron(np.diag(_NODE_WEIGHTS), np.ones((2, 2)))
 _CAR_SD = 1 / TUNING.truck_scatter
-_MEAN_SD = np.array([TUNING.truck_mean_sd, TUNING.large_mean_sd, TUNING.fleet_mean_sd]) * _CAR_SD
+MEAN_SD = np.array([TUNING.truck_mean_sd, TUNING.large_mean_sd, TUNING.fleet_mean_sd]) * _CAR_SD
 _OFFSET_SD = 100.0
 
 
@@ -69,7 +69,7 @@ class Model(NamedTuple):
 
 def scaled_terms(passing: Passing) -> Floats:
     """`Passing.terms` in the units of `Model.means`."""
-    return np.asarray(passing.terms * _MEAN_SD)
+    return np.asarray(passing.terms * MEAN_SD)
 
 
 def blurred(passing: Passing, sources: int) -> tuple[Ints, Floats]:
@@ -92,7 +92,10 @@ def leads_of(air: Ticks, at_outlet: Floats, crossing: Floats) -> Floats:
 
 
 def trails_of(air: Ticks, passing: Passing, ticks: Ints) -> Floats:
-    """By tick and source: what 1 mg/km adds to area × concentration at the outlet, as in `transit`."""
+    """What 1 mg/km adds to area × concentration at the outlet, by shape, tick and source.
+
+    The shapes are the even and the tilted one of `transit`.
+    """
     times, directions = np.arange(len(air.moved)), [passing.crossing >= 0]
     if not directions[0].all():
         directions.append(~directions[0])
@@ -103,8 +106,8 @@ def trails_of(air: Ticks, passing: Passing, ticks: Ints) -> Floats:
     length = np.minimum(1 - lead + 6 * np.sqrt(2 * dispersion), LONGEST_HISTORY_LENGTHS - lead.clip(max=0))
     share, (time, source) = (since > 0) * 1.0, np.nonzero((since > 0) & (since < length))
     share[time, source] = arrived(since[time, source], lead[source], dispersion[source])
-    level = np.diff(share, axis=0) / np.diff(air.moved[ticks[0] : ticks[-1] + 2])[:, None]
-    return np.asarray(running_mean(level.T, air.smoothing).T[ticks - ticks[0]])
+    level = np.diff(shapes_of(share)[:2], axis=1) / np.diff(air.moved[ticks[0] : ticks[-1] + 2])[:, None]
+    return running_mean(level.swapaxes(1, 2), air.smoothing).swapaxes(1, 2)[:, ticks - ticks[0]]
 
 
 def _crossing_by_time(passing: Passing, times: Ints) -> Floats:
@@ -115,27 +118,34 @@ def _crossing_by_time(passing: Passing, times: Ints) -> Floats:
     return np.interp(times, times[known] + 0.5, mean[known]) if known.any() else or_else(mean, 0)
 
 
-def model_of(air: Ticks, passing: Passing, ticks: Ints) -> Model:
-    trails, sources = trails_of(air, passing, ticks), len(air.moved)
-    count, (places, weights) = trails.shape[1], _around(passing, sources)
+class Sources(NamedTuple):
+    """The vehicles, gathered at the sources."""
+
+    terms: Floats  # by source: the sums of `Passing.terms`
+    covariance: Floats  # between the sources' emissions, if the means were known
+
+
+def sources_of(passing: Passing, sources: int, directions: int) -> Sources:
+    """A vehicle's trail varies by its own emission, and by its mean emission being in the wrong place."""
+    count, (places, weights) = sources * directions, _around(passing, sources)
     each_vehicle = weights * _SHARES * passing.weight[:, None]
-    by_source = [np.bincount(places.ravel(), (each_vehicle * its[:, None]).ravel(), count) for its in passing.terms.T]
-    terms = trails @ np.column_stack(by_source)
-
-    # A vehicle's trail varies by its own emission, and by its mean emission being in the wrong place.
-    mean = TUNING.mean_over_scatter * (passing.truck + _CAR_SD) * passing.multiple
-    may_be_truck, variance = passing.truck > 0, passing.variance * passing.weight
-    of_cars = np.where(may_be_truck, 0, variance)[:, None] * weights * _SHARES
-    between = np.diag(np.bincount(places.ravel(), of_cars.ravel(), count))
-    places, weights, squared = places[may_be_truck], weights[may_be_truck], (mean**2 * passing.weight)[may_be_truck]
-    moments = np.multiply.outer(squared + variance[may_be_truck], _SAME_NODE)
-    moments -= np.multiply.outer(squared, np.outer(_SHARES, _SHARES))
+    terms = [np.bincount(places.ravel(), (each_vehicle * its[:, None]).ravel(), count) for its in passing.terms.T]
+    may_be_truck, variance = passing.truck > 0, passing.variance
+    of_cars = np.bincount(places.ravel(), (each_vehicle * (variance * ~may_be_truck)[:, None]).ravel(), count)
+    trucks, places, weights = passing.only(may_be_truck), places[may_be_truck], weights[may_be_truck]
+    mean_squared = (TUNING.mean_over_scatter * (trucks.truck + _CAR_SD) * trucks.multiple) ** 2
+    moments = np.multiply.outer(mean_squared + trucks.variance, _SAME_NODE)
+    moments -= np.multiply.outer(mean_squared, np.outer(_SHARES, _SHARES))
+    moments *= trucks.weight[:, None, None] * weights[:, :, None] * weights[:, None, :]
     pairs = places[:, :, None] * count + places[:, None, :]
-    moments *= weights[:, :, None] * weights[:, None, :]
-    between += np.bincount(pairs.ravel(), moments.ravel(), count**2).reshape(count, count)
+    of_trucks = np.bincount(pairs.ravel(), moments.ravel(), count**2).reshape(count, count)
+    return Sources(np.column_stack(terms), of_trucks + np.diag(of_cars))
 
+
+def model_of(air: Ticks, ticks: Ints, trails: Floats, sources: Sources) -> Model:
+    terms = trails @ sources.terms
     level = WANDER * TUNING.mean_over_scatter * (terms[:, 0] + _CAR_SD * terms[:, 2])
-    fading = np.exp(-np.arange(sources) / air.per_minute / WANDER_MINUTES)
-    wander = np.outer(level, level) * fading[abs(ticks[:, None] - ticks)]
-    means = terms * _MEAN_SD
-    return Model(ticks, trails, sources, means, trails @ between @ trails.T + wander + means @ means.T + _OFFSET_SD**2)
+    fading = np.exp(-np.arange(len(air.moved)) / air.per_minute / WANDER_MINUTES)
+    wander, means = np.outer(level, level) * fading[abs(ticks[:, None] - ticks)], terms * MEAN_SD
+    signal = trails @ sources.covariance @ trails.T + wander + means @ means.T + _OFFSET_SD**2
+    return Model(ticks, trails, len(air.moved), means, signal)

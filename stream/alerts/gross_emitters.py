@@ -1,6 +1,7 @@
 """Single vehicles that emitted many times their class's mean, judged by the heavy diesels of the hours before them."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,23 @@ KIND = "gross_emitter"
 ONE_VEHICLE_MS = MINUTE_MS  # two sightings this near each other are of one step
 _LEAST_SIGMAS = 5.0
 _LEAST_TRUCKS, _HALF_LIFE_HOURS = 30, 7 * 24
+_GAUGE_HOURS, _QUEUE_TIMES = 48, 1.3
 _OPEN_MS = 15 * MINUTE_MS
+
+
+class _Sums(NamedTuple):
+    """Over the heavy diesels up to an hour, the older ones counting less."""
+
+    hour: int = 0
+    trucks: float = 0.0
+    emitted: float = 0.0
+    gauges: tuple[float, ...] = ()  # of the last hours
 
 
 class GrossEmitters(Tracker):
     def __init__(self, site: Site) -> None:
         self._settings = site.alerts.gross_emitters
-        self._sums: dict[str, tuple[int, float, float]] = {}  # by quantity: the last hour, the trucks, their emissions
+        self._sums: dict[tuple[str, str], _Sums] = {}  # by segment and quantity
         self._found: list[tuple[Sighting, float]] = []  # each with its class's mean
 
     def learn(self, days: Days) -> None:
@@ -31,23 +42,24 @@ class GrossEmitters(Tracker):
         for row, hour in enumerate(days.hour.tolist()):
             for each in sorted(days.singles.sightings.get(hour, ()), key=lambda each: each.known_ms):
                 self._judge(each)
-            for its in sums:
-                if not np.isnan(its.trucks[row]):
-                    last, trucks, emitted = self._sums.get(its.quantity, (hour, 0.0, 0.0))
-                    fading = 0.5 ** ((hour - last) / _HALF_LIFE_HOURS)
-                    self._sums[its.quantity] = (
-                        hour,
-                        fading * trucks + its.trucks[row],
-                        fading * emitted + its.emitted[row],
-                    )
+            for its in (each for each in sums if not np.isnan(each.trucks[row])):
+                last, trucks, emitted, gauges = self._sums.get(key := (its.segment, its.quantity), _Sums(hour))
+                fading = 0.5 ** ((hour - last) / _HALF_LIFE_HOURS)
+                trucks, emitted = fading * trucks + its.trucks[row], fading * emitted + its.emitted[row]
+                gauges = (*gauges, its.gauge[row])[-_GAUGE_HOURS:] if its.gauge[row] > 0 else gauges
+                self._sums[key] = _Sums(hour, trucks, emitted, gauges)
 
     def _judge(self, seen: Sighting) -> None:
-        _, trucks, emitted = self._sums.get(seen.quantity, (0, 0.0, 0.0))
+        _, trucks, emitted, gauges = self._sums.get((seen.segment, seen.quantity), _Sums())
         if trucks < _LEAST_TRUCKS or emitted <= 0 or seen.quantity not in self._settings.quantities:
             return
-        mean = seen.multiple * emitted / trucks
+        # In a queue that no feed measures, all vehicles emit more, and none passes when the camera says.
+        if seen.gauge and gauges and seen.gauge > _QUEUE_TIMES * np.median(gauges):
+            return
+        # The estimate must pass the mark by its own noise, or the many trucks just below it would pass too.
+        mean, at_least = seen.multiple * emitted / trucks, seen.value * (1 - 1 / seen.sigmas)
         is_known = any(abs(each.passed_ms - seen.passed_ms) < ONE_VEHICLE_MS for each, _ in self._found[-20:])
-        if seen.sigmas >= _LEAST_SIGMAS and seen.value >= self._settings.times_mean * mean and not is_known:
+        if seen.sigmas >= _LEAST_SIGMAS and at_least >= self._settings.times_mean * mean and not is_known:
             self._found.append((seen, mean))
 
     def forget(self, before_ms: int) -> None:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, Ints
+from analytics.arrays import Bools, Floats, Ints, divide
 from analytics.singles import constants
 from analytics.singles.fit import Fit, Step, Whitened, chances_of
-from analytics.singles.model import Passing, Ticks, leads_of, model_of
+from analytics.singles.learning import noise_and_tilt
+from analytics.singles.model import Passing, Ticks, leads_of, model_of, sources_of, trails_of
 
 _SHAPE_ERROR = 0.1  # of a step's size: a vehicle does not emit evenly along its way
-_FUEL_SCATTER = 0.25  # between vehicles of one kind
-_MORE_FUEL_TRUCKS, _MORE_FUEL_SIGMAS = 2.0, 3.0
+_SIGMAS = 2.0
+_GAUGE_MINUTES, _GAUGE_WEIGHTS = 10, np.array([4, 0, 1])  # a truck burns as much as five cars
 _NEAR_MINUTES = 1.0
 _NEGLIGIBLE = 0.025
 
@@ -26,6 +27,7 @@ class Around(NamedTuple):
     start: int  # the hour's first tick
     excess: Floats  # by tick; NaN where it is invalid or too early to be used
     fuel_excess: Floats  # the same for fuel
+    gauge_excess: Floats  # and for what shows a queue: fuel, or else CO
     passing: Passing
     is_seen: Bools  # by vehicle: false for one that is filled in
     odds: Floats  # by vehicle: how readily it is the source of a step, against a heavy diesel
@@ -55,16 +57,30 @@ class VehicleFigures(NamedTuple):
     chance: Floats
     if_source: Floats
     error: Floats
+    gauge: Floats
 
 
 class HourFit:
     def __init__(self, around: Around) -> None:
         self._around, self._per_minute = around, around.air.per_minute
-        ticks = np.flatnonzero(~np.isnan(around.excess))
-        # The noise is learnt before the hour, so that no later reading has a part in an early look.
-        before = max(int(ticks.searchsorted(around.start)), constants.LEAST_MINUTES * self._per_minute)
-        white = Whitened.of(model_of(around.air, around.passing, ticks), around.excess[ticks], before)
-        self._fit = Fit(white, self._per_minute)
+        air, ticks = around.air, np.flatnonzero(~np.isnan(around.excess))
+        (even, tilted), excess = trails_of(air, around.passing, ticks), around.excess[ticks]
+        sources = sources_of(around.passing, len(air.moved), even.shape[1] // len(air.moved))
+        # These are learnt before the hour, so that no later reading has a part in an early look.
+        before = slice(max(int(ticks.searchsorted(around.start)), constants.LEAST_MINUTES * self._per_minute))
+        earlier = model_of(air, ticks[before], even[before], sources)
+        noise, tilt = noise_and_tilt(earlier, tilted[before] @ sources.terms[:, 0], excess[before])
+        model = model_of(air, ticks, even + tilt * tilted, sources)
+        self._fit = Fit(Whitened.of(model, noise, excess, _bridged(around.fuel_excess[ticks])), self._per_minute)
+        self._gauge_expected = model.trails @ (sources.terms @ _GAUGE_WEIGHTS)
+
+    def gauge_before(self, at_outlet: Floats) -> Floats:
+        """What an average vehicle emitted of the gauge's gas in the minutes before each of these times."""
+        ticks = self._fit.white.ticks
+        known = ~np.isnan(excess := self._around.gauge_excess[ticks])
+        first, end = (ticks.searchsorted(at_outlet - each * self._per_minute) for each in (_GAUGE_MINUTES, 0))
+        sums = np.cumsum(np.pad(np.where(known, [excess, self._gauge_expected], 0), [(0, 0), (1, 0)]), axis=1)
+        return divide(*(sums[:, end] - sums[:, first]))
 
     def steps_between(self, first: float, end: float) -> list[Step]:
         return sorted((each for each in self._fit.steps if first <= each.at_outlet < end), key=lambda each: each[0])
@@ -90,19 +106,15 @@ class HourFit:
                 yield found
 
     def _judge(self, fit: Fit, step: Step, end: int) -> Judged | None:
-        around, fuel_residual = self._around, self._fuel_residual(fit)
+        around = self._around
         rows, chances = self._chances(fit, step)
         truck = _one_truck(around.passing, step.at_outlet)
         if leads_of(around.air, truck.at_outlet, truck.crossing)[0] > constants.LARGEST_LEAD:
             return None
-        fuel = np.nan
-        if fuel_residual is not None:
-            # A dirty vehicle burns no more fuel. Vehicles that were not counted do, and so does a queue.
-            fuel = float(fit.estimates(truck, fuel_residual).usual[0])
-            information, spread = step.column @ step.column, np.sqrt(np.mean(fuel_residual**2))
-            more = step.column @ fuel_residual / information
-            if more > max(_MORE_FUEL_TRUCKS * fuel, _MORE_FUEL_SIGMAS * spread / np.sqrt(information)):
-                return None
+        # A dirty vehicle burns no more fuel. Several vehicles that were not counted do, and so does a queue.
+        if (burnt := fit.fuel_in(step)) and burnt.trucks > 1 + _SIGMAS * np.hypot(burnt.error, constants.FUEL_SCATTER):
+            return None
+        fuel = float(fit.estimates(truck, fit.white.fuel).usual[0]) if burnt else np.nan
         seen = around.is_seen[rows]
         order = np.argsort(-chances[seen], kind="stable")
         value, error = float(fit.estimates(truck).usual[0]) + step.size, np.hypot(step.error, _SHAPE_ERROR * step.size)
@@ -126,9 +138,8 @@ class HourFit:
             chance[likelier], if_source[likelier] = its[likelier], value[likelier] + step.size
             error_if_source[likelier] = np.hypot(error[likelier], _SHAPE_ERROR * step.size)
         value = value + shared
-        return VehicleFigures(
-            value, np.fmin(low, value), np.fmax(high, value), self._fuel(passing), chance, if_source, error_if_source
-        )
+        interval, of_steps = (np.fmin(low, value), np.fmax(high, value)), (chance, if_source, error_if_source)
+        return VehicleFigures(value, *interval, self._fuel(passing), *of_steps, self.gauge_before(passing.at_outlet))
 
     def scores(self, rows: Ints) -> tuple[Floats, Floats]:
         """For these vehicles: what each would have emitted beyond its kind as the only dirty one, and its sigmas."""
@@ -141,18 +152,12 @@ class HourFit:
 
     def _fuel(self, passing: Passing) -> Floats:
         """One vehicle's step in CO2 is lost in the noise on most roads, so its kind's mean makes up what is lacking."""
-        if (residual := self._fuel_residual(self._fit)) is None:
+        if not (residual := self._fit.white.fuel).any():
             return np.full(len(passing.truck), np.nan)
         value, error, usual = self._fit.estimates(passing, residual)
-        scatter = (_FUEL_SCATTER * usual) ** 2
+        scatter = (constants.FUEL_SCATTER * usual) ** 2
         fuel = usual + (value - usual) * scatter / (scatter + error**2 + 1e-100)
         return np.where((fuel > 0) & np.isin(passing.truck, (0, 1)), fuel, np.nan)
-
-    def _fuel_residual(self, fit: Fit) -> Floats | None:
-        excess = self._around.fuel_excess[ticks := fit.white.ticks]
-        if (known := ~np.isnan(excess)).mean() < 0.9:
-            return None
-        return np.asarray(fit.white.whitening @ np.interp(ticks, ticks[known], excess[known]))
 
     def _chances(self, fit: Fit, step: Step) -> tuple[Ints, Floats]:
         passing = self._around.passing
@@ -168,3 +173,9 @@ def _one_truck(passing: Passing, at_outlet: float) -> Passing:
     """A heavy diesel that drives with the vehicle nearest to this time."""
     nearest = passing.only(abs(passing.at_outlet - at_outlet).argmin(axis=0, keepdims=True))
     return nearest._replace(at_outlet=np.array([at_outlet]), truck=np.ones(1), large=np.zeros(1))
+
+
+def _bridged(fuel_excess: Floats) -> Floats:
+    """With its short gaps filled in; all 0 if too much of it is missing."""
+    known, places = ~np.isnan(fuel_excess), np.arange(len(fuel_excess))
+    return np.interp(places, places[known], fuel_excess[known]) if known.mean() >= 0.9 else np.zeros(len(places))

@@ -57,16 +57,14 @@ class SingleVehicles:
         self._stream = stream_of(segment.flow, segment.length_m or 0, site.dispersion_m, TUNING)
 
         levels = segment.levels
-        rows = [
-            segment.quantities.index(each if each in segment.quantities else quantity) for each in (quantity, "fuel")
-        ]
+        wanted = quantity, "fuel", "fuel" if "fuel" in segment.quantities else "co"
+        rows = [segment.quantities.index(each if each in segment.quantities else quantity) for each in wanted]
         span = max(windows.offset - constants.LEAD_TICKS, 0), windows.offset + 60 * (windows.count + 1)
         carried = fast.carry(levels.inlet[rows], levels.inlet_flag[rows], self._stream, *span, TUNING)
         lost = first_flag(levels.outlet_flag[rows], segment.flow.not_forward, carried.flag)
         self._per_level = levels.ugm3_per_unit[rows] * (site.area_m2 or 0)
         self._carried, self._outlet = np.where(lost, np.nan, carried.level), levels.outlet[rows]
-        if "fuel" not in segment.quantities:
-            self._carried[1] = np.nan
+        self._carried[~np.isin(wanted, segment.quantities)] = np.nan
         time_ms = windows.grid_start_ms + MINUTE_MS * np.arange(lost.shape[1])
         self._smoothing = smoothing_minutes(site, segment.ends[1], quantity, time_ms)
         smoothest = np.maximum(self._smoothing, smoothing_minutes(site, segment.ends[0], quantity, time_ms))
@@ -104,13 +102,13 @@ class SingleVehicles:
             per_minute,
             float(self._smoothing[start]) * per_minute,
         )
-        excess, fuel_excess = self._excess(first, end, per_minute)
+        excess, *of_others = self._excess(first, end, per_minute)
         excess[~np.repeat(valid, per_minute)] = np.nan
         if np.count_nonzero(~np.isnan(excess)) < constants.LEAST_MINUTES * per_minute / 2:
             return None
         passing, is_seen = self._passing(place, rows, first, per_minute), self._journeys.roll.passage[rows] >= 0
         odds = (passing.truck + self._odds_of_others(rows)) * passing.weight
-        around = Around(air, (start - first) * per_minute, excess, fuel_excess, passing, is_seen, odds)
+        around = Around(air, (start - first) * per_minute, excess, of_others[0], of_others[1], passing, is_seen, odds)
         return Window(HourFit(around), around, first, rows)
 
     def sightings(self, place: int, window: Window) -> Iterator[Sighting]:
@@ -171,6 +169,8 @@ class SingleVehicles:
         rows, passed = window.vehicles[step.vehicles], window.minute_of(step.at_outlet)
         nearest = window.vehicles[[abs(self._vehicles.at_outlet[window.vehicles] - passed).argmin()]]
         drive = float((self._vehicles.at_outlet - self._vehicles.seen_at)[nearest[0]])
+        has_speed = not np.isnan(self._journeys.measured_kmh[:, int(passed - drive)]).all()
+        gauge = np.nan if has_speed else float(window.fit.gauge_before(np.array([step.at_outlet]))[0])
         return Sighting(
             self._segment.name,
             self._quantity,
@@ -184,6 +184,7 @@ class SingleVehicles:
             fuel=step.fuel if step.fuel > 0 else None,
             suspects=self._named(rows, step.chances, np.full(len(rows), step.value), LEAST_CHANCE),
             unseen=max(float(step.unseen), 0.0),
+            gauge=None if np.isnan(gauge) else gauge,
         )
 
     def _named(self, rows: Ints, chances: Floats, emitted: Floats, least: float) -> tuple[Suspect, ...]:
@@ -198,11 +199,11 @@ class SingleVehicles:
         )
 
     def _excess(self, first: int, end: int, per_minute: int) -> Floats:
-        """For the quantity and for fuel, by tick. Dispersion has smoothed the inlet's air, so its minutes will do."""
+        """The three of `Around`, by tick. Dispersion has smoothed the inlet's air, so its minutes will do."""
         carried, outlet = (np.repeat(each[:, first:end], per_minute, axis=1) for each in (self._carried, self._outlet))
         if per_minute > 1:
             slope = or_else(np.diff(self._carried[:, first - 1 : end]), 0)
-            carried += (slope[..., None] * ((np.arange(per_minute) + 0.5) / per_minute - 0.5)).reshape(2, -1)
+            carried += (slope[..., None] * ((np.arange(per_minute) + 0.5) / per_minute - 0.5)).reshape(3, -1)
             for row, quantity in enumerate((self._quantity, "co2")):
                 outlet[row] += self._air.within_minutes(self._segment.ends[1], quantity, first, end, per_minute)
         return np.asarray((outlet - carried) * np.repeat(self._per_level[:, first:end], per_minute, axis=1))

@@ -1,4 +1,4 @@
-"""Single vehicles for a whole site. Each window goes by the longest segment whose air it can use."""
+"""Single vehicles for a whole site. Each window goes by the last and shortest segment whose air it can use."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -58,18 +58,19 @@ class SiteVehicles(NamedTuple):
     def _fits(
         self, quantity: str, places: Ints, segment: str | None = None
     ) -> Iterator[tuple[SingleVehicles, dict[int, Window | None]]]:
-        """A day's windows at a time, for memory's sake. One that no segment can serve comes with the longest."""
+        """A day's windows at a time, for memory's sake. One that no segment can serve comes with the best."""
         if not len(self.journeys.traffic.passages) or not self.site.area_m2:
             return
         for backwards, segments in self.segments.items():
             able = [each for each in segments if each.length_m and quantity in each.pollutants]
             able = [each for each in able if segment in (None, each.name)]
-            longest_first = sorted(able, key=lambda each: -(each.length_m or 0))
+            # A step shows what a vehicle emits just before the station. A short segment's road changes least.
+            best_first = sorted(able, key=lambda each: (self._upwind_m(each), each.length_m))
             made: dict[str, SingleVehicles] = {}
             own = places[self.air.backwards(self.windows)[places] == backwards]
             for day in np.split(own, range(24, len(own), 24)) if able and len(own) else ():
                 waiting = day.tolist()
-                for each in longest_first:
+                for each in best_first:
                     if each.name not in made:
                         made[each.name] = SingleVehicles(
                             self.site, self.air, self.journeys, each, quantity, self.windows
@@ -79,4 +80,9 @@ class SiteVehicles(NamedTuple):
                     if not (waiting := [place for place in waiting if place not in fits]):
                         break
                 if waiting:
-                    yield made[longest_first[0].name], dict.fromkeys(waiting)
+                    yield made[best_first[0].name], dict.fromkeys(waiting)
+
+    def _upwind_m(self, segment: SegmentAir) -> float:
+        """How far the segment's outlet lies against the air, from the tunnel's entrance."""
+        inlet_m, outlet_m = (self.site.stations[each].position_m or 0 for each in segment.ends)
+        return outlet_m if outlet_m < inlet_m else -outlet_m
