@@ -18,17 +18,14 @@ def main(seeds: list[int]) -> None:
         return f"{100 * figures.min():.{decimals}f}–{100 * figures.max():.{decimals}f}"
 
     errors, covered = (f"`pierson` {each}, % | `transit` {each}, %" for each in ("error", "covered"))
-    print(f"| Tunnel | Air, m/s | {errors} | Ratio of errors, % | {covered} | HDDV error, % |")
-    print("|---" * 8 + "|")
+    print(f"| Tunnel | Air, m/s | {errors} | Ratio of errors, % | {covered} | HDDV error, % | Non-HDDV error, % |")
+    print("|---" * 9 + "|")
     for name in tunnels():
         own = [scores[name, seed] for seed in seeds]
         hourly, classes = pd.concat(each.hourly for each in own), pd.concat(each.classes for each in own)
         cells = [span(hourly["pierson"]), span(hourly["transit"], 1), span(hourly["transit"] / hourly["pierson"])]
-        cells += [
-            span(hourly["pierson_covered"]),
-            span(hourly["covered"]),
-            span(classes.query("`class` == 'hddv'")["error"].abs(), 1),
-        ]
+        cells += [span(hourly["pierson_covered"]), span(hourly["covered"])]
+        cells += [span(classes["error"].xs(each, level="class").abs(), 1) for each in ("hddv", "non_hddv")]
         print(f"| {name} | {own[0].velocity_m_s:.1f} | {' | '.join(cells)} |")
     campaigns = pd.concat(each.campaign_covered for each in scores.values())
     classes = pd.concat(each.classes for each in scores.values())
@@ -40,4 +37,4 @@ def main(seeds: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main([int(each) for each in sys.argv[1:]] or [1, 2, 3])
+    main([int(each) for each in sys.argv[1:]] or [2001, 2002])

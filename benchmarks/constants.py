@@ -1,16 +1,20 @@
 """How much each constant of `transit` matters: python -m benchmarks.constants [CAMPAIGN...]
 
-Each is set lower and higher in turn, on a week of each simulated tunnel or on the campaigns given.
+Each is set lower and higher in turn, on the campaigns given. Without any, it simulates a week of each ideal tunnel,
+and a fortnight of queues and of a skewed fleet.
 """
 
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
+import tunnelwatch
 from analytics.transit.constants import TUNING, Tuning
 from ingest.files.campaign import Campaign
 from simulators.campaign import write_campaign
@@ -20,9 +24,10 @@ from stream.methods.directions import SegmentMethods
 from stream.methods.transit import METHOD
 from stream.windows import Windows
 from testbed.scoring import POLLUTANTS
-from testbed.tunnels import tunnels
+from testbed.tunnels import ideal_tunnels, tunnels
 
-_DAYS, _SEED = 7, 1
+_DAYS, _SEED = dict.fromkeys(ideal_tunnels(), 7) | {"Queues": 14, "Skewed fleet": 14}, 1
+_CLASS_FLOORS = 0.05, TUNING.class_floor, 5
 # Zero shows what its whole term buys.
 _TRIED: dict[str, tuple[float, ...]] = {
     "truck_scatter": (1, 15, 60),
@@ -31,7 +36,7 @@ _TRIED: dict[str, tuple[float, ...]] = {
     "large_mean_sd": (0, 30),
     "uneven_vehicle": (0, 0.8),
     "uneven_class": (0, 1),
-    "class_floor": (),  # it has no part in an hour's value
+    "class_floor": (),  # it has no part in an hour's value, so the classes' errors measure it
     "own_speed_weight": (0, 1),
     "speed_error": (0, 0.24),
     "speed_minutes": (1, 7),
@@ -79,6 +84,14 @@ class _Tunnel:
                     rows.append((np.sqrt((error**2).mean()), margin.median(), (error.abs() <= margin).mean()))
         return pd.DataFrame(rows, columns=["error", "half_width", "covered"])
 
+    def class_errors(self, tuning: Tuning) -> "pd.Series[float]":
+        """The size of each class factor's relative error, by class."""
+        with patch("stream.engine.SegmentMethods", partial(SegmentMethods, tuning=tuning)):
+            found = tunnelwatch.replay(self.folder).classes.query("method == 'transit' and split == 'hddv'")
+        truth = pd.read_csv(self.folder / "truth" / "classes.csv")
+        both = found.merge(truth.melt(["segment", "class"], POLLUTANTS, "quantity", "true")).set_index("class")
+        return (both["value"] / both["true"] - 1).abs()
+
 
 def main(folders: list[Path]) -> None:
     changes = [(name, type(usual)(each)) for name, usual in TUNING._asdict().items() for each in _TRIED[name]]
@@ -92,14 +105,19 @@ def main(folders: list[Path]) -> None:
     print("| Constant | Tried | Error, mean | Error, worst | Half-width | Least coverage |\n" + "|---" * 6 + "|")
     for (name, value), found in zip(changes, others, strict=True):
         error, width = (found[each] / usual[each] - 1 for each in ("error", "half_width"))
-        cells = f"{error.mean():+.1%} | {error.max():+.0%} | {width.mean():+.0%} | {found['covered'].min():.0%}"
+        cells = f"{error.mean():+.1%} | {error.max():+.0%} | {width.mean():+.1%} | {found['covered'].min():.1%}"
         print(f"| `{name}` | {value:g} | {cells} |")
+    print("\n| `class_floor` | HDDV error, mean | Non-HDDV error, mean |\n|---|---|---|")
+    for floor in _CLASS_FLOORS:
+        errors = pd.concat(_Tunnel(each).class_errors(TUNING._replace(class_floor=floor)) for each in folders)
+        means = errors.groupby("class").mean()
+        print(f"| {floor:g} | {means['hddv']:.2%} | {means['non_hddv']:.2%} |")
 
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         given = [Path(each) for each in sys.argv[1:]]
-        for name, scenario in ({} if given else tunnels()).items():
+        for name, days in ({} if given else _DAYS).items():
             given.append(Path(scratch, name))
-            write_campaign(scenario, given[-1], days=_DAYS, seed=_SEED)
+            write_campaign(tunnels()[name], given[-1], days=days, seed=_SEED)
         main(given)
