@@ -1,6 +1,7 @@
 """What the single-vehicle estimates catch, by traffic, dirtiness and readings: python -m benchmarks.vehicles [SEED]"""
 
 import sys
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,7 +18,7 @@ TIMES = (0, 5, 7, 9, 12, 20)  # the bounds of the bands, in multiples of the hea
 
 
 def road(trucks_an_hour: float, reading_s: int) -> Scenario:
-    base = tunnels()["Busy motorway"]
+    base: Scenario = tunnels()["Busy motorway"]
     tampered = Tampered(share=TAMPERED_AN_HOUR / trucks_an_hour, times=(3, 20))
     return replace(
         base,
@@ -33,16 +34,13 @@ def row_of(outcome: Outcome) -> str:
     bands = trucks.groupby(pd.cut(trucks["times"], TIMES), observed=False)
     cells = [f"{own['caught'].mean():.0%} / {own['named'].mean():.0%} ({len(own)})" for _, own in bands]
     delays = trucks["delay_s"].dropna()
-    cells += [
-        f"{outcome.false_alerts} of {outcome.alerts}",
-        f"{delays.median():.0f} s",
-        f"{(delays <= 300).mean():.0%}",
-    ]
+    cells.append(f"{outcome.false_alerts} of {outcome.alerts}")
+    cells += [f"{delays.median():.0f} s", f"{(delays <= 300).mean():.0%}"]
     return " | ".join([*cells, f"{outcome.error_in_means:.2f}", f"{trucks['covered'].mean():.0%}"])
 
 
 def main(seed: int = 1) -> None:
-    bands = " | ".join(f"{low} to {high} times" for low, high in zip(TIMES, TIMES[1:], strict=False))
+    bands = " | ".join(f"{low} to {high} times" for low, high in pairwise(TIMES))
     print(f"| Trucks an hour | Readings | {bands} | False | Median delay | In 5 min | Error | Covered |")
     print("|---" * (len(TIMES) + 6) + "|")
     for trucks, reading_s in [(30, 60), (120, 60), (120, 10), (120, 1), (300, 60), (300, 10), (600, 60)]:

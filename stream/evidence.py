@@ -141,5 +141,5 @@ def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums]:
     for (segment, quantity), own in trucks.groupby(["segment", "quantity"]):
         hours = own.groupby("place")
         columns = hours.size(), hours["emitted"].sum(), hours["gauge"].median()
-        by_window = (each.reindex(range(windows.count)).to_numpy(float) for each in columns)
+        by_window = np.array([each.reindex(range(windows.count)) for each in columns], float)
         yield TruckSums(str(segment), str(quantity), *by_window)

@@ -139,7 +139,7 @@ def sources_of(passing: Passing, sources: int, directions: int) -> Sources:
     moments *= trucks.weight[:, None, None] * weights[:, :, None] * weights[:, None, :]
     pairs = places[:, :, None] * count + places[:, None, :]
     of_trucks = np.bincount(pairs.ravel(), moments.ravel(), count**2).reshape(count, count)
-    return Sources(np.column_stack(terms), of_trucks + np.diag(of_cars))
+    return Sources(np.column_stack(terms), np.add(of_trucks, np.diag(of_cars), dtype=float))
 
 
 def model_of(air: Ticks, ticks: Ints, trails: Floats, sources: Sources) -> Model:
