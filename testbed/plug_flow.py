@@ -52,9 +52,8 @@ def tables(vehicles, hours, every_s=60, air_m_s=lambda second: 2.0 + 0 * second,
     seen = vehicles.drop(list(unseen))
     passed = steady.START + pd.to_timedelta(seen["second"], "s")
     # Two reads of one plate within seconds would count as one vehicle.
-    feeds["vehicles"] = pd.DataFrame(
-        {"time": passed, "id": seen.index, "plate": seen["plate"] + seen.index.astype(str)}
-    )
+    plates = seen["plate"] + seen.index.astype(str)
+    feeds["vehicles"] = pd.DataFrame({"time": passed, "id": seen.index, "plate": plates})
     return feeds
 
 

@@ -166,6 +166,7 @@ def chances_of(fit: Fit, step: Step, passing: Passing, odds: Floats, unseen_a_ti
     evidence = np.append(evidence, unseen_a_tick * likelihood.mean(axis=0).sum())
     if burnt := fit.fuel_in(step):
         # A truck that was not known to be one adds its fuel to the step. That of a known one was expected.
-        away = (burnt.trucks - np.append(1 - passing.truck, 1)) / np.hypot(burnt.error, FUEL_SCATTER)
+        unexpected = np.append(np.where(passing.truck > 0, 1 - passing.truck, 0), 1)
+        away = (burnt.trucks - unexpected) / np.hypot(burnt.error, FUEL_SCATTER)
         evidence *= (1 + away**2 / _FUEL_FREEDOM) ** (-(_FUEL_FREEDOM + 1) / 2)
     return or_else(divide(evidence[:-1], evidence.sum()), 0)

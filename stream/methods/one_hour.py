@@ -162,6 +162,7 @@ class HourFit:
     def _chances(self, fit: Fit, step: Step) -> tuple[Ints, Floats]:
         passing = self._around.passing
         rows = np.flatnonzero(abs(passing.at_outlet - step.at_outlet) < 2 * self._per_minute + 4 * passing.timing_sd)
+        rows = rows[self._around.odds[rows] > constants.SMALL_ODDS]  # no car emits as much as several trucks
         return rows, chances_of(fit, step, passing.only(rows), self._around.odds[rows], self._unseen_a_tick)
 
     @cached_property

@@ -13,6 +13,7 @@ from analytics.singles import constants
 from analytics.singles.model import Passing, Ticks, leads_of
 from analytics.transit import fast
 from analytics.transit.constants import TUNING
+from analytics.transit.records import Stream
 from analytics.transit.transport import stream_of
 from ingest.config.site import Site
 from ingest.kinds import Kind
@@ -63,7 +64,8 @@ class SingleVehicles:
         carried = fast.carry(levels.inlet[rows], levels.inlet_flag[rows], self._stream, *span, TUNING)
         lost = first_flag(levels.outlet_flag[rows], segment.flow.not_forward, carried.flag)
         self._per_level = levels.ugm3_per_unit[rows] * (site.area_m2 or 0)
-        self._carried, self._outlet = np.where(lost, np.nan, carried.level), levels.outlet[rows]
+        self._inlet, self._outlet = levels.inlet[rows], levels.outlet[rows]
+        self._carried = np.where(lost, np.nan, carried.level)
         self._carried[~np.isin(wanted, segment.quantities)] = np.nan
         time_ms = windows.grid_start_ms + MINUTE_MS * np.arange(lost.shape[1])
         self._smoothing = smoothing_minutes(site, segment.ends[1], quantity, time_ms)
@@ -102,7 +104,7 @@ class SingleVehicles:
             per_minute,
             float(self._smoothing[start]) * per_minute,
         )
-        excess, *of_others = self._excess(first, end, per_minute)
+        excess, *of_others = self._excess(first, end, air)
         excess[~np.repeat(valid, per_minute)] = np.nan
         if np.count_nonzero(~np.isnan(excess)) < constants.LEAST_MINUTES * per_minute / 2:
             return None
@@ -198,15 +200,22 @@ class SingleVehicles:
             )
         )
 
-    def _excess(self, first: int, end: int, per_minute: int) -> Floats:
-        """The three of `Around`, by tick. Dispersion has smoothed the inlet's air, so its minutes will do."""
-        carried, outlet = (np.repeat(each[:, first:end], per_minute, axis=1) for each in (self._carried, self._outlet))
+    def _excess(self, first: int, end: int, air: Ticks) -> Floats:
+        """The three of `Around`, by tick."""
+        per_minute, ends = air.per_minute, self._segment.ends
+        inlet, carried, outlet, per_level = (
+            np.repeat(each[:, first:end], per_minute, axis=1)
+            for each in (self._inlet, self._carried, self._outlet, self._per_level)
+        )
         if per_minute > 1:
-            slope = or_else(np.diff(self._carried[:, first - 1 : end]), 0)
-            carried += (slope[..., None] * ((np.arange(per_minute) + 0.5) / per_minute - 0.5)).reshape(3, -1)
             for row, quantity in enumerate((self._quantity, "co2")):
-                outlet[row] += self._air.within_minutes(self._segment.ends[1], quantity, first, end, per_minute)
-        return np.asarray((outlet - carried) * np.repeat(self._per_level[:, first:end], per_minute, axis=1))
+                within = [self._air.within_minutes(each, quantity, first, end, per_minute) for each in ends]
+                inlet[row] += or_else(within[0], 0)
+                outlet[row] += within[1] if row == 0 else or_else(within[1], 0)
+            stream = Stream(air.moved, air.dispersion, np.repeat(self._stream.fault[first:end], per_minute))
+            finely = fast.carry(inlet, flag_where(np.isnan(inlet), Flag.LOW_CAPTURE), stream, 0, len(inlet.T), TUNING)
+            carried = np.where(np.isnan(carried + finely.level), carried, finely.level)
+        return np.asarray((outlet - carried) * per_level)
 
     def _passing_between(self, first: int, end: int) -> Ints:
         near = np.arange(*self._vehicles.seen_at.searchsorted([first - 31, end + 31]))

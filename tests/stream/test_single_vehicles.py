@@ -98,8 +98,9 @@ def test_the_site_says_how_dirty_is_gross(vehicles, analysed, times_mean, alerts
 
 def test_a_vehicle_that_the_camera_missed_blames_no_bystander(vehicles, analysed):
     bystander = lone_truck(vehicles)
-    vehicles.loc[bystander + 1, ["second", "plate", "co2"]] = vehicles["second"][bystander] + 8, "TRUCK1", TRUCK["co2"]
-    _, (alert,) = analysed(vehicles, unseen=[tampered(vehicles, bystander + 1)])
+    missed = vehicles["second"].searchsorted(vehicles["second"][bystander] + 25)
+    vehicles.loc[missed, ["plate", "co2"]] = "TRUCK1", TRUCK["co2"]
+    _, (alert,) = analysed(vehicles, unseen=[tampered(vehicles, missed)])
     assert alert.suspects == ()
     assert "The camera probably missed it" in alert.message
 
