@@ -67,6 +67,15 @@ def test_refined_entries_leave_the_readings_as_the_rounds_did_one_after_another(
     assert len(entries(result)) == 3
 
 
+def test_a_drift_between_span_checks_is_written_as_it_runs():
+    gains = finding("gain", no2(0, 2, gain=1.2, final_gain=1), no2(2, 4, gain=0.5), source="span_gas")
+    zeros = finding("offset", no2(0, 2, offset=5), no2(2, 4, offset=4, final_offset=0), source="span_gas")
+    site = calibrated([gains, zeros], [finding("gain", no2(gain=2))]).site
+    time_ms = (20_000 + np.arange(4)) * DAY_MS
+    _, value = corrected(site.stations["out.let"], site.zone, "no2_ppb", time_ms, np.full(4, 100.0))
+    assert value == pytest.approx([2 * (120 + 5), 2 * (110 + 5), 2 * (50 + 4), 2 * (50 + 2)])
+
+
 def test_only_the_first_period_reaches_back_and_only_the_last_goes_on():
     found = [finding("gain", no2(0, 2, gain=2), end=2), finding("gain", no2(2, 4, gain=3), first=2)]
     found += [finding("wander", no2(3, 4, offset=1), first=2)]

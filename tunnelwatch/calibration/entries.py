@@ -65,6 +65,7 @@ class Entry:
     span: Span
     source: Source
     line: Line = dataclass_field(default_factory=Line)
+    final: Line | None = None  # where the instrument drifts: what `line` has become at the span's end
     delay_s: float = 0.0  # for a clock, how far it is ahead
     smoothing_s: float = 0.0
     uncertainties: tuple[StatedUncertainty, ...] = ()  # of the last round that stated any
@@ -88,10 +89,16 @@ class Entry:
         absolute = math.hypot(*(each.absolute for each in self.uncertainties))
         gain, offset = self.line
         gain_decimals = max(decimals(gain, gain * percent / 100), _GAIN_DECIMALS_WITH_AN_OFFSET if offset else 0)
+        first, last = (
+            Line(round(each.gain, gain_decimals), round(each.offset, decimals(each.offset, absolute)))
+            for each in (self.line, self.final or self.line)
+        )
         stated = {"percent": min(percent, 100.0), "absolute": absolute}
         figures = {
-            "gain": (round(gain, gain_decimals), 1),
-            "offset": (round(offset, decimals(offset, absolute)), 0),
+            "gain": (first.gain, 1),
+            "final_gain": (last.gain, first.gain),
+            "offset": (first.offset, 0),
+            "final_offset": (last.offset, first.offset),
             "delay_s": (self._seconds(self.delay_s), 0),
             "smoothing_s": (max(round(self.smoothing_s), 0), 0),
             "uncertainty": ({key: round(each, decimals(each, each)) for key, each in stated.items() if each}, {}),
@@ -183,7 +190,9 @@ class Entries:
         earlier = [each for each in self._of_field(new) if each.span.overlaps(new.span)]
         alike = [n for n, each in enumerate(earlier) if (each.span, each.source) == (new.span, new.source)]
         between = earlier[alike[-1] + 1 :] if alike else []
-        if not alike or not all(new.span.holds(each.span) or each.span.holds(new.span) for each in between):
+        nested = all(new.span.holds(each.span) or each.span.holds(new.span) for each in between)
+        # Two drifts in a row make no straight one, so a drift is never joined or passed.
+        if not alike or not nested or any(each.final for each in (new, *earlier[alike[-1] :])):
             self._entries.append(new)
             return
         line, entry = new.line, earlier[alike[-1]]
@@ -213,5 +222,8 @@ def _entry(finding: Finding, setting: Correction | CameraClock, span: Span, roun
         entry.uncertainties, entry.stated_in_round = (setting.uncertainty,), round_number
     if is_fault(finding):
         entry.line = Line(setting.gain, setting.offset)
+        if (setting.final_gain, setting.final_offset) != (None, None):
+            final_offset = setting.offset if setting.final_offset is None else setting.final_offset
+            entry.final = Line(setting.final_gain or setting.gain, final_offset)
         entry.delay_s, entry.smoothing_s = setting.delay_s, setting.smoothing_s
     return entry
