@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from simulators.faults import fault_list, instrument_list
 from simulators.recording import Feeds, Recorder
-from simulators.scenario import Scenario
+from simulators.scenario import Instruments, Scenario
 from simulators.truth import class_factors, class_totals, hourly_truth, speed_factors, speed_totals
 from simulators.tunnel import Simulation, TruePeriod, Tunnel
 
@@ -48,12 +48,16 @@ def _write_site(scenario: Scenario, registry: pd.DataFrame, folder: Path) -> Non
         f"camera_position_m = {scenario.camera.position_m}",
         *scenario.site_settings.splitlines(),
     ]
+    instruments = scenario.instruments or Instruments()
     for name, position_m in scenario.stations.items():
         lines += ["", f"[stations.{name}]", f"position_m = {position_m}"]
+        for field, value in instruments.checks.span.items() if instruments.checks else ():
+            if field not in instruments.without:
+                lines += ["", f"[[stations.{name}.span_gas]]", f"field = {_quoted(field)}", f"value = {value}"]
     for name, segment in scenario.segments.items():
         lines += ["", f"[segments.{name}]"]
         lines += [f"from = {_quoted(segment.from_station)}", f"to = {_quoted(segment.to_station)}"]
-    for period in scenario.instruments.side_by_side if scenario.instruments else ():
+    for period in instruments.side_by_side:
         lines += ["", "[[side_by_side]]", f"stations = {json.dumps(period.stations)}"]
         for key, hour in (("from", period.from_hour), ("until", period.until_hour)):
             lines.append(f"{key} = {(scenario.start + timedelta(hours=hour)).isoformat()}")

@@ -212,11 +212,6 @@ def checked(tmp_path_factory):
         checks=Checks({"no_ppb": 400, "co_ppm": 8}),
     )
     write_campaign(replace(load_scenario("tianjin"), organics=None, instruments=instruments), folder, days=3, seed=1)
-    if "span_gas" not in (settings := (folder / "site.toml").read_text()):
-        for station in ("inlet", "middle", "outlet"):
-            for field, value in instruments.checks.span.items():
-                settings += f'\n[[stations.{station}.span_gas]]\nfield = "{field}"\nvalue = {value}\n'
-        (folder / "site.toml").write_text(settings)
     with patch.object(Trackers, "learn", autospec=True, side_effect=Trackers.learn) as learn:
         totals, results = run(folder)
     return folder, totals, results.sites[0], join([call.args[1] for call in learn.call_args_list])
