@@ -63,7 +63,7 @@ def _split(site: Site, sums: Sums, name: str, split: Split, notes: list[str]) ->
             np.column_stack([divide(shares, shares.sum(axis=1, keepdims=True)), factors[:, column]]), place.day
         )
         known = Known(fixed[:, column], doubt[:, column])
-        found = split_fleet(regression, counted, known, relative_doubt=site.uncertainty.of_factors)
+        found = split_fleet(regression, counted, known, relative_doubt=place.relative_doubt(site))
         for (member, settings), own, share in zip(emitting.items(), found, counted / counted.sum(), strict=True):
             names, rest = (
                 (name, member, label["quantity"], label["kind"]),

@@ -68,6 +68,7 @@ def _context(
         "flag": float(flag or (Flag.OK if vehicles > 0 else Flag.NO_TRAFFIC)),
         "vehicles": vehicles,
         **({"backwards": 1.0} if air.backwards(interval)[0] else {}),
+        **({"factor_doubt": doubt} if (doubt := float(air.factor_doubt(interval)[0])) else {}),
         "litres": float(interval.cut(air.litres_per_mole).mean()),
         "temperature_c": float(mean_of_present(temperatures)),
         **{name: mean(channel) for name, channel in gases.items()},

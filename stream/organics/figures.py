@@ -21,7 +21,7 @@ def by_sample(site: Site, sums: Sums) -> pd.DataFrame:
     place, flags = sums.place, sums.flags()
     value = np.where(flags == Flag.OK, sums.factors(), np.nan)
     analytical = 1.96 * np.nan_to_num(place.sigma * (place.air / place.vehicles)[:, None]) @ abs(sums.weights)
-    half_width = np.hypot(analytical, value * _relative_doubt(site, sums))
+    half_width = np.hypot(analytical, value * place.relative_doubts(site)[:, None])
     kept = ((sums.labels["kind"] != "species") | (sums.labels["measure"] == "mass")).to_numpy() & sums.known.any(axis=0)
     rows, columns = (each.ravel() for each in np.meshgrid(np.arange(len(value)), np.flatnonzero(kept), indexing="ij"))
     table = sums.labels.iloc[columns].reset_index(drop=True)
@@ -44,7 +44,7 @@ def overall(site: Site, sums: Sums) -> pd.DataFrame:
     flag: Flags = np.where(valued, np.uint8(Flag.OK), verdicts(flags.T, len(flags)))
     value = np.where(valued, value, np.nan)
     table = sums.labels.assign(
-        **_interval(value, np.hypot(half_width, value * _relative_doubt(site, sums))),
+        **_interval(value, np.hypot(half_width, value * place.relative_doubt(site))),
         flag=_LABELS[flag],
         samples=samples,
         mean=np.where(valued, mean_of_present(factors, axis=0), np.nan),
@@ -91,10 +91,6 @@ def _estimate(sums: Sums, amounts: Floats, divisor: Floats) -> tuple[Floats, Flo
     samples = (~np.isnan(amounts + divisor[:, None]) @ sums.known).sum(axis=0)
     nil = (samples > 0) & ~sums.weights.any(axis=0)
     return np.where(nil, 0, value), np.where(nil, 0, half_width), samples
-
-
-def _relative_doubt(site: Site, sums: Sums) -> float:
-    return site.uncertainty.of_factors * sums.place.is_segment
 
 
 def _interval(value: Floats, half_width: Floats) -> dict[str, Floats]:

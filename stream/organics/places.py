@@ -38,6 +38,15 @@ class Place:
     def amounts(self) -> Floats:
         return self.ugm3 * np.where(self.flag == Flag.OK, self.air, np.nan)[:, None]
 
+    def relative_doubts(self, site: Site) -> Floats:
+        """Each sample's relative half-width from the air flow, area and count, as stated or as corrections leave it."""
+        return np.hypot(site.uncertainty.of_factors, np.nan_to_num(self.column("factor_doubt"))) * self.is_segment
+
+    def relative_doubt(self, site: Site) -> float:
+        """The same for a figure over all samples. Their errors are taken to move together."""
+        doubts, used = self.relative_doubts(site), self.flag == Flag.OK
+        return float(np.average(doubts[used], weights=self.vehicles[used]) if used.any() else doubts.mean())
+
     def column(self, key: str) -> Floats:
         return self.context[key].to_numpy(float) if key in self.context else np.full(len(self.spans), np.nan)
 

@@ -62,6 +62,13 @@ def test_each_pair_takes_the_air_and_traffic_of_its_own_interval(tmp_path):
     np.testing.assert_allclose(found["vehicles"][:3], [600, 600, 300])
 
 
+def test_what_a_correction_leaves_uncertain_in_the_air_flow_widens_the_factors(tmp_path):
+    left = '[[flow.corrections]]\nfield = "velocity_ms"\nuncertainty.percent = 12\nfrom = 2024-03-04T03:00:00Z\n'
+    found = replayed(tmp_path, pairs({"benzene": [2, 2]}, hours=3), tables=left).organics
+    assert pick(found, "benzene")["high"].item() == pytest.approx(2 * (1 + 0.12 / 2))  # it holds for one sample of two
+    assert pick(found, "benzene", segment="inlet")["high"].item() == pytest.approx(canisters.BACKGROUND_UGM3)
+
+
 def test_samples_change_roles_when_the_air_runs_backwards(tmp_path):
     feeds = steady.tables(hours=3)
     feeds["flow"].loc[90:, "velocity_ms"] *= -1
