@@ -67,6 +67,12 @@ def test_refined_entries_leave_the_readings_as_the_rounds_did_one_after_another(
     assert len(entries(result)) == 3
 
 
+def test_a_round_after_daily_zeros_does_not_lessen_the_uncertainty():
+    first = [finding("offset", no2(offset=3, absolute=2)), finding("wander", no2(0, 1, offset=1), no2(1, 2, offset=-1))]
+    result = calibrated(first, [finding("offset", no2(absolute=0.5), verdict="ok")])
+    assert entries(result)[0].uncertainty.absolute == 2
+
+
 def test_a_drift_between_span_checks_is_written_as_it_runs():
     gains = finding("gain", no2(0, 2, gain=1.2, final_gain=1), no2(2, 4, gain=0.5), source="span_gas")
     zeros = finding("offset", no2(0, 2, offset=5), no2(2, 4, offset=4, final_offset=0), source="span_gas")

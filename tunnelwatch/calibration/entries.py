@@ -14,6 +14,7 @@ from ingest.config.site import Site
 from ingest.fields import FLOW, STATION_PREFIX, VEHICLE
 from stream.checks.findings import Check, Finding, Source
 from stream.checks.periods import day_of, first_hour_of_day
+from stream.checks.phrases import quantity_of
 from tunnelwatch.calibration.words import is_fault
 
 _GAIN_DECIMALS_WITH_AN_OFFSET = 4  # the offset makes up for the gain at the usual level, which may be hundreds
@@ -79,21 +80,25 @@ class Entry:
             return ("camera_clock",)
         return (*keys_of(self.feed), "corrections" if self.field else "clock")
 
+    @property
+    def uncertainty(self) -> StatedUncertainty:
+        percent = math.hypot(*(each.percent for each in self.uncertainties))
+        return StatedUncertainty(min(percent, 100.0), math.hypot(*(each.absolute for each in self.uncertainties)))
+
     def table(self, zone: ZoneInfo) -> dict[str, object]:
         """Its keys in the site file, rounded to what the uncertainty warrants."""
         ends = zip(("from", "until"), self.span, strict=True)
         period = {key: _moment(each, zone) for key, each in ends if math.isfinite(each)}
         if not self.field:
             return {**period, "ahead_s": self._seconds(self.delay_s)}
-        percent = math.hypot(*(each.percent for each in self.uncertainties))
-        absolute = math.hypot(*(each.absolute for each in self.uncertainties))
+        percent, absolute = self.uncertainty.percent, self.uncertainty.absolute
         gain, offset = self.line
         gain_decimals = max(decimals(gain, gain * percent / 100), _GAIN_DECIMALS_WITH_AN_OFFSET if offset else 0)
         first, last = (
             Line(round(each.gain, gain_decimals), round(each.offset, decimals(each.offset, absolute)))
             for each in (self.line, self.final or self.line)
         )
-        stated = {"percent": min(percent, 100.0), "absolute": absolute}
+        stated = {"percent": percent, "absolute": absolute}
         figures = {
             "gain": (first.gain, 1),
             "final_gain": (last.gain, first.gain),
@@ -136,6 +141,7 @@ class Entries:
         self._site, self._first_reading_ms = site, first_reading_ms
         self._entries: list[Entry] = []
         self._round = 0
+        self._zeroed_by_day: set[str] = set()  # the quantities, in earlier rounds
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self._entries)
@@ -154,6 +160,7 @@ class Entries:
                 entry = _entry(finding, setting, self._span(finding, setting, checked), self._round)
                 if is_fault(finding) or (entry.uncertainties and not self._is_stated(entry)):
                     self._add(entry)
+        self._zeroed_by_day |= {quantity_of(each) for each in findings if each.check == "wander"}
 
     def _span(self, finding: Finding, setting: Period, checked: Span) -> Span:
         """The first period reaches back to the first reading, and the last goes on, unless it is one day's zero."""
@@ -205,11 +212,20 @@ class Entries:
         entry.delay_s += new.delay_s
         entry.smoothing_s += new.smoothing_s
         if new.uncertainties:
-            kept = entry.uncertainties if entry.stated_in_round == new.stated_in_round else ()
-            entry.uncertainties, entry.stated_in_round = (*kept, *new.uncertainties), new.stated_in_round
+            self._restate(entry, new)
         for check, finding in new.reasons.items():
             if check not in entry.reasons or (is_fault(finding) and not is_fault(entry.reasons[check])):
                 entry.reasons[check] = finding
+
+    def _restate(self, entry: Entry, new: Entry) -> None:
+        """Uncertainties of one round add up, and those of a later round take their place."""
+        if entry.stated_in_round == new.stated_in_round:
+            entry.uncertainties += new.uncertainties
+            return
+        # Daily zeros were fitted to these very readings, so a later round cannot see how wrong they still are.
+        is_blind = any(quantity_of(each) in self._zeroed_by_day for each in new.reasons.values())
+        if not is_blind or new.uncertainty.absolute > entry.uncertainty.absolute:
+            entry.uncertainties, entry.stated_in_round = new.uncertainties, new.stated_in_round
 
 
 def _entry(finding: Finding, setting: Correction | CameraClock, span: Span, round_number: int) -> Entry:
