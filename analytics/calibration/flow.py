@@ -34,6 +34,7 @@ _BLUR_MINUTES2 = 1 / 6  # the variance that carrying minute means adds, and that
 _MODEL_DOUBT = 0.02, 0.5  # at 95 %, in the same logarithms: a tube is not one-dimensional, and its mixing varies
 _QUICKEST_CROSSING_S = 180  # for the dispersion to show
 _TURNING_DOUBT = 0.05  # air that turns also surges, so that a delay which all analysers share misplaces it
+_HELD_DISPERSION_DOUBT = 0.07  # of the gain, where the dispersion cannot be fitted with it
 _TIMING_DOUBT_S = 8  # what is left of the analysers' delays is taken for a change in the air's time
 
 
@@ -41,6 +42,11 @@ class FlowFit(NamedTuple):
     gain: Estimate
     dispersion_m: Estimate
     misfit: Floats  # for each of SEARCHED_GAINS, over the least of them
+
+
+class _Settled(NamedTuple):
+    point: Floats  # the logarithms of the gain and the dispersion
+    scatter: list[float]  # half their 95 % intervals
 
 
 class _Rows(NamedTuple):
@@ -52,8 +58,11 @@ class _Rows(NamedTuple):
     minute: Ints
 
 
-def fit_flow(stretches: Sequence[Stretch], dispersion_m: float) -> FlowFit | None:
-    """From one stretch for each way in which the air runs. None where the trails' ends do not show."""
+def fit_flow(stretches: Sequence[Stretch], dispersion_m: float, doubt: float = 0.0) -> FlowFit | None:
+    """The fit to one stretch for each way in which the air runs; None where the trails' ends do not show.
+
+    `doubt` is a further share by which the gain may be wrong, at 95 %.
+    """
     days = [part_of(each, _fullest_days(each)) for each in stretches]
     by_gain = np.array(
         [[each for part in days for each in _misfits(part, gain, dispersion_m)] for gain in SEARCHED_GAINS]
@@ -67,29 +76,19 @@ def fit_flow(stretches: Sequence[Stretch], dispersion_m: float) -> FlowFit | Non
     if not 0 < best < len(logs) - 1 or (np.nanmedian(logs) - logs[best]) * parcels[best] < _LEAST_EVIDENCE:
         return None
     stretches = [_with_predicted_inlet(each) for each in stretches]
-    point = np.log([SEARCHED_GAINS[best], dispersion_m])
-    for _ in range(_MOST_ROUNDS):  # of Gauss and Newton
-        if not (rows := [each for stretch in stretches for each in _rows(stretch, point)]):
-            return None
-        residual, slopes, instruments, minute = (np.concatenate(each) for each in zip(*rows, strict=True))
-        pulls = instruments @ np.linalg.pinv(instruments.T @ slopes).T
-        step, before = -residual @ pulls, point
-        # Where the dispersion cannot go as far as it would, the gain is fitted for where it does go.
-        step[1] = (point[1] + step[1].clip(-_LONGEST_STEP[1], _LONGEST_STEP[1])).clip(*np.log(_DISPERSION_M)) - point[1]
-        step[0] = -instruments[:, 0] @ (residual + slopes[:, 1] * step[1]) / (instruments[:, 0] @ slopes[:, 0])
-        point = point + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        if (abs(point - before) < _SETTLED).all():
-            break
-    if abs(step[0]) > 2 * _SETTLED[0]:
+    first, start = stretches[0], np.log([SEARCHED_GAINS[best], dispersion_m])  # the first's trails end most clearly
+    is_resolved = first.length_m * SEARCHED_GAINS[best] / _usual_m_s(first) >= _QUICKEST_CROSSING_S
+    settled = _settled(stretches, start, _DISPERSION_M)
+    if not settled or (is_resolved and settled.point[1] > np.log(_DISPERSION_M[1]) - _SETTLED[1]):
+        # Where emissions change along the stretch, as at the foot of a slope, ever more dispersion seems to fit.
+        settled = _settled(stretches, start, (dispersion_m, dispersion_m))
+        is_resolved, doubt = False, float(np.hypot(doubt, _HELD_DISPERSION_DOUBT))
+    if not settled:
         return None
-    residual, block = residual + slopes @ step, blocks_of(minute, len(stretches[0].flow.flag))
-    scatter = [half_width_from(each * residual, block) for each in pulls.T]
-    first = stretches[0]  # its trails end the most clearly
+    point, scatter = settled
     air_m_s = _usual_m_s(first) / np.exp(point[0])
-    margin = np.linalg.norm(
-        [scatter[0], _MODEL_DOUBT[0], _TURNING_DOUBT * (len(stretches) > 1), _TIMING_DOUBT_S * air_m_s / first.length_m]
-    )
-    if not margin < _WIDEST:
+    of_times = _TURNING_DOUBT * (len(stretches) > 1), _TIMING_DOUBT_S * air_m_s / first.length_m
+    if not (margin := np.linalg.norm([scatter[0], _MODEL_DOUBT[0], *of_times, doubt])) < _WIDEST:
         return None
     # A move's variance is 2ε, and ε is in proportion to the dispersion.
     per_metre = float(dispersion_number(1.0, np.array(air_m_s), first.length_m))
@@ -97,8 +96,27 @@ def fit_flow(stretches: Sequence[Stretch], dispersion_m: float) -> FlowFit | Non
     fitted_m = np.exp(point[1] + np.array([0, -1, 1]) * min(np.hypot(scatter[1], _MODEL_DOUBT[1]), 5))
     gain = Estimate(*np.exp(point[0] + np.array([0, -1, 1]) * margin).tolist())
     in_all_m = fitted_m + blurred_m * np.array([1, 0.5, 1.5])
-    is_resolved = first.length_m / air_m_s >= _QUICKEST_CROSSING_S
     return FlowFit(gain, Estimate(*in_all_m.tolist()) if is_resolved else Estimate(), np.exp(logs - logs[best]))
+
+
+def _settled(stretches: Sequence[Stretch], point: Floats, dispersions_m: tuple[float, float]) -> _Settled | None:
+    """Gauss and Newton's steps from `point`, with the dispersion kept within bounds. None if they do not settle."""
+    for _ in range(_MOST_ROUNDS):
+        if not (rows := [each for stretch in stretches for each in _rows(stretch, point)]):
+            return None
+        residual, slopes, instruments, minute = (np.concatenate(each) for each in zip(*rows, strict=True))
+        pulls = instruments @ np.linalg.pinv(instruments.T @ slopes).T
+        step, before = -residual @ pulls, point
+        # Where the dispersion cannot go as far as it would, the gain is fitted for where it does go.
+        step[1] = (point[1] + step[1].clip(-_LONGEST_STEP[1], _LONGEST_STEP[1])).clip(*np.log(dispersions_m)) - point[1]
+        step[0] = -instruments[:, 0] @ (residual + slopes[:, 1] * step[1]) / (instruments[:, 0] @ slopes[:, 0])
+        point = point + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        if (abs(point - before) < _SETTLED).all():
+            break
+    if abs(step[0]) > 2 * _SETTLED[0]:
+        return None
+    residual, block = residual + slopes @ step, blocks_of(minute, len(stretches[0].flow.flag))
+    return _Settled(point, [half_width_from(each * residual, block) for each in pulls.T])
 
 
 def _usual_m_s(stretch: Stretch) -> float:

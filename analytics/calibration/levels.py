@@ -20,6 +20,7 @@ PARCEL_MINUTES, _MIN_PARCELS = 30, 36
 USUAL_GAIN_SD = 0.04  # between two analysers that are looked after
 _RISE_DOUBT, _GAIN_DOUBT = 0.04, 0.01  # at 95 %, for the model: of the mean increment, and of the ratio
 _BLUR_DOUBT = 0.2  # and of the traffic's changes within two hours
+_CYCLE_DOUBT = 0.005  # and of the increment that goes with the outdoor level by chance
 _DAY_SD = 0.1  # by which a day's real emissions may differ from the period's
 _WANDER_RATIO, _WANDER_THAT_MATTERS = 3.0, 0.03  # over what scatter explains, in variance; and of the mean increment
 
@@ -144,13 +145,16 @@ def _apart(level: Floats) -> Floats:
 
 def _ratio(design: Floats, target: Floats, column: Floats, instrument: Floats, block: Ints) -> Ratio:
     """The coefficient of `column` beside the design's, by an instrumental variable."""
-    columns = np.column_stack([target, column, instrument])
+    columns, increment = np.column_stack([target, column, instrument]), float(np.linalg.norm(target))
     target, column, instrument = (columns - design @ np.linalg.lstsq(design, columns)[0]).T
     usual = Estimate.around(0.0, 1.96 * USUAL_GAIN_SD)
     if not (shared := instrument @ column) > 0.2 * np.linalg.norm(instrument) * np.linalg.norm(column):
         return Ratio(Estimate(), usual)
     value = float(instrument @ target / shared)
-    margin = float(np.hypot(half_width_from(instrument * (target - value * column) / shared, block), _GAIN_DOUBT))
+    scatter = half_width_from(instrument * (target - value * column) / shared, block)
+    # What the model misses of the traffic's daily cycle passes for a gain, and no scatter between days shows that.
+    from_cycle = _CYCLE_DOUBT * increment * np.linalg.norm(instrument) / shared
+    margin = float(np.linalg.norm([scatter, from_cycle, _GAIN_DOUBT]))
     if np.isnan(margin):
         return Ratio(Estimate(), usual)
     measured, trust = Estimate.around(value, margin), usual.high**2 / (usual.high**2 + margin**2)

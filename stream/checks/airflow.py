@@ -15,6 +15,7 @@ from stream.checks.tube import Pair, Tube
 _FIELD = "velocity_ms"
 _TRACERS = ("co2", "nox", "pn", "co", "pm25", "pm10")
 _MOST_TRACERS, _LONGEST_READING_MINUTES = 3, 1.5
+_UNKNOWN_TRUCKS_DOUBT = 0.12  # of the gain: the plumes of trucks that no feed names bias the fit
 
 
 def fit_airflow(tube: Tube) -> FlowFit | None:
@@ -31,7 +32,8 @@ def fit_airflow(tube: Tube) -> FlowFit | None:
     pairs = sorted((pair for pair, tracers in by_pair.items() if tracers), key=lambda each: tube.positions[each.first])
     upwind = [(pairs[0 if sign > 0 else -1], sign) for sign in tube.signs() if pairs]
     stretches = [_stretch(tube, pair, sign, by_pair[pair]) for pair, sign in upwind]
-    return fit_flow(stretches, tube.dispersion_m) if stretches else None
+    doubt = _UNKNOWN_TRUCKS_DOUBT * float(np.mean(~tube.knows_trucks & ~np.isnan(tube.count())))
+    return fit_flow(stretches, tube.dispersion_m, doubt) if stretches else None
 
 
 def _is_sharp(tube: Tube, station: str, quantity: str) -> bool:
@@ -83,7 +85,7 @@ def airflow_findings(tube: Tube, fit: FlowFit | None, reporter: Reporter) -> Ite
     # The intervals allow for a dispersion that is wrong by more than itself, so it has no effect to doubt.
     remark = f"It is D / v in slow air, by how gradually the trails end. The site file has {site.dispersion_m:g} m."
     if np.isnan(fit.dispersion_m.value):
-        remark = "The air crosses too quickly for minute means to show it."
+        remark = "The air crosses too quickly for minute means to show it, or emissions change along the way."
     is_other = is_beyond_doubt(fit.dispersion_m, site.dispersion_m)
     yield reporter.finding(FLOW, "", "dispersion", fit.dispersion_m, "m", is_fault=is_other, remark=remark)
 

@@ -28,7 +28,10 @@ _ENTERS = {
     "co2": {"fuel": 1.0},
 }
 _PLOTTED_POINTS = 300
-_CANNOT_TELL = "The traffic has varied too little to tell an offset from exhaust, or too few minutes are valid."
+_CANNOT_TELL = (
+    "An offset cannot be told from exhaust: the traffic has varied too little, its trucks are not known, "
+    "or too few minutes are valid."
+)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ class _Balances:
     def __init__(self, tube: Tube, pair: Pair, quantities: list[str]) -> None:
         self._tube, self._pair, self._quantities = tube, pair, [*quantities, "o3"]
         self._by_sign = {sign: self._balance(sign) for sign in tube.signs()}
-        self._usable, self.queueing_share = self._without_unknown_queues()
+        flowing, self.queueing_share = self._without_unknown_queues()
+        self._usable = flowing & tube.knows_trucks
 
     def _smoothing(self, station: str, quantity: str) -> float:
         analyser = station, analyser_of(quantity)

@@ -66,7 +66,8 @@ class Times:
         self._camera_doubt = np.nan
         self._timings: list[Timing] = []
         self._far: dict[str, int] = {}
-        if len(tube.grid.traffic.seen_at) and tube.signs():
+        self._can_time = bool(len(tube.grid.traffic.seen_at) and tube.signs())
+        if self._can_time:
             self._find_far_clocks()
             self.refine()
 
@@ -125,6 +126,8 @@ class Times:
 
     def refine(self) -> None:
         """The fine search. It is worth repeating once the flowmeter's gain has changed."""
+        if not self._can_time:
+            return
         tube, timings = self._tube, []
         for station in tube.positions:
             far, levels = self._far.get(station, 0), self._levels(station)
@@ -187,7 +190,7 @@ class Times:
         blur = max(width.value - tube.declared_smoothing(station, analyser) - 1, 0)
         margin = hypot(
             response.late.high - response.late.value,
-            _MODEL_DOUBT_MINUTES,
+            _MODEL_DOUBT_MINUTES * len(tube.signs()),  # air that turns also surges
             unsure_m / speed_kmh / METRES_A_MINUTE,
             _END_DOUBT_MINUTES * (dwell < 2 or 2 * (smoothing > 0)),
             (width.high - width.value) / 2 if smoothing else blur / 2,

@@ -16,6 +16,7 @@ from analytics.transit.records import Vehicles
 from ingest.config.site import Site
 from ingest.feeds import station_feed
 from ingest.fields import analyser_of, concentration
+from stream.checks.trucks import trucks_of
 from stream.engine import HOURS_AFTER, HOURS_BEFORE, Grid
 from stream.grid.smoothing import smoothing_minutes
 
@@ -58,10 +59,9 @@ class Tube:
         self.positions = dict(
             sorted(((name, self.site.stations[name].position_m or 0.0) for name in placed), key=lambda each: each[1])
         )
-        truck_share = self.grid.traffic.is_truck.sum() / max(np.count_nonzero(self.grid.traffic.sort), 1)
-        roll = self.grid.journeys.roll
-        is_truck = np.append(self.grid.traffic.is_truck, False)[roll.passage]
-        self.trucks: Floats = roll.weight * np.where(roll.sort, is_truck, truck_share)
+        roll, trucks = self.grid.journeys.roll, trucks_of(self.site, self.grid)
+        self.knows_trucks: Bools = trucks.known[self._period]
+        self.trucks: Floats = roll.weight * trucks.share
         self.others: Floats = roll.weight - self.trucks
         self._vehicles: dict[tuple[float, float], Vehicles] = {}
 

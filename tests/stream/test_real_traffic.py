@@ -156,8 +156,7 @@ def test_classes_are_piersons_where_single_vehicles_are_not_known(queues, camera
     results = tunnelwatch.replay(queues)
     assert set(pick(results.classes, "nox", "transit", split="hddv")["flag"]) == {"no_fleet_mix"}
     assert any("Class factors are pierson's" in note for note in results.notes)
-    if results.alerts["kind"].isin(["offset", "instrument"]).any():
-        pytest.xfail("The checks of the instruments blame sound ones where the vehicles are not known")
+    assert not results.alerts["kind"].isin(["offset", "instrument"]).any()
 
 
 @pytest.mark.slow
