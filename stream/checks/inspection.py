@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
 from analytics.calibration.flow import FlowFit
@@ -14,6 +15,7 @@ from ingest.records import Inputs
 from stream.checks.airflow import airflow_findings, airflow_plot, fit_airflow
 from stream.checks.analysers import Analysers
 from stream.checks.comparing import compare_stations
+from stream.checks.doubles import doubled_findings
 from stream.checks.findings import Effect, Finding, Inspection
 from stream.checks.reporting import Reporter, effects_on
 from stream.checks.times import Times
@@ -28,10 +30,15 @@ _QUEUES_THAT_MATTER = 0.04  # of the vehicles
 def inspect(site: Site, inputs: Inputs, first_hour: int, end_hour: int, holds_from_hour: int) -> Inspection:
     """The checks on the inputs from `first_hour` up to `end_hour`. What they find holds from `holds_from_hour` on."""
     inputs = inputs.between(first_hour * HOUR_MS, end_hour * HOUR_MS)
+    reporter = Reporter(site, holds_from_hour * HOUR_MS, end_hour * HOUR_MS)
+    found = _against_traffic(site, inputs, first_hour, end_hour, reporter)
+    return replace(found, findings=(*found.findings, *doubled_findings(inputs, reporter)))
+
+
+def _against_traffic(site: Site, inputs: Inputs, first_hour: int, end_hour: int, reporter: Reporter) -> Inspection:
     has_traffic = len(inputs.passages) or (TRAFFIC, "count") in inputs.series or inputs.counter_since_ms is not None
     if not (any(map(site.length_m, site.segments.values())) and (FLOW, "velocity_ms") in inputs.series and has_traffic):
         return Inspection()
-    reporter = Reporter(site, holds_from_hour * HOUR_MS, end_hour * HOUR_MS)
     if end_hour - first_hour < 24 * MIN_DAYS - 1:
         return Inspection(
             (reporter.unknown(FLOW, "velocity_ms", "flow_gain", f"The checks take {MIN_DAYS} whole days."),)

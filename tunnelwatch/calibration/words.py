@@ -53,8 +53,8 @@ def as_left(after: Finding | None) -> str:
         return "no finding"
     if after.verdict == "unknown":
         return VERDICTS[after.verdict]
-    if after.check == "smoothing" and after.verdict == "ok":
-        return "allowed for"  # the readings stay smoothed
+    if (after.check == "smoothing" and after.verdict == "ok") or after.check == "doubled":
+        return "allowed for"  # the readings stay smoothed, and the camera's log doubled
     return f"{_figures(after)[0]}, {VERDICTS[after.verdict]}"
 
 

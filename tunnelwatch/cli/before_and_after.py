@@ -22,7 +22,7 @@ def show_calibration(before: Record, calibrated: Calibrated, after: Record) -> N
         if (factors := _factors_table(before, after)).row_count:
             console.print(factors)
         console.print("Ranges and ± are 95 % intervals. A gain is the reading over the truth.", style="dim")
-    elif set(verdicts) <= {"unknown"}:
+    elif all(each.verdict == "unknown" for each in after.findings if each.check != "doubled"):
         console.print("Nothing to correct: the data are too few to check any instrument.")
     else:
         console.print("Nothing to correct.")

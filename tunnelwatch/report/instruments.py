@@ -83,10 +83,11 @@ def _verdict(findings: Sequence[Finding], after: Sequence[Finding] | None) -> st
     if off:
         return f"Instruments are off: {off}. The figures in doubt are marked. Correct them with tunnelwatch calibrate."
     unknown = sum(each.verdict == "unknown" for each in findings)
-    if unknown == len(findings):
+    judged = [each for each in findings if each.check != "doubled"]  # doubled reads count once, whatever their share
+    if all(each.verdict == "unknown" for each in judged):
         return "The instruments could not be checked with these data."
     limit = f" The data cannot tell for {unknown} of the {len(findings)} checks." if unknown else ""
-    if any(map(is_fault, findings)):
+    if any(map(is_fault, judged)):
         return f"No instrument is off by enough to move a result much; tunnelwatch calibrate corrects the rest.{limit}"
     return f"No check finds a fault in the instruments.{limit}"
 
