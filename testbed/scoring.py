@@ -59,13 +59,13 @@ def score(name: str, seed: int, days: int = 14) -> Score:
         true_classes = pd.read_csv(folder / "truth" / "classes.csv")
     long_run = expected_factors(scenario)
     classes = results.classes.query("method == 'transit' and split == 'hddv'")
-    own, usual = (_against(classes, each, ["segment", "class"]) for each in (true_classes, long_run))
-    campaign = _against(results.summary.query("method == 'transit'"), long_run.query("`class` == 'fleet'"), ["segment"])
+    own, usual = (against(classes, each, ["segment", "class"]) for each in (true_classes, long_run))
+    campaign = against(results.summary.query("method == 'transit'"), long_run.query("`class` == 'fleet'"), ["segment"])
     classes = own.assign(covered=usual["covered"]).query("`class` != 'fleet'")
     return Score(float(velocity_m_s), _hourly(results.hourly, true_hours), classes, campaign["covered"])
 
 
-def _against(results: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def against(results: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     true = truth.melt(keys, POLLUTANTS, "quantity", "true")
     both = true.merge(results, on=[*keys, "quantity"], how="left").set_index([*keys, "quantity"])
     return both.assign(
@@ -75,11 +75,15 @@ def _against(results: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> pd.
     )
 
 
-def _hourly(hourly: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+def scored_hours(truth: pd.DataFrame) -> pd.DataFrame:
     inner = truth[truth["time"].between(truth["time"].min(), truth["time"].max(), "neither")]
-    inner = inner[inner["slowest_air_ms"] > _MOVING_M_S] if (inner["air_ms"] < 0).any() else inner
+    return inner[inner["slowest_air_ms"] > _MOVING_M_S] if (inner["air_ms"] < 0).any() else inner
+
+
+def _hourly(hourly: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    inner = scored_hours(truth)
     new, old = (
-        _against(hourly[hourly["method"] == each], inner, ["time", "segment"]) for each in ("transit", "pierson")
+        against(hourly[hourly["method"] == each], inner, ["time", "segment"]) for each in ("transit", "pierson")
     )
     valued = new["value"].notna() & old["value"].notna()
     columns = {"bias": new["error"], "transit": new["error"] ** 2, "pierson": old["error"] ** 2}

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from msgspec.structs import replace
 
-from simulators.campaign import write_campaign
+from simulators.campaign import keep_run, write_campaign, write_from_run
+from simulators.ordinary import ordinary_instruments
 from simulators.recording import Recorder
 from simulators.scenario import Analyser, Checks, Dispersion, Instruments, SideBySide
-from testbed.instruments import keep_run, ordinary_instruments, write_from_run
 from testbed.plain_tunnels import TIANJIN, vary
 
 EXACT = vary(replace(TIANJIN, organics=None), noise={"scale": 0})
