@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytics.arrays import Bools, Floats, Ints, divide
+from analytics.arrays import Bools, Floats, Ints, divide, or_else
 from analytics.singles import constants
 from analytics.singles.fit import Fit, Step, Whitened, chances_of
 from analytics.singles.learning import noise_and_tilt
@@ -142,13 +142,20 @@ class HourFit:
         return VehicleFigures(value, *interval, self._fuel(passing), *of_steps, self.gauge_before(passing.at_outlet))
 
     def scores(self, rows: Ints) -> tuple[Floats, Floats]:
-        """For these vehicles: what each would have emitted beyond its kind as the only dirty one, and its sigmas."""
-        fit = self._fit
-        with_steps = fit.residual + sum(each.size * each.column for each in fit.steps)
-        passing = self._around.passing.only(rows)
-        value, _, usual = fit.estimates(passing, with_steps)
-        error = np.hypot(fit.estimates(passing).error, np.sqrt(fit.scale * passing.variance))
-        return value - usual, (value - usual) / error
+        """Given that one of these vehicles was dirty: what each would have emitted beyond its kind, and its chance.
+
+        It is the source of the clearest step among them. With no step, each goes by its own estimate.
+        """
+        fit, passing = self._fit, self._around.passing.only(rows)
+        slack = _NEAR_MINUTES * self._per_minute / 2
+        if steps := self.steps_between(passing.at_outlet.min() - slack, passing.at_outlet.max() + slack):
+            step, chances = max(steps, key=lambda each: each.size / each.error), np.zeros(len(self._around.odds))
+            near, chances[near] = self._chances(fit, step)
+            return np.full(len(rows), step.size), chances[rows]
+        value, error, usual = fit.estimates(passing)
+        sigmas = or_else((value - usual) / np.hypot(error, np.sqrt(fit.scale * passing.variance)), 0).clip(0)
+        evidence = (sigmas > 0) * self._around.odds[rows] * np.exp((sigmas**2 - sigmas.max() ** 2) / 2)
+        return value - usual, or_else(divide(evidence, evidence.sum()), 0)
 
     def _fuel(self, passing: Passing) -> Floats:
         """One vehicle's step in CO2 is lost in the noise on most roads, so its kind's mean makes up what is lacking."""

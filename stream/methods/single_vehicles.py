@@ -161,11 +161,11 @@ class SingleVehicles:
         start, vehicles, rows = self._windows.offset + 60 * place, self._vehicles, window.vehicles
         ends = vehicles.at_inlet[rows], vehicles.at_outlet[rows]
         own = np.flatnonzero((np.maximum(*ends) >= start) & (np.minimum(*ends) < start + 60) & window.around.is_seen)
-        size, sigmas = (or_else(each, 0).clip(0) for each in window.fit.scores(own))
-        if not (evidence := window.around.odds[own] * np.exp((sigmas**2 - sigmas.max(initial=0) ** 2) / 2)).any():
+        if not len(own):
             return ()
-        order = np.argsort(-evidence, kind="stable")
-        return self._named(rows[own[order]], evidence[order] / evidence.sum(), size[order], LEAST_CHANCE**2)
+        size, chances = window.fit.scores(own)
+        order = np.argsort(-chances, kind="stable")
+        return self._named(rows[own[order]], chances[order], size[order], LEAST_CHANCE**2)
 
     def _sighting(self, window: Window, step: Judged) -> Sighting:
         rows, passed = window.vehicles[step.vehicles], window.minute_of(step.at_outlet)
