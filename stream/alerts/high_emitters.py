@@ -1,12 +1,15 @@
-"""Hours that emitted far more than their own fleet should have, judged by the hours before them."""
+"""Hours that emitted far more than their own fleet should have, judged by the hours before them.
+
+An hour is judged by its sum, and by any gross emitter in it, whose step shows far more sharply than the sum does.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, pairwise
 
 import numpy as np
 
-from analytics.arrays import Floats, Ints, divide
+from analytics.arrays import Bools, Floats, Ints, divide
 from analytics.baseline import (
     MASS,
     MEASURED_VARIANCE,
@@ -16,17 +19,20 @@ from analytics.baseline import (
     TRUCKS,
     SpeedEffect,
     baselines,
+    chance_of_truck,
     chances,
 )
 from analytics.estimators.intervals import day_starts
 from analytics.flags import Flag
-from analytics.resampling import HOUR_MS
+from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.quantities import quantity_named
-from stream.alerts.alert import Alert, result_in_words
-from stream.evidence_kinds import Mix, Values
+from stream.alerts.alert import Alert, Suspect, result_in_words
+from stream.alerts.gross_emitters import GrossEmitters
+from stream.evidence_kinds import CAMERA, Mix, TruckSums, Values
 from stream.hours import Hours
 from stream.labels import quantity_label
+from stream.methods.single_vehicles import MOST_SUSPECTS
 from stream.trackers.tracker import Days, Tracker
 
 KIND = "high_emitter"
@@ -34,10 +40,14 @@ _MIN_MINUTES = 54  # a truck may have passed unseen in those that are missing
 _CONTROL, _CONTROL_ALLOWS = "co2", 1.2  # a gross emitter burns no more fuel; a wrong count or air speed seems to
 _ONE_EVENT_HOURS, _OPEN_HOURS = 2, 3
 _WORTH_TELLING = 1.15  # times the expected
+_SEARCHED_SHARE = 0.75  # of an hour's identified trucks have an estimate of their own
+_WITHOUT_A_STEP = 0.2  # of the site's `chance`, for an hour that was searched and shows no gross emitter
+_ON_THE_STROKE_MS = 2 * MINUTE_MS  # a vehicle that passes the camera this near to an hour may have driven in it
 
 
 @dataclass(frozen=True)
 class _Finding:
+    hour: int
     chance: float
     segment: str
     quantity: str
@@ -46,6 +56,30 @@ class _Finding:
     vehicles: Floats
     final_ms: int
     has_speed: bool
+    truck_share: float  # of the hour's expected emissions, for one mean truck
+    variation: float  # between trucks, as in `analytics.baseline`
+    limit: float  # the `chance` under which the hour's sum alone raises the alert
+    times_mean: float | None = None  # what its gross emitter emitted, if the sum alone would raise none
+    suspects: tuple[Suspect, ...] = ()  # those of its gross emitters
+
+    def judged(self, in_the_hour: list[Alert], rare: float) -> "_Finding | None":
+        """In the light of the hour's gross emitters; None if it raises no alert.
+
+        A gross emitter counts if it makes the hour worth telling by itself.
+        """
+        multiples = [((each.value or 0) / (each.expected or np.inf), each) for each in in_the_hour]
+        gross = [
+            (times, each)
+            for times, each in multiples
+            if each.quantity == self.quantity and 1 + (times - 1) * self.truck_share >= _WORTH_TELLING
+        ]
+        named = replace(self, suspects=tuple(suspect for _, each in gross for suspect in each.suspects))
+        if self.chance < self.limit:
+            return named
+        for times, each in gross:
+            if (chance := min(self.chance, chance_of_truck(times, self.vehicles[0], self.variation))) < rare:
+                return replace(named, chance=chance, final_ms=max(self.final_ms, each.known_ms), times_mean=times)
+        return None
 
 
 class _Watch:
@@ -92,10 +126,30 @@ class HighEmitters(Tracker):
             for segment in site.segments
         }
         self._findings: dict[int, list[_Finding]] = {}
+        self._gross = GrossEmitters(site)
+        self._last: list[_Finding] = []  # of the last hour, whose last vehicles may be sighted in the next
 
     def learn(self, hours: Days) -> None:
-        if (mix := hours.get(Mix, "hddv")) is None:
+        if not len(hours.hour):
             return
+        self._gross.forget(int(hours.hour[0] - 1) * HOUR_MS)
+        self._gross.learn(hours)
+        mix = hours.get(Mix, "hddv")
+        high = [*self._last, *(self._high_results(hours, mix) if mix else ())]
+        self._last = [each for each in high if each.hour == hours.hour[-1]]
+        gross: dict[int, list[Alert]] = {}
+        for alert in self._gross.alerts():
+            for hour in {(alert.time_ms + each * _ON_THE_STROKE_MS) // HOUR_MS for each in (-1, 1)}:
+                gross.setdefault(hour, []).append(alert)
+        found: dict[int, list[_Finding]] = {}
+        for each in high:
+            if judged := each.judged(gross.get(each.hour, []), self._settings.chance):
+                found.setdefault(each.hour, []).append(judged)
+        self._findings |= found
+
+    def _high_results(self, hours: Days, mix: Mix) -> Iterator[_Finding]:
+        """Those that are far enough above the expected to be worth telling, however likely that is."""
+        limit = self._settings.chance * np.where(_was_searched(hours, mix), _WITHOUT_A_STEP, 1)
         vehicles = mix.vehicles[:, None] * mix.shares
         doubted = np.zeros(len(hours.hour), bool)
         for (segment, quantity), watch in self._watches.items():
@@ -114,13 +168,22 @@ class HighEmitters(Tracker):
                 doubted[used[high]] = True
                 continue
             high &= ~doubted[used]
-            judged = used[high], chances(table[:, high], lines[:, high]), expected[high]
-            for row, chance, usual in zip(*(each.tolist() for each in judged), strict=True):
-                if chance < self._settings.chance:
-                    value, final_ms = float(values.value[row]), int(values.final_ms[row])
-                    figures = value, usual / mix.vehicles[row], vehicles[row].copy(), final_ms
-                    found = _Finding(chance, segment, quantity, *figures, not np.isnan(hours.log_speed[0, row]))
-                    self._findings.setdefault(int(hours.hour[row]), []).append(found)
+            for place, chance in zip(np.flatnonzero(high), chances(table[:, high], lines[:, high]), strict=True):
+                row, (truck, _, variation) = used[place], lines[:, place]
+                yield _Finding(
+                    int(hours.hour[row]),
+                    float(chance),
+                    segment,
+                    quantity,
+                    value=float(values.value[row]),
+                    expected=float(expected[place] / mix.vehicles[row]),
+                    vehicles=vehicles[row].copy(),
+                    final_ms=int(values.final_ms[row]),
+                    has_speed=not np.isnan(hours.log_speed[0, row]),
+                    truck_share=float(truck / expected[place]),
+                    variation=float(variation),
+                    limit=float(limit[row]),
+                )
 
     def forget(self, before_ms: int) -> None:
         first = before_ms // HOUR_MS - _OPEN_HOURS
@@ -138,7 +201,7 @@ class HighEmitters(Tracker):
             after = next(on for on in count() if hour + on + 1 not in self._findings) if before else 0
             if before >= _ONE_EVENT_HOURS:
                 continue
-            first = min(findings, key=lambda each: each.chance)
+            first = min(findings, key=lambda each: (each.times_mean is not None, each.chance, each.segment))
             trucks, vehicles = round(first.vehicles[0]), first.vehicles.sum()
             message = (
                 f"{quantity_label(first.quantity)} in '{first.segment}' was "
@@ -146,13 +209,19 @@ class HighEmitters(Tracker):
                 f"{result_in_words(first.quantity, first.expected, with_unit=False)} expected of the hour's "
                 f"{vehicles:,.0f} vehicles, about {trucks} of them heavy diesels."
             )
+            if first.times_mean:
+                message += f" One vehicle emitted {first.times_mean:.1f} times the mean of heavy diesels."
             if others := sorted(
                 {quantity_label(each.quantity) for each in findings if each.quantity != first.quantity}
             ):
                 message += f" Also high: {', '.join(others)}."
             if after:
+                run = (each for its in range(hour - before, hour + after + 1) for each in self._findings[its])
                 cause = "an analyser" if first.has_speed else "a queue or an analyser"
-                message += f" It has lasted {before + 1 + after} hours, which points to {cause} rather than a vehicle."
+                hint = (
+                    "" if any(each.times_mean for each in run) else f", which points to {cause} rather than a vehicle"
+                )
+                message += f" It has lasted {before + 1 + after} hours{hint}."
             yield Alert(
                 KIND,
                 KIND,
@@ -166,7 +235,26 @@ class HighEmitters(Tracker):
                 value=float(first.value),
                 expected=float(first.expected),
                 unit=quantity_named(first.quantity).unit,
+                suspects=_likeliest_suspects(findings),
             )
+
+
+def _likeliest_suspects(findings: list[_Finding]) -> tuple[Suspect, ...]:
+    """Where there are none, `with_suspects` looks for them."""
+    named = sorted((each for its in findings for each in its.suspects), key=lambda each: (-(each.chance or 0), each.id))
+    once: dict[tuple[str, int], Suspect] = {}
+    for each in named:
+        once.setdefault((each.id, each.time_ms), each)
+    return tuple(once.values())[:MOST_SUSPECTS]
+
+
+def _was_searched(hours: Hours, mix: Mix) -> Bools:
+    """By hour: whether its minutes would have shown a gross emitter."""
+    searched = np.zeros(len(hours.hour), bool)
+    if camera := hours.get(Mix, CAMERA):
+        for sums in hours.all_of(TruckSums):
+            searched |= sums.trucks >= _SEARCHED_SHARE * mix.vehicles * mix.shares[:, 0] * camera.shares[:, 0]
+    return searched
 
 
 def _trusted(hours: Hours, segment: str, quantity: str) -> Values | None:

@@ -10,6 +10,7 @@ import pytest
 import tunnelwatch
 from ingest.config.site import load_site
 from stream.hours import Hours, join, local_hours
+from stream.singles import Singles
 from stream.trackers import state
 from stream.trackers.bundle import Trackers
 from stream.trackers.tracker import Days, Doubts
@@ -18,6 +19,8 @@ from testbed.servers import ROOT
 RULES = """
 [alerts.high_emitters]
 chance = 0.05
+[alerts.gross_emitters]
+times_mean = 2
 [[alerts.thresholds]]
 quantity = "nox"
 above = 400
@@ -64,7 +67,10 @@ def lessons(simulated, tmp_path_factory):
     day, by_day = local_hours(hours.hour, site.zone) // 24, []
     for own in (day == each for each in np.unique(day)):
         evidence = {key: rows[own] for key, rows in hours.evidence.items() if not np.isnan(rows[own]).all()}
-        by_day.append(Days.of(site, Hours(hours.hour[own], evidence, hours.made_by[: own.sum()])))
+        singles = Singles(
+            sightings={each: its for each, its in hours.singles.sightings.items() if each in hours.hour[own]}
+        )
+        by_day.append(Days.of(site, Hours(hours.hour[own], evidence, hours.made_by[: own.sum()], singles=singles)))
     assert len(by_day) >= 4
     return Days.of(site, hours), by_day
 
