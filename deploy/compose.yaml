@@ -74,6 +74,7 @@ services:
       INFLUX_TOKEN: ${INFLUX_TOKEN:?set it in .env}
       TUNNELWATCH_TOKEN: ${TUNNELWATCH_TOKEN:-}
       TUNNELWATCH_NOTIFY: ${TUNNELWATCH_NOTIFY:-}
+      TUNNELWATCH_DIGEST_MINUTES: ${TUNNELWATCH_DIGEST_MINUTES:-}
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["store:/data", "./sites:/sites:ro"]
     healthcheck:

@@ -13,7 +13,7 @@ from ingest.vocabulary.spelling import squeezed
 from ingest.vocabulary.units import Unit
 
 TOPIC_ROOT = "tunnelwatch"
-ALERT, RESULTS = "alert", "results"  # our own topics
+ALERT, RESULTS, ESTIMATES = "alert", "results", "vehicle_emissions"  # our own topics
 
 
 def station_feed(station: str) -> str:

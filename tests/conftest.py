@@ -12,7 +12,13 @@ settings.register_profile("quick", settings.get_profile("seeded"), max_examples=
 settings.load_profile("seeded")
 
 # `make quick` leaves out what is marked slow. Mark a test that takes over two seconds, unless it is caught here.
-SLOW_FIXTURES = {"started", "page", "simulated", "week"}  # a server, a browser, or days of a simulated tunnel
+SLOW_FIXTURES = {
+    "started",
+    "page",
+    "simulated",
+    "week",
+    "busy_morning",
+}  # a server, a browser, or days of a simulated tunnel
 SLOW_HELPERS = {"cli", "shared"}  # a command in a process of its own, or outside data
 SLOW_FILES = {"test_scale.py", "test_validation.py", "test_wheel.py"}
 SLOW_TESTS = (  # by the start of their names

@@ -15,7 +15,7 @@ from paho.mqtt.matcher import MQTTMatcher
 from ingest.config.site import Site
 from ingest.config.sources import Source, Sourced
 from ingest.errors import InputError, suggest
-from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT, misnamed, refuse_counts_by_lane
+from ingest.feeds import ALERT, ESTIMATES, RESULTS, TOPIC_ROOT, misnamed, refuse_counts_by_lane
 from ingest.fields import DIRECTION, SAMPLES, STATION_PREFIX, VEHICLE
 from ingest.mqtt.keys import read_keys, time_key
 from ingest.mqtt.mapping import Mapping, Places
@@ -36,7 +36,7 @@ _LONGEST_REASON = 600
 def is_our_own(topic: str) -> bool:
     """The monitor's alerts and results come back to it."""
     root, _, feed = [*topic.split("/", 3), "", ""][:3]
-    return root == TOPIC_ROOT and feed in (ALERT, RESULTS)
+    return root == TOPIC_ROOT and feed in (ALERT, RESULTS, ESTIMATES)
 
 
 class Decoder:

@@ -24,6 +24,7 @@ from stream.clock import clock_of
 from stream.engine import clock_hours
 from stream.hours import Hours, in_whole_days
 from stream.labels import in_reading_order
+from stream.live import estimates
 from stream.live.alerts import LiveAlerts
 from stream.live.inspections import LiveInspections
 from stream.live.organics import LiveOrganics
@@ -51,7 +52,7 @@ from stream.store.database import transaction
 from stream.store.export import inputs_around
 from stream.store.inputs import FeedLog, feed_logs, received_fields
 from stream.store.inspections import publish_faults, published_faults
-from stream.store.outbox import queue
+from stream.store.outbox import Outgoing, queue
 from stream.store.retention import prune
 from stream.store.settings import by_settings, stored_site
 
@@ -103,7 +104,7 @@ class LiveSite:
         inspections = self._inspections.found(hours, clock_ms, now_ms, pause)
         totals, faults, on_faults = checked(self._site, trackers, inspections, hours, pause)
         self._alerts.take_faults(on_faults)
-        self._advance_record(clock_ms, feeds, now_ms)
+        self._advance_record(clock_ms, feeds, now_ms, pause)
         self._publish(faults, hours, pause)
         self._recent_faults, doubted = faults.since((clock_ms or 0) - _RECENT_MS), totals.summary.dropna(subset="doubt")
         self._campaign_doubts = {Key(*key): text for *key, text in doubted[[*Key._fields, "doubt"]].to_numpy()}
@@ -128,7 +129,10 @@ class LiveSite:
                 with transaction(self._db):
                     inputs = inputs_around(self._db, self.id, run)
                 hours = clock_hours(settings, inputs, run)
-                outgoing = list(self._composer.hours(settings, inputs, hours, new, faults)) if self._composer else []
+                outgoing: list[Outgoing] = []
+                if self._composer:
+                    outgoing += self._composer.hours(settings, inputs, hours, new, faults)
+                    outgoing += estimates.revisions(self._db, self.id, self._composer, hours)
                 results.save_hours(self._db, settings, hours, revisions, outgoing)
             on_left(sum(hour > days[-1] for hour in revisions))
         return list(revisions)
@@ -196,11 +200,18 @@ class LiveSite:
         until_ms = int(min(furthest_ms, (view.wall_ms or np.inf) + MINUTE_MS))
         return limit_signs(self._site, self._inputs, until_ms // MINUTE_MS * MINUTE_MS)
 
-    def _advance_record(self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int) -> bool:
-        """Store the alerts up to this minute, and drop the raw rows past keeping. Returns whether an alert changed."""
+    def _advance_record(
+        self, clock_ms: int | None, feeds: dict[str, FeedLog], now_ms: int, pause: Callable[[], object] = lambda: None
+    ) -> bool:
+        """Store the alerts up to this minute, queue the final estimates, and drop the raw rows past keeping.
+
+        Returns whether an alert changed.
+        """
         alerted = self._alerts.record(clock_ms, feeds, now_ms)
         if clock_ms:
             self._tracking.alerts_are_stored(clock_ms)
+            if self._composer:
+                estimates.queue_final(self._db, self.id, self._composer, clock_ms, pause)
             if self._site.keep_raw_days and self._inspections.up_to_date:
                 prune(self._db, self.id, self._site.keep_raw_days, min(clock_ms, now_ms))
         return alerted

@@ -6,6 +6,7 @@ from math import isnan, nan
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 from analytics.flags import Flag
 from ingest.config.site import Site
@@ -70,6 +71,9 @@ class Composer(Protocol):
     """Says what is to be sent out."""
 
     def hours(self, site: Site, inputs: Inputs, hours: Hours, new: set[int], faults: Faults) -> Iterable[Outgoing]: ...
+
+    def estimates(self, site: str, hour: int, estimates: pd.DataFrame) -> Iterable[Outgoing]:
+        """All of an hour's estimates of single vehicles, in place of any that were sent before."""
 
     def doubts(self, site: Site, stored: Iterable[Hours], before: Faults, faults: Faults) -> Iterable[Outgoing]:
         """The doubts that have come, changed or gone in hours that were sent before."""

@@ -17,6 +17,7 @@ from stream.store.settings import in_force_since
 _ENCODER = msgspec.json.Encoder(enc_hook=float)  # for numpy's floats
 _STILL_NEWS_MS, _STILL_WORTH_RETRACTING_MS = 24 * HOUR_MS, 7 * 24 * HOUR_MS
 _LATEST = 500
+_IS_GROSS = f"(json_extract(alert, '$.kind') = '{gross_emitters.KIND}')"  # as the index `alerts_apart` has it
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,18 @@ def entries(db: sqlite3.Connection, site: str, since_ms: int = 0) -> list[Entry]
 
 
 def latest(db: sqlite3.Connection, site: str) -> list[Entry]:
-    return _select(db, site, "1 ORDER BY ended_ms DESC LIMIT ?", _LATEST)
+    """Those of every kind but gross emitters."""
+    return _select(db, site, f"{_IS_GROSS} = 0 ORDER BY ended_ms DESC LIMIT ?", _LATEST)
+
+
+def latest_gross_emitters(db: sqlite3.Connection, site: str, count: int) -> list[Entry]:
+    return _select(db, site, f"{_IS_GROSS} = 1 ORDER BY ended_ms DESC LIMIT ?", count)
+
+
+def count_gross_emitters(db: sqlite3.Connection, site: str, since_ms: int) -> int:
+    query = f"SELECT count(*) FROM alerts WHERE site = :site AND {_IS_GROSS} = 1"
+    query += " AND ended_ms >= :since AND time_ms >= :since AND NOT withdrawn"
+    return int(db.execute(query, {"site": site, "since": since_ms}).fetchone()[0])
 
 
 def _select(db: sqlite3.Connection, site: str, condition: str, value: object) -> list[Entry]:
@@ -127,7 +139,8 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
     db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
     if entry.announced and (before is None or before.state != entry.state):
         event = entry.state if before else "raised"
-        outbox.queue_alert(db, _ENCODER.encode({"event": event, "entry": entry}))
+        news = _ENCODER.encode({"event": event, "entry": entry})
+        outbox.queue_alert(db, news, frequent=entry.alert.kind == gross_emitters.KIND)
 
 
 def _overlap(one: Alert, other: Alert) -> bool:

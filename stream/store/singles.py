@@ -2,9 +2,11 @@
 
 import sqlite3
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
@@ -12,6 +14,7 @@ from analytics.resampling import HOUR_MS
 from stream.singles import ESTIMATE_COLUMNS, Sighting, Singles, no_estimates
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=float)  # for numpy's floats
+_HOURS_AT_ONCE = 12
 Row = tuple[int, bytes, bytes | None]
 
 
@@ -49,6 +52,16 @@ def load_singles(db: sqlite3.Connection, site: str, hour: Ints, *, with_estimate
             columns[name] += its
     table = pd.DataFrame(columns).astype(ESTIMATE_COLUMNS) if columns["time_ms"] else no_estimates()
     return Singles(table, sightings)
+
+
+def estimates_between(db: sqlite3.Connection, site: str, from_ms: int, until_ms: int) -> Iterator[pd.DataFrame]:
+    """The estimates of that span, a few hours at a time. No table is empty."""
+    query = "SELECT hour FROM singles WHERE site = ? AND hour BETWEEN ? AND ? AND length(estimates) ORDER BY hour"
+    hours = [hour for (hour,) in db.execute(query, (site, from_ms // HOUR_MS, until_ms // HOUR_MS))]
+    for first in range(0, len(hours), _HOURS_AT_ONCE):
+        table = load_singles(db, site, np.array(hours[first : first + _HOURS_AT_ONCE]), with_estimates=True).estimates
+        if len(table := table[table["time_ms"].between(from_ms, until_ms, "left")]):
+            yield table
 
 
 def forget_estimates(db: sqlite3.Connection, site: str, before_hour: int) -> None:

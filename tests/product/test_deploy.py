@@ -52,7 +52,8 @@ def test_the_shipped_broker_checks_logins_and_keeps_a_long_queue_across_a_restar
         )
         broker.publish(messages[:1], login=("steady", "one"))
         eventually(lambda: any(each.get("until") == "2024-03-04T02:00:00Z" for each in heard))
-    assert all("until" in each or "event" in each for each in heard)  # and so no plate
+    assert all(each.keys() & {"until", "event", "hour"} for each in heard)
+    assert not re.search("TRUCK1|BUS1|FOREIGN9", str(heard))
     exported = tunnelwatch.export(tmp_path / "data")
     assert (len(exported.rejected), set(exported.hourly["vehicles"])) == (0, {600})
 

@@ -55,7 +55,7 @@ def test_every_data_source_is_provisioned_and_no_data_is_a_fault():
 def test_every_query_returns_data_after_a_replay(tmp_path, simulated, influxd):
     folder = shutil.copytree(simulated, tmp_path / "campaign")
     with (folder / "site.toml").open("a") as site:
-        site.write('[[alerts.thresholds]]\nquantity = "nox"\nabove = 400\n')
+        site.write('[[alerts.thresholds]]\nquantity = "nox"\nabove = 400\n[alerts.gross_emitters]\ntimes_mean = 2\n')
     for path in (each for name in ("inlet", "middle", "outlet") for each in folder.glob(f"{name}.csv*")):
         pd.read_csv(path).eval("pn_cm3 = 1000 * pm25_ugm3").to_csv(path, index=False)
     assert cli("replay", folder, "--out", tmp_path / "out", "--influx", influxd.address).returncode == 0

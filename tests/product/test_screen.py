@@ -32,6 +32,8 @@ def test_the_demo_shows_days_of_history_and_a_number_that_changes(tmp_path, star
     expect(page.get_by_text("Simulated data")).to_be_visible()
     expect(page.get_by_text("Receiving")).to_have_count(5)
     expect(page.locator("#alerts li").first).to_contain_text(re.compile(r"High-emitter hour.*Event \d+", re.DOTALL))
+    gross = re.compile(r"× the mean.*mg/km of NOx.*not proof.*Event \d+.*chance", re.DOTALL)
+    expect(page.locator("#gross > li").first).to_contain_text(gross)
     assert page.evaluate("window.notReloaded")
     assert demo.stop() == 0
     assert "Traceback" not in demo.log.read_text()

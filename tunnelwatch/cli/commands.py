@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from ingest.errors import InputError, OutageError
+from tunnelwatch.outlets import DIGEST_MINUTES
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at the usual 700, a replay spends half a second on finding no garbage
 
@@ -81,12 +82,21 @@ def run(
     ] = None,
     influx: InfluxUrl = None,
     shard: Annotated[str | None, typer.Option(metavar="2/8", help="Take only this share of the sites.")] = None,
+    digest_minutes: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            max=7 * 24 * 60,
+            envvar="TUNNELWATCH_DIGEST_MINUTES",
+            help="The least time between two notifications of gross emitters; 0 sends each at once.",
+        ),
+    ] = DIGEST_MINUTES,
 ) -> None:
     """Monitor tunnels live: store what they publish, compute, and serve the screen."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # a clean stop, even while it is still loading
     from tunnelwatch.cli.services import run_monitor
 
-    run_monitor(sites, broker, data, listen, notify or [], influx, shard)
+    run_monitor(sites, broker, data, listen, notify or [], influx, shard, digest_minutes)
 
 
 @app.command()

@@ -22,6 +22,7 @@ def run_monitor(
     notify: list[str],
     influx: str | None,
     shard: str | None,
+    digest_minutes: int,
 ) -> None:
     from tunnelwatch.live.monitor import monitor
     from tunnelwatch.live.sites import load_sites
@@ -30,7 +31,8 @@ def run_monitor(
 
     broker, sites = Broker.parse(broker_url), load_sites(site_files, shard)
     with bind(listen) as listener:
-        _serve(monitor(sites, broker, data, listener, notify, Influx(influx) if influx else None))
+        database = Influx(influx) if influx else None
+        _serve(monitor(sites, broker, data, listener, notify, database, digest_minutes=digest_minutes))
 
 
 def run_demo(names: list[str], listen: str, speed: float, seed: int) -> None:

@@ -15,6 +15,7 @@ from rich.table import Table
 from analytics.native.compiled import announce_compiling
 from ingest.quantities import quantity_named
 from stream.labels import METHODS_BEST_FIRST
+from tunnelwatch.results.alerts import SUSPECTS_CAVEAT, gross_emitters_at, stamp, suspects_in_brief
 from tunnelwatch.results.figures import as_displayed, with_margin
 
 if TYPE_CHECKING:
@@ -59,7 +60,13 @@ def show_results(results: "Results", files: list[Path]) -> None:
     for simulated in (each for each in results.sites if each.simulated):
         console.print(f"{simulated.id}: these data are simulated.", style="yellow")
     for site, kind, count in results.alerts.groupby(["site", "kind"], as_index=False).size().itertuples(index=False):
-        console.print(f"Alerts: {site}: {count} × {kind}", style="red")
+        if kind != "gross_emitter":
+            console.print(f"Alerts: {site}: {count} × {kind}", style="red")
+    for site in (each.id for each in results.sites):
+        if gross := gross_emitters_at(site, results.entries):
+            worst = f"The worst, at {stamp(gross[0].time_ms)}: {gross[0].message}"
+            worst += f" {SUSPECTS_CAVEAT} events {suspects_in_brief(gross[0])}." if gross[0].suspects else ""
+            console.print(f"Alerts: {site}: {len(gross)} × gross_emitter. {worst}", soft_wrap=True)
     for note in results.notes:
         console.print(f"Note: {note}", style="yellow", soft_wrap=True)
     console.print(f"Wrote {len(files)} files to {files[0].parent}. Start with {files[-1].name}.", soft_wrap=True)

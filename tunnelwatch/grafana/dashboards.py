@@ -19,6 +19,7 @@ from stream.labels import METHODS_BEST_FIRST, quantity_label
 from tunnelwatch.grafana.queries import SOURCE, as_json, influxql
 
 TAG = "tunnelwatch"
+_NOT_GROSS = """"kind" != 'gross_emitter'"""  # a busy road's would bury the other alerts
 _SITE = '"site" =~ /^$site$/'
 _RESULT = f'{_SITE} AND "segment" =~ /^$segment$/ AND "method" =~ /^$method$/'
 _CHOSEN = '"quantity" =~ /^$quantity$/'
@@ -123,9 +124,14 @@ def _sites() -> dashboard.Dashboard:
     board.with_panel(_table("Open alerts", health))
     alerts = (
         'SELECT "site", "kind", "severity", "state", "message", "suspects" FROM "alerts" '
-        "WHERE $timeFilter ORDER BY time DESC LIMIT 100"
+        f"WHERE {_NOT_GROSS} AND $timeFilter ORDER BY time DESC LIMIT 100"
     )
-    return board.with_panel(_table("Alerts", alerts))
+    board.with_panel(_table("Alerts", alerts))
+    gross = (
+        'SELECT "site", "message", "suspects", "chances" FROM "alerts" '
+        """WHERE "kind" = 'gross_emitter' AND $timeFilter ORDER BY time DESC LIMIT 100"""
+    )
+    return board.with_panel(_table("Gross emitters: suspects for inspection, not proof", gross).span(24))
 
 
 def _dashboard(name: str, title: str, since: str) -> dashboard.Dashboard:
@@ -143,7 +149,7 @@ def _dashboard(name: str, title: str, since: str) -> dashboard.Dashboard:
 def _for_one_site(name: str, title: str, since: str) -> dashboard.Dashboard:
     board = _dashboard(name, title, since).with_variable(_tag_values("site", ""))
     board.with_variable(_tag_values("segment", f" WHERE {_SITE}")).with_variable(_quantity()).with_variable(_method())
-    query = f'SELECT "message", "kind" FROM "alerts" WHERE {_SITE} AND $timeFilter'
+    query = f'SELECT "message", "kind" FROM "alerts" WHERE {_SITE} AND {_NOT_GROSS} AND $timeFilter'
     target = influxql(query, fromAnnotations=True, textColumn="message", tagsColumn="kind", name="Alerts")
     return board.annotation(
         dashboard.AnnotationQuery().name("Alerts").datasource(SOURCE).enable(True).icon_color("red").target(target)

@@ -26,9 +26,10 @@ from stream.store.database import connect, is_damage, meta, set_meta
 from stream.store.opening import claimed
 from tunnelwatch.live.computing import compute
 from tunnelwatch.live.intake import Intake, reload_registries
+from tunnelwatch.outlets import DIGEST_MINUTES
 from tunnelwatch.outlets.composer import INFLUX_IN_USE, Composer
 from tunnelwatch.outlets.delivery import deliver
-from tunnelwatch.outlets.mqtt import alerts_channel, results_channel
+from tunnelwatch.outlets.mqtt import alerts_channel, estimates_channel, results_channel
 from tunnelwatch.outlets.notifications import by_apprise
 from tunnelwatch.screen.access import token_for
 from tunnelwatch.screen.board import Board
@@ -60,11 +61,13 @@ async def monitor(
     notify: Sequence[str] = (),
     influx: "Influx | None" = None,
     board: Board | None = None,
+    digest_minutes: int = DIGEST_MINUTES,
 ) -> None:
     """Run until cancelled."""
     board = board or Board()
-    for_alerts = [alerts_channel(broker), *by_apprise(notify, [site for site, _ in sites])]
-    board.channels = [*for_alerts, results_channel(broker), *([influx.channel()] if influx else [])]
+    for_alerts = [alerts_channel(broker), *by_apprise(notify, [site for site, _ in sites], digest_minutes)]
+    board.channels = [*for_alerts, results_channel(broker), estimates_channel(broker)]
+    board.channels += [influx.channel()] if influx else []
     board.influx_refused = lambda: influx.refused if influx else 0
     composers = {site.id: Composer(influx=influx is not None) for site, _ in sites}
     with claimed(data), closing(connect(data)) as db, ThreadPoolExecutor(1) as writer:

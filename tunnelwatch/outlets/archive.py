@@ -2,6 +2,7 @@
 
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
+from ingest.feeds import ESTIMATES
 from ingest.records import Inputs
 from stream.checks.faults import Faults
 from stream.evidence_kinds import Values
@@ -9,6 +10,7 @@ from stream.hours import Hours
 from stream.record import Record
 from tunnelwatch.outlets import points
 from tunnelwatch.outlets.points import Batch
+from tunnelwatch.results.vehicles import vehicle_rows
 
 
 class Archive:
@@ -18,10 +20,14 @@ class Archive:
         self.payloads: list[bytes] = []
 
     def add_hours(self, site: Site, inputs: Inputs | None, hours: Hours) -> None:
-        """Without inputs, the database's readings may be the only ones left, and stay."""
+        """Without inputs, the database's readings and single vehicles may be the only ones left, and stay."""
         replaced = tuple(each for each in points.BY_HOUR if inputs or each != "readings")
         lines = [line for each in points.hour_lines(site, inputs, hours, Faults()).values() for line in each]
-        self._add(Batch(site.id, int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS, lines, replaced))
+        span_ms = int(hours.hour[0]) * HOUR_MS, int(hours.hour[-1] + 1) * HOUR_MS
+        self._add(Batch(site.id, *span_ms, lines, replaced))
+        if inputs:
+            lines = points.vehicle_lines(site.id, vehicle_rows(site.id, hours.singles.estimates))
+            self._add(Batch(site.id, *span_ms, lines, (ESTIMATES,)))
 
     def add_totals(self, record: Record) -> None:
         """Add what is known only once all hours are, which includes their doubts."""

@@ -3,12 +3,14 @@
 import hashlib
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import msgspec
+import pandas as pd
 
 from analytics.resampling import HOUR_MS
 from ingest.config.site import Site
-from ingest.feeds import RESULTS, TOPIC_ROOT
+from ingest.feeds import ESTIMATES, RESULTS, TOPIC_ROOT
 from ingest.records import Inputs
 from stream.checks.faults import Faults
 from stream.engine import HOURS_AFTER, HOURS_BEFORE
@@ -21,8 +23,10 @@ from stream.store.outbox import REPLACES, Outgoing
 from tunnelwatch.outlets import points
 from tunnelwatch.outlets.points import Batch
 from tunnelwatch.results.alerts import stamp
+from tunnelwatch.results.vehicles import vehicle_rows
 
 INFLUX_IN_USE = "influx"  # in the store's notes on its last monitor
+_VEHICLES_A_MESSAGE = 200  # about 65 kB
 _REMEMBERED = {"hour": HOURS_BEFORE + HOURS_AFTER + 1}  # of the other kinds, the last
 
 
@@ -42,6 +46,13 @@ class Composer:
         for hour, lines in (points.hour_lines(site, inputs, hours, faults) if self._influx else {}).items():
             batch = Batch(site.id, hour * HOUR_MS, (hour + 1) * HOUR_MS, lines, points.BY_HOUR)
             yield from self._if_changed("hour", hour, batch, new=hour in new)
+
+    def estimates(self, site: str, hour: int, estimates: pd.DataFrame) -> Iterator[Outgoing]:
+        vehicles, start_ms = vehicle_rows(site, estimates), hour * HOUR_MS
+        yield Outgoing(ESTIMATES, f"{site} {hour}", _hour_of_vehicles(site, start_ms, vehicles))
+        if self._influx:
+            batch = Batch(site, start_ms, start_ms + HOUR_MS, points.vehicle_lines(site, vehicles), (ESTIMATES,))
+            yield Outgoing(points.CHANNEL, f"{site} {ESTIMATES} {hour}{REPLACES}", batch.packed())
 
     def doubts(self, site: Site, stored: Iterable[Hours], before: Faults, faults: Faults) -> Iterator[Outgoing]:
         for hours in stored if self._influx else ():
@@ -110,6 +121,16 @@ def _only_adds(before: Iterable[tuple[str, str]], after: Iterable[tuple[str, str
         names == now.get(point) or set(names.split(",")) <= set(now.get(point, "").split(","))
         for point, names in before
     )
+
+
+def _hour_of_vehicles(site: str, start_ms: int, vehicles: list[dict[str, Any]]) -> bytes:
+    """The topic and its messages, compressed. An hour with no vehicle left has one message, which says so."""
+    parts = [vehicles[first:][:_VEHICLES_A_MESSAGE] for first in range(0, len(vehicles) or 1, _VEHICLES_A_MESSAGE)]
+    messages = [
+        {"hour": stamp(start_ms), "part": place, "parts": len(parts), "vehicles": each}
+        for place, each in enumerate(parts, 1)
+    ]
+    return zlib.compress(msgspec.json.encode((f"{TOPIC_ROOT}/{site}/{ESTIMATES}", messages)), 1)
 
 
 def _retained(site: Site, present: Present, clock_ms: int) -> bytes:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ class Sender:
     rest: Callable[[], Awaitable[None]] = _nothing  # is called when nothing is waiting
     bundle: Callable[[list[bytes]], bytes] | None = None  # makes one payload of several, where repeats do no harm
     problem: str | None = None  # why the last try failed
+    digest_s: float = 0  # all that waits goes as one bundle, and then nothing for so long; an empty one is not sent
 
 
 async def deliver(data: Path, channel: Sender) -> None:
@@ -49,26 +51,43 @@ async def deliver(data: Path, channel: Sender) -> None:
     async with AsyncExitStack() as stack:
         db = stack.enter_context(closing(connect(data)))
         stack.push_async_callback(channel.rest)
-        tries, sent = 0, set[int]()
+        tries, sent, digested = 0, set[int](), False
         while True:
             try:
-                count = _LARGEST_BUNDLE if channel.bundle and not tries else 1  # a bundle may be what failed
-                if not (waiting := outbox.oldest(db, channel.name, count)):
+                if not (waiting := _due(db, channel, tries)):
                     await channel.rest()
                     await asyncio.sleep(_POLL_S)
                     continue
                 if tries == channel.most_tries:
                     log.error("%s: a message failed %d times, and is given up", channel.name, tries)
-                elif unsent := [each for row, each in waiting.items() if row not in sent]:
-                    await channel.send(channel.bundle(unsent) if channel.bundle else unsent[0])
+                elif payload := _as_one(channel, [each for row, each in waiting.items() if row not in sent]):
+                    await channel.send(payload)
+                    digested = bool(channel.digest_s)
                 sent = set(waiting)  # on a full disk it is only the striking off that fails
-                await asyncio.to_thread(outbox.done, db, sent)
-                tries, channel.problem = 0, None
+                if digested:
+                    await asyncio.to_thread(outbox.digest_done, db, channel.name, sent, int(time.time() * 1000))
+                else:
+                    await asyncio.to_thread(outbox.done, db, sent)
+                tries, channel.problem, digested = 0, None, False
             except (NotNowError, sqlite3.OperationalError) as error:
                 wait_s = _wait_s(channel, tries, error)
                 tries, channel.problem = tries + 1, str(error)
                 log.warning("%s: %s. Trying again in %g s.", channel.name, error, wait_s)
                 await asyncio.sleep(wait_s)
+
+
+def _due(db: sqlite3.Connection, channel: Sender, tries: int) -> dict[int, bytes]:
+    """The rows to send next."""
+    if channel.digest_s:
+        # A clock that is set far back must not hold the next digest back with it.
+        since_s = abs(time.time() - outbox.last_digest_ms(db, channel.name) / 1000)
+        return outbox.oldest(db, channel.name, -1) if since_s >= channel.digest_s else {}
+    count = _LARGEST_BUNDLE if channel.bundle and not tries else 1  # a bundle may be what failed
+    return outbox.oldest(db, channel.name, count)
+
+
+def _as_one(channel: Sender, payloads: list[bytes]) -> bytes:
+    return channel.bundle(payloads) if channel.bundle and payloads else b"".join(payloads)
 
 
 async def send_directly(channel: Sender, payload: bytes) -> None:

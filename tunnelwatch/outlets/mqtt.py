@@ -1,16 +1,17 @@
-"""Alerts and current results, back onto MQTT."""
+"""Alerts, current results and the estimates of single vehicles, back onto MQTT."""
 
 import asyncio
+import zlib
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
 import msgspec
 
-from ingest.feeds import ALERT, RESULTS, TOPIC_ROOT
+from ingest.feeds import ALERT, ESTIMATES, RESULTS, TOPIC_ROOT
 from ingest.mqtt.broker import Broker
 from tunnelwatch.outlets.delivery import NotNowError, Sender
-from tunnelwatch.outlets.notifications import AlertChange
+from tunnelwatch.outlets.wording import AlertChange
 from tunnelwatch.results.alerts import as_message
 
 _BY_TOPIC = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -38,6 +39,17 @@ def results_channel(broker: Broker) -> Sender:
         return msgspec.json.encode(dict(pair for each in payloads for pair in _BY_TOPIC.decode(each).items()))
 
     return Sender(RESULTS, send, rest=link.close, bundle=bundle)
+
+
+def estimates_channel(broker: Broker) -> Sender:
+    link = _Link(broker)
+
+    async def send(payload: bytes) -> None:
+        topic, messages = msgspec.json.decode(zlib.decompress(payload), type=tuple[str, list[msgspec.Raw]])
+        for each in messages:
+            await link.publish({topic: bytes(each)}, retain=False)
+
+    return Sender(ESTIMATES, send, rest=link.close)
 
 
 class _Link:

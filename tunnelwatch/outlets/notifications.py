@@ -4,30 +4,30 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import product
+from dataclasses import replace
 
 import msgspec
 
 from ingest.config.site import Site
 from ingest.errors import InputError, OutageError
+from stream.alerts import gross_emitters
 from stream.store.alerts import Entry
+from stream.store.outbox import DIGEST
+from tunnelwatch.outlets import DIGEST_MINUTES
 from tunnelwatch.outlets.delivery import NotNowError, Sender, send_directly
-from tunnelwatch.results.alerts import KIND_LABELS, SUSPECTS_CAVEAT
+from tunnelwatch.outlets.digest import digest_in_words, news_in
+from tunnelwatch.outlets.wording import PASSING_KINDS, AlertChange, alert_in_words
 
 _LONGEST_WAIT_S = 300
 _MOST_TRIES = 300  # about a day: one message that a service always refuses must not block the rest for ever
+_CHANGE = msgspec.json.Decoder(AlertChange)
 
 
-class AlertChange(msgspec.Struct):
-    """An alert, and what has just happened to it: it was raised, acknowledged or cleared."""
+def by_apprise(urls: Sequence[str], sites: Sequence[Site], digest_minutes: int = DIGEST_MINUTES) -> list[Sender]:
+    """Two channels for each address, of which the second takes the gross emitters.
 
-    event: str
-    entry: Entry
-
-
-def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
-    """Their names give away nothing of the addresses."""
+    Their names give away nothing of the addresses.
+    """
     if not urls:
         return []
     import apprise  # slow to import, and most runs have no use for it
@@ -42,53 +42,56 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site]) -> list[Sender]:
         "critical": apprise.NotifyType.FAILURE,
     }
 
-    def sender(place: int, url: str) -> Sender:
+    def senders(place: int, url: str) -> tuple[Sender, Sender]:
         service = apprise.Apprise()
         if not service.add(url):
             raise InputError(f"--notify: address {place} is not one that Apprise knows. A webhook is json://HOST/PATH.")
 
+        async def tell(change: AlertChange, title: str, body: str) -> None:
+            tone = tones[change.entry.alert.severity if change.event == "raised" else change.event]
+            if not await asyncio.to_thread(service.notify, body, title, tone, apprise.NotifyFormat.TEXT):
+                raise NotNowError("the service did not take an alert")
+
         async def send(payload: bytes) -> None:
-            change = msgspec.json.decode(payload, type=AlertChange)
+            change = _CHANGE.decode(payload)
             if (site := by_id.get(change.entry.site)) and _worth_telling_people(change):
-                tone = tones[change.entry.alert.severity if change.event == "raised" else change.event]
-                title, body = in_words(site, change)
-                if not await asyncio.to_thread(service.notify, body, title, tone, apprise.NotifyFormat.TEXT):
-                    raise NotNowError("the service did not take an alert")
+                await tell(change, *alert_in_words(site, change))
+
+        async def send_digest(payload: bytes) -> None:
+            news = msgspec.json.decode(payload, type=list[AlertChange])
+            await tell(min(news, key=lambda each: each.event != "raised"), *digest_in_words(by_id, news))
 
         name = f"{url.partition(':')[0][:20]} {hashlib.sha256(url.encode()).hexdigest()[:8]}"
-        return Sender(name, send, _LONGEST_WAIT_S, _MOST_TRIES)
+        at_once = Sender(name, send, _LONGEST_WAIT_S, _MOST_TRIES)
+        for_gross = replace(at_once, name=name + DIGEST)  # even with no digests, for what still waits from before
+        if digest_minutes:
+            for_gross = replace(for_gross, send=send_digest, bundle=bundle, digest_s=60 * digest_minutes)
+        return at_once, for_gross
 
-    return [sender(place, url) for place, url in enumerate(dict.fromkeys(urls), 1)]
+    def bundle(payloads: list[bytes]) -> bytes:
+        news = news_in(each for each in map(_CHANGE.decode, payloads) if each.entry.site in by_id)
+        return msgspec.json.encode(news) if news else b""
+
+    return [each for place, url in enumerate(dict.fromkeys(urls), 1) for each in senders(place, url)]
 
 
 def _worth_telling_people(change: AlertChange) -> bool:
-    """A high-emitter hour and a drift are over when they are told, so their clearing is not worth telling."""
     if change.entry.alert.kind == "offset" and change.entry.alert.severity == "info":  # its `instrument` alert tells
         return False
-    passing = change.entry.alert.kind in ("high_emitter", "drift")
-    return change.event != "acknowledged" and not (change.event == "cleared" and passing)
-
-
-def in_words(site: Site, change: AlertChange) -> tuple[str, str]:
-    def local(time_ms: int, layout: str) -> str:
-        return datetime.fromtimestamp(time_ms / 1000, site.zone).strftime(layout)
-
-    alert = change.entry.alert
-    state = alert.severity if change.event == "raised" else change.event
-    lines = [f"{local(alert.time_ms, '%Y-%m-%d %H:%M %Z')}: {alert.message}"]
-    if alert.cleared_ms and alert.kind not in ("high_emitter", "drift"):
-        lines.append(f"It ended at {local(alert.cleared_ms, '%Y-%m-%d %H:%M')}.")
-    if alert.suspects:
-        lines += [
-            SUSPECTS_CAVEAT,
-            *(f"Event {each.id} at {local(each.time_ms, '%H:%M:%S')}, {each.kind}" for each in alert.suspects),
-        ]
-    return f"{site.name or site.id}: {KIND_LABELS[alert.kind]} ({state})", "\n".join(lines)
+    is_routine = change.event == "cleared" and change.entry.alert.kind in PASSING_KINDS
+    return change.event != "acknowledged" and not is_routine
 
 
 async def send_now(entries: Sequence[Entry], channels: Sequence[Sender]) -> None:
-    for channel, entry in product(channels, entries):
+    """A replay's alerts. All its gross emitters make one digest."""
+    for channel in channels:
+        payloads = [
+            msgspec.json.encode(AlertChange("raised", each), enc_hook=float)
+            for each in entries
+            if (each.alert.kind == gross_emitters.KIND) == channel.name.endswith(DIGEST)
+        ]
         try:
-            await send_directly(channel, msgspec.json.encode(AlertChange("raised", entry), enc_hook=float))
+            for payload in filter(None, [channel.bundle(payloads)]) if channel.bundle else payloads:
+                await send_directly(channel, payload)
         except NotNowError:
             raise OutageError(f"--notify: {channel.name} did not take an alert. Check the address.") from None

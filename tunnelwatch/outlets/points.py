@@ -6,6 +6,7 @@ Every number is a float, so that no field ever changes its type. Tags are names 
 import math
 import re
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,8 +16,10 @@ import pandas as pd
 
 from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
+from ingest.feeds import ESTIMATES
 from ingest.fields import FLOW
 from ingest.records import Inputs
+from stream.alerts import gross_emitters
 from stream.alerts.instruments import SILENT
 from stream.checks.faults import Faults
 from stream.engine import HOURS_BEFORE, grid_of
@@ -27,6 +30,7 @@ from stream.organics.analysis import Organics
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from stream.trackers.bundle import Totals
+from tunnelwatch.results.alerts import chances_of
 
 CHANNEL = "influx"
 BY_HOUR = ("readings", "hourly", "traffic", "capture")
@@ -163,6 +167,18 @@ def rolling_lines(site: Site, rolling: Hours, clock_ms: int, faults: Faults) -> 
     return [f"rolling,{point} {clock_ms}" for _, point in _results(site, rolling, faults)]
 
 
+def vehicle_lines(site: str, vehicles: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Of `vehicle_rows`. The tag `order` keeps vehicles with one stamp from overwriting each other."""
+    lines, earlier = list[str](), Counter[tuple[int, str]]()
+    for each in vehicles:
+        fields = {**each, "ok": each["value"] is not None}
+        time_ms, segment, quantity = map(fields.pop, ("time_ms", "segment", "quantity"))
+        tags = {"site": site, "segment": segment, "quantity": quantity, "order": str(earlier[time_ms, quantity])}
+        earlier[time_ms, quantity] += 1
+        lines += line(ESTIMATES, tags, fields, time_ms)
+    return lines
+
+
 def class_lines(site: Site, totals: Totals, time_ms: int) -> list[str]:
     lines: list[str] = []
     for period, table in (("all", totals.classes), ("recent", totals.classes_recent)):
@@ -214,6 +230,7 @@ def alert_lines(entries: Sequence[Entry]) -> list[str]:
             name: getattr(alert, name) for name in ("severity", "segment", "quantity", "message", "value", "expected")
         }
         fields |= {"state": entry.state, "suspects": " ".join(each.id for each in alert.suspects)}
+        fields["chances"] = chances_of(alert)
         lines += line("alerts", {"site": entry.site, "kind": alert.kind, "id": entry.id}, fields, alert.time_ms)
     return lines
 
@@ -222,6 +239,7 @@ def health_lines(
     site: Site, feeds: Iterable[str], logs: Mapping[str, FeedLog], entries: Sequence[Entry], clock_ms: int
 ) -> list[str]:
     still_open = [entry.alert for entry in entries if entry.state in ("raised", "acknowledged")]
+    still_open = [each for each in still_open if each.kind != gross_emitters.KIND]  # no trouble of the site's
     critical = sum(each.severity == "critical" for each in still_open)
     lines = list(
         line("health", {"site": site.id}, {"open_alerts": len(still_open), "critical_alerts": critical}, clock_ms)

@@ -21,7 +21,7 @@ from stream.organics.analysis import TABLES
 from stream.organics.ratios import TRIANGLE
 from tunnelwatch.report.instruments import instruments_page, notes_on_faults
 from tunnelwatch.report.speeds import by_speed
-from tunnelwatch.results.alerts import KIND_LABELS
+from tunnelwatch.results.alerts import KIND_LABELS, gross_emitters_at, suspects_in_brief
 from tunnelwatch.results.cells import columns, rows
 from tunnelwatch.results.figures import as_displayed, with_margin
 from tunnelwatch.results.files import significant
@@ -32,6 +32,7 @@ from tunnelwatch.screen.history import history
 from tunnelwatch.screen.models import described
 from tunnelwatch.screen.organics import headlines
 
+_WORST_EMITTERS = 3
 _HERE = Path(__file__).parent
 _TRACED = ("quantity", "method", "value", "low", "high", "vehicles", "hddv_share")
 
@@ -102,7 +103,12 @@ def report_html(site: Site, results: TableSet) -> str:
         organics=organics,
         methods=set(summary.dropna(subset="value")["method"]),
         capture=_capture(own(results.quality), len(times)),
-        alerts=rows(own(results.alerts)),
+        alerts=rows(own(results.alerts).query("kind != 'gross_emitter'")),
+        gross_emitters=len(gross := gross_emitters_at(site.id, results.entries)),
+        worst_emitters=[
+            (pd.Timestamp(each.time_ms, unit="ms", tz="UTC"), each.message, suspects_in_brief(each))
+            for each in gross[:_WORST_EMITTERS]
+        ],
         kinds=KIND_LABELS,
         flags={flag.label: flag.meaning for flag in Flag},
         settings=list(_settings(msgspec.to_builtins(site))),

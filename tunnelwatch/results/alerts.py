@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stream.alerts.alert import Alert
+from stream.alerts.alert import Alert, Suspect
 from stream.store.alerts import Entry
 
 KIND_LABELS = {
@@ -59,6 +59,28 @@ def alerts_table(entries: Sequence[Entry]) -> pd.DataFrame:
 def chances_of(alert: Alert) -> str:
     """The suspects' chances, in their order and separated by spaces."""
     return " ".join(f"{each.chance:.3f}" for each in alert.suspects if each.chance is not None)
+
+
+def with_chance(words: str, suspect: Suspect) -> str:
+    """Words on a suspect, and its chance if it has one. No chance is rounded to a certainty."""
+    if (chance := suspect.chance) is None:
+        return words
+    return f"{words} (chance {'over 99' if chance > 0.99 else 'under 1' if chance < 0.01 else round(100 * chance)} %)"
+
+
+def times_mean(alert: Alert) -> float | None:
+    """How many times its class's mean a gross emitter emitted. Other alerts have none."""
+    return alert.value / alert.expected if alert.kind == "gross_emitter" and alert.value and alert.expected else None
+
+
+def gross_emitters_at(site: str, entries: Sequence[Entry]) -> list[Alert]:
+    """The worst first."""
+    found = (each.alert for each in entries if each.site == site and each.alert.kind == "gross_emitter")
+    return sorted(found, key=lambda each: -(times_mean(each) or 0))
+
+
+def suspects_in_brief(alert: Alert) -> str:
+    return ", ".join(with_chance(each.id, each) for each in alert.suspects)
 
 
 def stamp(time_ms: int | None) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from ingest.kinds import Kind
 from ingest.quantities import PER_FUEL, quantity_named
 from stream.methods.single_vehicles import in_words
 from stream.record import Record
+from tunnelwatch.results.cells import rows
+from tunnelwatch.results.files import significant
 from tunnelwatch.results.hourly import utc
 
 
@@ -23,8 +26,18 @@ def vehicle_pieces(record: Record) -> list[Callable[[], pd.DataFrame]]:
     return [partial(piece, each) for each in record.runs.estimates()]
 
 
+def vehicle_rows(site: str, estimates: pd.DataFrame) -> list[dict[str, Any]]:
+    """The file's rows without `site`, with `time_ms` for `time`, and None for what is missing."""
+    table = vehicle_table(site, estimates).drop(columns="site")
+    time_ms = table.pop("time").to_numpy("datetime64[ms]").astype(np.int64)
+    numbers = {str(name): significant(each.to_numpy(), 6) for name, each in table.select_dtypes("float64").items()}
+    return rows(table.assign(time_ms=time_ms, **numbers)[["time_ms", *table.columns]])
+
+
 def vehicle_table(site: str, estimates: pd.DataFrame) -> pd.DataFrame:
     """The rows of `vehicle_emissions.csv`, from those of `Singles.estimates`."""
+    # A file and the store put vehicles with one stamp in different orders.
+    estimates = estimates.sort_values(["time_ms", "id", "lane", "quantity"], ignore_index=True)
     names, kinds = estimates["quantity"], estimates["kind"]
     quantities = {name: quantity_named(name) for name in names.unique()}
     by_fuel = {name: quantity_named(name + PER_FUEL) for name, each in quantities.items() if each.has_per_fuel}

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ingest.quantities import quantity_named
 
@@ -106,6 +106,7 @@ class Suspect(BaseModel):
     time_ms: int
     kind: str
     step_ugm3: float  # in 1/cm³ for particle number
+    chance: Number = None  # that it was the source
 
 
 class Alert(BaseModel):
@@ -124,6 +125,29 @@ class Alert(BaseModel):
     value: Number
     expected: Number
     suspects: list[Suspect]
+    times_mean: Number = None  # of its class, for a gross emitter
+
+
+class VehicleEmission(Figure):
+    """A row of vehicle_emissions.csv."""
+
+    time_ms: int
+    segment: str
+    id: str
+    lane: str
+    kind: str = Field(alias="class")
+    quantity: str
+    unit: str
+    per_fuel: Number
+    per_fuel_low: Number
+    per_fuel_high: Number
+    per_fuel_unit: str | None
+    chance: Number
+
+
+class VehicleEmissions(BaseModel):
+    vehicles: list[VehicleEmission]
+    next_ms: int | None  # the `from_ms` that gives the rest, if the limit has cut the list short
 
 
 class NamedFigure(Figure):
@@ -166,7 +190,9 @@ class SiteGlance(BaseModel):
     segments: list[Segment] = []
     results: list[Result] = []
     feeds: list[Feed] = []
-    alerts: list[Alert] = []
+    alerts: list[Alert] = []  # of every kind but gross emitters
+    gross_emitters: list[Alert] = []  # the latest
+    gross_emitters_24h: int = 0  # up to the site's clock
 
 
 class SiteNow(SiteGlance):

@@ -14,8 +14,9 @@ from fastapi import Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
+from analytics.resampling import HOUR_MS
 from stream.store import alerts
-from stream.store.database import connect
+from stream.store.database import END_OF_TIME, connect
 from stream.store.inputs import feed_logs
 from tunnelwatch.results.files import csv_bytes
 from tunnelwatch.screen import PLOTLY, STATIC, models, views
@@ -23,9 +24,12 @@ from tunnelwatch.screen.access import TokenGate, only_from_the_screen
 from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.history import history, recent_hours
 from tunnelwatch.screen.metrics import exposition
+from tunnelwatch.screen.vehicles import vehicles_between
 
 _HEARTBEAT_S, _SHORTEST_GAP_S = 2.0, 0.1
+_GROSS_EMITTERS_LISTED = 30
 Days = Annotated[int, Query(ge=1, le=400)]
+TimeMs = Annotated[int | None, Query(ge=0, le=END_OF_TIME)]
 
 
 def create_app(board: Board, token: str | None) -> FastAPI:
@@ -49,16 +53,20 @@ def create_app(board: Board, token: str | None) -> FastAPI:
             raise HTTPException(503, board.failures.get(site, board.meanwhile))
         return site
 
-    def seen(db: sqlite3.Connection, name: str) -> views.Seen:
+    def seen(db: sqlite3.Connection, name: str, brief: bool = False) -> views.Seen:
         now_ms = None if board.archive else int(time.time() * 1000)
         stored = feed_logs(db, name), alerts.latest(db, name)
-        return views.Seen(board.sites[name], board.present(name), board.campaign(name), *stored, now_ms)
+        gross = (
+            alerts.latest_gross_emitters(db, name, 0 if brief else _GROSS_EMITTERS_LISTED),
+            alerts.count_gross_emitters(db, name, (board.clocks[name] or 0) - 24 * HOUR_MS),
+        )
+        return views.Seen(board.sites[name], board.present(name), board.campaign(name), *stored, now_ms, *gross)
 
     def glances(db: sqlite3.Connection, names: Iterable[str], brief: bool = False) -> Iterator[models.SiteGlance]:
         for site in map(board.sites.__getitem__, names):
             time.sleep(0)  # a thousand sites must not keep the interpreter from the intake
             if site.id in board.clocks:
-                yield views.glance(seen(db, site.id), brief=brief)
+                yield views.glance(seen(db, site.id, brief), brief=brief)
             else:
                 yield models.SiteGlance(id=site.id, name=site.name or site.id, timezone=site.timezone)
 
@@ -121,6 +129,21 @@ def create_app(board: Board, token: str | None) -> FastAPI:
         """The same hours for all segments, in the layout of hourly.csv."""
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}-hourly.csv"}
         return Response(csv_bytes(hours_of(db, name, days)), media_type="text/csv", headers=headers)
+
+    @app.get("/api/sites/{site}/vehicle_emissions")
+    def vehicle_emissions(
+        name: Name,
+        db: Store,
+        from_ms: TimeMs = None,
+        until_ms: TimeMs = None,
+        limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    ) -> models.VehicleEmissions:
+        """Single vehicles' estimates, oldest first. By default those of the hour before `until_ms` or the clock."""
+        if from_ms is None:
+            from_ms = ((board.clocks[name] or 0) if until_ms is None else until_ms) - HOUR_MS
+        if until_ms is not None and until_ms < from_ms:
+            raise HTTPException(422, "until_ms is before from_ms. Both are milliseconds since 1970 UTC.")
+        return vehicles_between(db, name, from_ms, END_OF_TIME if until_ms is None else until_ms, limit)
 
     @app.post("/api/sites/{site}/alerts/{alert}/acknowledge", dependencies=[Depends(only_from_the_screen)])
     async def acknowledge(name: Name, db: Store, alert: str) -> models.Alert:

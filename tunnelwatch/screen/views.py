@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -15,13 +15,14 @@ from ingest.mqtt.messages import UNKNOWN_FEED
 from ingest.quantities import FIELD_UNITS
 from ingest.values.directions import SAY_WHICH
 from stream import evidence_kinds
+from stream.alerts import gross_emitters
 from stream.clock import allowed_silence_ms
 from stream.labels import feed_label, field_order, in_reading_order, quantity_label
 from stream.live.updates import Current, Present, Standing
 from stream.methods.outcome import Key
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
-from tunnelwatch.results.alerts import KIND_LABELS
+from tunnelwatch.results.alerts import KIND_LABELS, times_mean
 from tunnelwatch.results.cautions import cautions
 from tunnelwatch.results.cells import rows
 from tunnelwatch.results.notes import notes_on
@@ -44,6 +45,8 @@ class Seen(NamedTuple):
     feeds: dict[str, FeedLog]
     entries: list[Entry]
     now_ms: int | None
+    gross_emitters: Sequence[Entry] = ()  # they are not among `entries`
+    gross_emitters_24h: int = 0
 
 
 def campaign_of(standing: Standing) -> Campaign:
@@ -65,6 +68,7 @@ def glance(seen: Seen, *, brief: bool = False) -> models.SiteGlance:
         (alert(each, present.clock_ms) for each in seen.entries),
         key=lambda each: (not each.needs_attention, each.cleared_ms is not None, -each.time_ms),
     )
+    gross = sorted(seen.gross_emitters, key=lambda each: -each.alert.time_ms)
     if brief:
         keys, alerts = (
             [each for each in keys if each.segment == segments[-1].name],
@@ -84,6 +88,8 @@ def glance(seen: Seen, *, brief: bool = False) -> models.SiteGlance:
         results=[_result(key, seen) for key in keys],
         feeds=feeds,
         alerts=alerts[:_MOST_ALERTS],
+        gross_emitters=[alert(each, present.clock_ms) for each in gross],
+        gross_emitters_24h=seen.gross_emitters_24h,
     )
 
 
@@ -148,12 +154,14 @@ def _on_unread_directions(seen: Seen) -> Iterator[str]:
 
 def alert(entry: Entry, clock_ms: int | None) -> models.Alert:
     recent = entry.alert.cleared_ms is None or entry.alert.cleared_ms > (clock_ms or 0) - _ATTENTION_MS
+    unseen = entry.acknowledged_ms is None and not entry.withdrawn
     return models.Alert(
         id=entry.id,
         title=KIND_LABELS[entry.alert.kind],
         state=entry.state,
         acknowledged_ms=entry.acknowledged_ms,
-        needs_attention=recent and entry.acknowledged_ms is None and not entry.withdrawn,
+        needs_attention=recent and unseen and entry.alert.kind != gross_emitters.KIND,
+        times_mean=times_mean(entry.alert),
         **asdict(entry.alert),
     )
 

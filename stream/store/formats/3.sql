@@ -48,3 +48,6 @@ CREATE TABLE singles (
     estimates BLOB,
     PRIMARY KEY (site, hour)
 );
+
+-- A busy road's gross emitters are listed apart, so that they bury no other alert.
+CREATE INDEX alerts_apart ON alerts (site, json_extract(alert, '$.kind') = 'gross_emitter', ended_ms);

@@ -1,4 +1,4 @@
-import { alertTitle, attention } from "./alerts.js";
+import { alertTitle, attention, grossCount } from "./alerts.js";
 import { element, patch } from "./dom.js";
 import { localTime } from "./format.js";
 import { fetchJson } from "./link.js";
@@ -19,7 +19,7 @@ function card(site, failure) {
     element("h2", {}, site.name, attention(site.alerts)),
     element("div", { class: "figures" }, ...shown.map((result) => element("div", { class: "figure" }, ...figureParts(result, result.current, "No value now")))),
     element("p", {}, element("span", { class: trouble ? "bad" : "good" }, trouble ? `▲ ${trouble}` : "● All feeds receiving"),
-      quiet(site.clock_ms == null ? "" : ` · ${localTime(site.clock_ms, site.timezone)}`)),
+      quiet(site.clock_ms == null ? "" : ` · ${localTime(site.clock_ms, site.timezone)}`), site.gross_emitters_24h ? quiet(` · ${grossCount(site)}`) : null),
     urgent ? element("p", {}, element("span", { class: urgent.severity }, alertTitle(urgent)), ` ${urgent.message}`) : null);
 }
 

@@ -1,6 +1,6 @@
 // One site in depth.
 
-import { attention, drawAlerts } from "./alerts.js";
+import { attention, drawAlerts, drawGrossEmitters } from "./alerts.js";
 import { comparedLines, curveOf, drawHistory, drawProfile, drawRegression, fractionLines } from "./charts.js";
 import { byId, choices, element, fill } from "./dom.js";
 import { drawOrganics } from "./organics.js";
@@ -36,6 +36,7 @@ export function drawSite({ site, history, segment, days, quantity, archive }, ch
   drawTunnel(byId("tunnel"), site, segment);
   fill(byId("attention"), attention(site.alerts));
   drawAlerts(byId("alerts"), site, acknowledge);
+  drawGrossEmitters(site, acknowledge);
   drawClasses(byId("classes"), site, chosen);
   drawMix(byId("mix"), site, major);
   drawFeeds(byId("feeds"), site, archive);
