@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
-from analytics.arrays import divide, mean_of_present, or_else
+from analytics.arrays import Floats, divide, mean_of_present, or_else
+from analytics.dirtiest import BINS, bands_and_bins
 from analytics.flags import Flag, count_flags, first_flag
 from analytics.native.loops import running_means
 from analytics.resampling import MINUTE_MS
@@ -24,6 +26,7 @@ from stream.evidence_kinds import (
     Mix,
     RiseDoubt,
     Speeds,
+    TruckSpread,
     TruckSums,
     Values,
 )
@@ -39,6 +42,7 @@ _NOTHING_RECEIVED = {Flag.LOW_CAPTURE, Flag.NO_FLOW, Flag.NO_COUNT, Flag.NO_TRAF
 _LATEST_MINUTES = 3
 _SHOW_VEHICLES, _TRUCK_IN_CARS = ("nox", "co2", "co", "pm25"), 20
 _LIMIT_CAPTURE = 2 / 3
+_SURE_CHANCE = 0.95
 
 
 def on_values(outcomes: Iterable[Outcomes]) -> Iterator[Values]:
@@ -134,7 +138,7 @@ def on_limits(site: Site, air: Air, windows: Windows) -> Iterator[LimitMeans]:
             yield LimitMeans(place, station, windows.cut(running_means(level, limit.minutes, _LIMIT_CAPTURE)))
 
 
-def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums]:
+def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums | TruckSpread]:
     trucks = singles.estimates[singles.estimates["is_truck"] & singles.estimates["value"].notna()]
     place = ((trucks["time_ms"] - windows.grid_start_ms) // MINUTE_MS - windows.offset) // windows.length
     trucks = trucks.assign(place=place, emitted=trucks["value"] / trucks["multiple"])
@@ -143,3 +147,26 @@ def on_trucks(singles: Singles, windows: Windows) -> Iterator[TruckSums]:
         columns = hours.size(), hours["emitted"].sum(), hours["gauge"].median()
         by_window = np.array([each.reindex(range(windows.count)) for each in columns], float)
         yield TruckSums(str(segment), str(quantity), *by_window)
+        yield from _on_spread(str(segment), str(quantity), own, windows.count)
+
+
+def _on_spread(segment: str, quantity: str, trucks: pd.DataFrame, count: int) -> Iterator[TruckSpread]:
+    """`value` shares a step out over its suspects, which would make several fairly dirty trucks of one gross one."""
+    value, if_source, error = (
+        (trucks[each] / trucks["multiple"]).to_numpy() for each in ("value", "if_source", "error")
+    )
+    chance = np.where(trucks["chance"] > _SURE_CHANCE, 1, trucks["chance"])
+    if_not = or_else(divide(value - chance * if_source, 1 - chance), 0)
+    usual_error = pd.Series(error).groupby(place := trucks["place"].to_numpy()).transform("median").to_numpy()
+    error = np.r_[error, np.where(chance > 0, np.minimum(error, usual_error), error)]
+    weight, place = np.r_[chance, 1 - chance], np.tile(place, 2)
+    band, its_bin = bands_and_bins(value := np.r_[if_source, if_not], error)
+    as_driven = value * np.tile(trucks["multiple"], 2)
+    for each in np.unique(band[weight > 0]).tolist():
+        own = weight * (band == each)
+        counts = np.bincount(place * BINS + its_bin, own, count * BINS).reshape(count, BINS)
+        known: Floats = np.where(counts.any(axis=1), 1, np.nan)
+        emitted, variances = (
+            known * np.bincount(place, own * its, count).astype(float) for its in (as_driven, error**2)
+        )
+        yield TruckSpread(segment, quantity, each, emitted, variances, known[:, None] * counts)

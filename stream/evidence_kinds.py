@@ -241,6 +241,18 @@ class TruckSums(Evidence, stored_as="trucks"):
     gauge: Floats  # the median of theirs
 
 
+@dataclass(frozen=True)
+class TruckSpread(Evidence, stored_as="truck spread"):
+    """The histogram of those of the same estimates whose errors lie in one band, as in `analytics.dirtiest`."""
+
+    segment: str
+    quantity: str
+    band: int
+    emitted: Floats  # the sum of the estimates, at the speeds driven; the other fields are as at the reference speed
+    variances: Floats  # the sum of their squared errors
+    counts: Block  # by hour and bin; a vehicle that may have made a step counts partly with it and partly without
+
+
 def _reads_alike(station: str, field: str, earlier: Site, site: Site) -> bool:
     """Readings from before a correction would ask for that correction again."""
     if station not in site.stations:

@@ -18,6 +18,7 @@ from stream.hours import Hours
 from stream.methods.outcome import Key
 from stream.trackers.campaign import CampaignFigures
 from stream.trackers.classes import ClassFactors
+from stream.trackers.dirtiest import Dirtiest, held_against
 from stream.trackers.drift import Drift
 from stream.trackers.gases import ReferenceGases
 from stream.trackers.shares import TrafficShares
@@ -34,6 +35,7 @@ class Totals:
     profiles: pd.DataFrame
     offsets: pd.DataFrame
     drift: pd.DataFrame
+    dirtiest: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     gas_findings: list[Finding] = field(default_factory=list, kw_only=True)  # from side-by-side periods and span gas
     gas_plots: list[Plot] = field(default_factory=list, kw_only=True)
 
@@ -54,6 +56,7 @@ class Trackers:
             ClassFactors("classes", splits),
             ClassFactors("classes_recent", splits, site.recent_half_life_days),
             Drift(),
+            Dirtiest(),
             HighEmitters(site),
             GrossEmitters(site),
             Limits(site),
@@ -91,5 +94,6 @@ class Trackers:
             if its := tracker.tables(doubts):
                 tables.update(its)
                 pause()
+        tables["dirtiest"] = held_against(tables["dirtiest"], tables["classes"])
         gas_findings, gas_plots = self.gases.findings(tables["classes"])
         return Totals(**tables, gas_findings=gas_findings, gas_plots=gas_plots)

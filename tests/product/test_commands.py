@@ -40,7 +40,12 @@ def test_a_used_folder_loses_our_tables_that_the_new_run_lacks_and_nothing_else(
     before = {each.name for each in out.iterdir()}
     del feeds["vehicles"]
     tunnelwatch.replay(steady.write(tmp_path / "without", feeds)).write(out)
-    assert before - {each.name for each in out.iterdir()} == {"mix.csv", "organics.csv", "vehicle_emissions.csv"}
+    assert before - {each.name for each in out.iterdir()} == {
+        "dirtiest.csv",
+        "mix.csv",
+        "organics.csv",
+        "vehicle_emissions.csv",
+    }
 
 
 @pytest.mark.parametrize("kept", [["inlet"], ["flow"], ["vehicles"], ["inlet", "outlet"]])

@@ -40,6 +40,14 @@ AS_STORED = {  # each kind's key and one hour's numbers, and what they mean
         {"station": "inlet", "field": "no_ppb", "gas": "span", "time_ms": [0], "reading": [1], "error": [2]},
     ),
     ("rise doubt", "whole", "nox"): (ROW[:1], {"segment": "whole", "quantity": "nox", "half_width": [0]}),
+    ("trucks", "whole", "nox"): (
+        ROW[:3],
+        {"segment": "whole", "quantity": "nox", "trucks": [0], "emitted": [1], "gauge": [2]},
+    ),
+    ("truck spread", "whole", "nox", "-3"): (
+        ROW[:4],
+        {"segment": "whole", "quantity": "nox", "band": -3, "emitted": [0], "variances": [1], "counts": [[2, 3]]},
+    ),
 }
 
 

@@ -18,6 +18,7 @@ _OPTIONAL: dict[str, bytes | tuple[bytes, ...]] = {  # results that a run may la
     "samples.csv": b"start,end,site,segment,",
     "rejected.csv": b"received,site,feed,",
     "speeds.csv": b"site,segment,split,",
+    "dirtiest.csv": b"site,segment,quantity,method,dirtiest,",
     "mix.csv": b"site,split,class,",
     "vehicle_emissions.csv": b"time,site,segment,id,lane,",
     **{f"{name}.csv": (b"site,segment,", b"start,end,site,segment,") for name in TABLES if name != "samples"},

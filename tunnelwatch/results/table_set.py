@@ -42,6 +42,7 @@ class TableSet:
     entries: tuple[Entry, ...]  # the alerts, with their suspects in full
     rejected: pd.DataFrame | None = None  # from a store only
     speeds: pd.DataFrame | None = None  # where a feed gives the traffic's speed
+    dirtiest: pd.DataFrame | None = None  # where single heavy diesels have estimates
     mix: pd.DataFrame | None = None  # with a camera only
     vehicle_emissions: pd.DataFrame | None = field(default=None, kw_only=True)  # with a camera and a segment
     # These are None without samples that give them.

@@ -136,8 +136,7 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
     tables = totals.tables | {"summary": with_notes(site, totals)}
     tables |= {name: with_provenance(tables[name], record) for name in ("summary", "classes", "classes_recent")}
     tables |= {name: _doubt_last(table) for name, table in tables.items() if "doubt" in table}
-    if tables["speeds"].empty:
-        del tables["speeds"]
+    tables = {name: table for name, table in tables.items() if len(table) or name not in ("speeds", "dirtiest")}
     tables |= {"mix": _mix(record)} if record.kinds else {}
     return {
         **{name: joined([each() for each in pieces(record, name, first_hour)]) for name in BY_HOUR},
