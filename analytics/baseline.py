@@ -39,12 +39,6 @@ def chances(hours: Floats, lines: Floats) -> Floats:
     return np.where((excess > 0) & (variance > 0), chance.clip(0, 1), 1.0)
 
 
-def chance_of_truck(times_mean: float, trucks: float, variation: float) -> float:
-    """The probability that one of so many ordinary trucks, which are lognormal, emits this multiple of their mean."""
-    log_sd = np.sqrt(np.log1p(variation))
-    return min(float((trucks + 0.5) * ndtr(-(np.log(times_mean) + log_sd**2 / 2) / log_sd)), 1.0)
-
-
 class SpeedEffect:
     """How much more vehicles emit per km when they are slow: by (usual speed / speed)^γ.
 

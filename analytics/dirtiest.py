@@ -8,7 +8,7 @@ free on a grid, with a penalty on its third differences: so it is lognormal wher
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, ndtr, softmax
+from scipy.special import expit, logit, ndtr, ndtri, softmax
 
 from analytics.arrays import Floats, Ints
 
@@ -22,6 +22,7 @@ _NOISE_SHAPE = ((0.9, 0.9), (0.1, 1.646))  # shares and widths, of variance 1: n
 _NOISE_DOUBT = 0.1  # the stated errors may be off by this share, at 95 %
 _MODEL_DOUBT = 0.15  # at 95 %, in the logarithm of a share's odds: vehicles that drive together are confused
 _DOUBT_FOR_APART = 2.5  # the same, for each unit of `apart`, as simulated errors of timing gave it
+_LEAST_FOR_BULK = 30  # estimates; with these, the doubt about the width doubles the variance four deviations out
 _MOST_ROUNDS, _SETTLED = 100, 1e-3
 
 
@@ -37,6 +38,33 @@ class Shares(NamedTuple):
     value: Floats
     low: Floats
     high: Floats
+
+
+class Bulk(NamedTuple):
+    """The lognormal that most of a class follows, whatever its few gross emitters do."""
+
+    mean_over_median: float  # the mean is that of the whole class
+    log_sd: float
+
+    def chance_of(self, times_mean: float, vehicles: float) -> float:
+        """The probability that any of so many ordinary vehicles emits this multiple of the class's mean, or more."""
+        return min(float(vehicles * ndtr(-np.log(times_mean * self.mean_over_median) / self.log_sd)), 1.0)
+
+
+def bulk_of(counts: dict[int, Floats]) -> Bulk | None:
+    """From the median and the 90th percentile of the histograms, by band. Noise and a short past only widen it."""
+    edges = {band: 2.0**band * _EDGES for band in sorted(counts)}
+    points = np.unique(np.concatenate([*edges.values()]))
+    below = np.sum([np.interp(points, its, np.r_[0, counts[band].cumsum()]) for band, its in edges.items()], axis=0)
+    if (total := below[-1]) < _LEAST_FOR_BULK:
+        return None
+    median, ninetieth = np.interp([0.5 * total, 0.9 * total], below, points)
+    mean = np.diff(below) @ (points[1:] + points[:-1]) / 2 / total
+    if min(median, mean) <= 0:
+        return None
+    return Bulk(
+        float(mean / median), float(np.log(ninetieth / median) / ndtri(0.9) * (1 + _LEAST_FOR_BULK / total) ** 0.5)
+    )
 
 
 def bands_and_bins(value: Floats, error: Floats) -> tuple[Ints, Ints]:

@@ -19,9 +19,9 @@ from analytics.baseline import (
     TRUCKS,
     SpeedEffect,
     baselines,
-    chance_of_truck,
     chances,
 )
+from analytics.dirtiest import Bulk
 from analytics.estimators.intervals import day_starts
 from analytics.flags import Flag
 from analytics.resampling import HOUR_MS, MINUTE_MS
@@ -29,6 +29,7 @@ from ingest.config.site import Site
 from ingest.quantities import quantity_named
 from stream.alerts.alert import Alert, Suspect, result_in_words
 from stream.alerts.gross_emitters import GrossEmitters
+from stream.alerts.ordinary_trucks import OrdinaryTrucks
 from stream.evidence_kinds import CAMERA, Mix, TruckSums, Values
 from stream.hours import Hours
 from stream.labels import quantity_label
@@ -57,7 +58,7 @@ class _Finding:
     final_ms: int
     has_speed: bool
     truck_share: float  # of the hour's expected emissions, for one mean truck
-    variation: float  # between trucks, as in `analytics.baseline`
+    bulks: dict[tuple[str, str], Bulk | None]  # of the trucks, by segment and quantity
     limit: float  # the `chance` under which the hour's sum alone raises the alert
     times_mean: float | None = None  # what its gross emitter emitted, if the sum alone would raise none
     suspects: tuple[Suspect, ...] = ()  # those of its gross emitters
@@ -77,7 +78,9 @@ class _Finding:
         if self.chance < self.limit:
             return named
         for times, each in gross:
-            if (chance := min(self.chance, chance_of_truck(times, self.vehicles[0], self.variation))) < rare:
+            bulk = self.bulks.get((each.segment, each.quantity))
+            # Half a truck more, for the one that may be among the unidentified.
+            if (chance := min(self.chance, bulk.chance_of(times, self.vehicles[0] + 0.5) if bulk else 1)) < rare:
                 return replace(named, chance=chance, final_ms=max(self.final_ms, each.known_ms), times_mean=times)
         return None
 
@@ -126,7 +129,7 @@ class HighEmitters(Tracker):
             for segment in site.segments
         }
         self._findings: dict[int, list[_Finding]] = {}
-        self._gross = GrossEmitters(site)
+        self._gross, self._ordinary = GrossEmitters(site), OrdinaryTrucks()
         self._last: list[_Finding] = []  # of the last hour, whose last vehicles may be sighted in the next
 
     def learn(self, hours: Days) -> None:
@@ -149,6 +152,7 @@ class HighEmitters(Tracker):
 
     def _high_results(self, hours: Days, mix: Mix) -> Iterator[_Finding]:
         """Those that are far enough above the expected to be worth telling, however likely that is."""
+        bulks = self._ordinary.learn(hours)
         limit = self._settings.chance * np.where(_was_searched(hours, mix), _WITHOUT_A_STEP, 1)
         vehicles = mix.vehicles[:, None] * mix.shares
         doubted = np.zeros(len(hours.hour), bool)
@@ -169,7 +173,7 @@ class HighEmitters(Tracker):
                 continue
             high &= ~doubted[used]
             for place, chance in zip(np.flatnonzero(high), chances(table[:, high], lines[:, high]), strict=True):
-                row, (truck, _, variation) = used[place], lines[:, place]
+                row = used[place]
                 yield _Finding(
                     int(hours.hour[row]),
                     float(chance),
@@ -180,8 +184,8 @@ class HighEmitters(Tracker):
                     vehicles=vehicles[row].copy(),
                     final_ms=int(values.final_ms[row]),
                     has_speed=not np.isnan(hours.log_speed[0, row]),
-                    truck_share=float(truck / expected[place]),
-                    variation=float(variation),
+                    truck_share=float(lines[0, place] / expected[place]),
+                    bulks=bulks[int(hours.hour[row])],
                     limit=float(limit[row]),
                 )
 

@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
-from analytics.baseline import chance_of_truck
+from analytics.dirtiest import BINS, bands_and_bins, bulk_of
 from ingest.config.site import load_site
 from stream.alerts.alert import Suspect
 from stream.alerts.high_emitters import HighEmitters
-from stream.evidence_kinds import CAMERA, Mix, TruckSums, Values
+from stream.evidence_kinds import CAMERA, Mix, TruckSpread, TruckSums, Values
 from stream.hours import Hours, stored_form
 from stream.singles import Sighting, Singles
 from stream.trackers.tracker import Days
 from testbed import steady
 
-HOURS, HIGH_HOUR, HOUR_MS = 240, 215, 3_600_000
+HOURS, HIGH_HOUR, HOUR_MS = 240, 214, 3_600_000  # that hour ends a day in Zurich
 CARS, CAR, TRUCK, SCATTER = 500, 50, 4000, 0.5
 
 
@@ -22,7 +23,14 @@ def site(tmp_path_factory):
     return load_site(steady.write(tmp_path_factory.mktemp("site"), {}) / "site.toml")
 
 
-def alerts(site, trucks, more, step=None, *, searched=True, minute=30, cut=HOURS):
+def histogram(log_sd, gross=0):
+    """Of 10,000 lognormal trucks whose errors are all in band 10, and of so many more at nine times their mean."""
+    times = np.r_[np.exp(log_sd * norm.ppf(np.arange(0.5, 10_000) / 10_000) - log_sd**2 / 2), [9] * gross]
+    _, bins = bands_and_bins(np.minimum(TRUCK * times, 36_000), np.full(len(times), 1024))
+    return np.bincount(bins, minlength=BINS)
+
+
+def alerts(site, trucks, more, step=None, *, searched=True, minute=30, cut=HOURS, log_sd=SCATTER):
     """One hour emits `more` mean trucks beyond its own, and may show the step of a vehicle at `step` times the mean."""
     random, ones = np.random.default_rng(1), np.ones(HOURS)
     count = np.where(np.arange(HOURS) == HIGH_HOUR, trucks, np.round(trucks * random.uniform(0.5, 1.5, HOURS)))
@@ -36,6 +44,7 @@ def alerts(site, trucks, more, step=None, *, searched=True, minute=30, cut=HOURS
         Mix(CAMERA, vehicles, np.column_stack([ones, 0 * ones])),
         Values("whole", "nox", "transit", value, 0 * ones, value / 100, 0 * ones, 60 * ones, final_ms, ones[:, None]),
         *[TruckSums("whole", "nox", count, TRUCK * count, np.nan * ones)] * searched,
+        *[TruckSpread("whole", "nox", 10, ones, ones, np.outer(count, histogram(log_sd)) / 10_000)] * searched,
     ]
     at_ms = HIGH_HOUR * HOUR_MS + 60_000 * minute
     suspects = (Suspect("dirty", at_ms, "heavy diesel truck", 1.0, 0.9),)
@@ -49,9 +58,15 @@ def alerts(site, trucks, more, step=None, *, searched=True, minute=30, cut=HOURS
     return list(tracker.alerts())
 
 
-def test_the_chance_of_one_dirty_truck_is_the_lognormals():
-    # With σ = 0.5, e^(2 − 0.125) times the mean is four standard deviations, whose tail is 3.167e-5.
-    assert chance_of_truck(np.exp(1.875), 9.5, np.expm1(0.25)) == pytest.approx(3.167e-4, rel=1e-3)
+def test_a_few_gross_emitters_hardly_widen_the_ordinary_trucks():
+    clean, mixed = (bulk_of({10: histogram(0.5, gross)}) for gross in (0, 100))
+    # A lognormal's mean is e^(σ²/2) times its median.
+    assert clean == pytest.approx((np.exp(0.125), 0.5), rel=0.02)
+    assert mixed.log_sd == pytest.approx(0.5, rel=0.05)
+
+
+def test_a_step_that_is_usual_in_a_skewed_fleet_raises_no_alert(site):
+    assert alerts(site, trucks=30, more=7, step=10, log_sd=1.2) == []
 
 
 def test_a_somewhat_high_hour_is_an_alert_only_with_a_gross_step(site):
