@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from analytics.arrays import Ints
-from analytics.native.threads import one_thread
 from ingest.config.site import Site
 from stream.alerts.alert import Suspect
 from stream.grid.air import Air
@@ -15,6 +14,7 @@ from stream.grid.journeys import Journeys
 from stream.methods.segments import SegmentAir
 from stream.methods.single_vehicles import SingleVehicles, Window
 from stream.singles import Sighting, Singles
+from stream.threads import one_thread
 from stream.windows import Windows
 
 
