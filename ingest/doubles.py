@@ -60,7 +60,7 @@ def marks_of(plates: Any, time_ms: Ints) -> Ints:
     An HMAC for each read would be too slow for years of them. These marks and their key last only as long as the
     process, so a quick hash will do.
     """
-    hashes = _hashed(plates.dictionary)[plates.indices.to_numpy()]
+    hashes = hashes_of(plates)
     own, following = (
         (_mixed(hashes ^ ((time_ms + later_ms) // _SLOT_MS).view(np.uint64)) >> np.uint64(64 - _HASH_BITS)).view(
             np.int64
@@ -68,6 +68,11 @@ def marks_of(plates: Any, time_ms: Ints) -> Ints:
         for later_ms in (0, DOUBLE_WITHIN_MS)
     )
     return np.where(hashes != 0, own << _HASH_BITS | following, NO_MARK)
+
+
+def hashes_of(plates: Any) -> Words:
+    """A hash of each read's plate under this process's key; 0 where it was not read."""
+    return np.asarray(_hashed(plates.dictionary)[plates.indices.to_numpy()])
 
 
 def _hashed(texts: Any) -> Words:

@@ -15,6 +15,11 @@ class Kind(NamedTuple):
     category: str = ""
     standard: str = ""
 
+    @property
+    def gets_an_estimate(self) -> bool:
+        """Whether its own emission is estimated: that of any vehicle not known to be light or electric."""
+        return self.fuel != "electric" and self.weight_class != "light"
+
     def encode(self) -> str:
         return "\t".join(self)
 

@@ -46,6 +46,16 @@ class Report(NamedTuple):
     mark: int = NO_MARK
 
 
+class Visit(NamedTuple):
+    """A read by which a vehicle is remembered: see `ingest.visits`."""
+
+    time_ms: int
+    id: str
+    lane: str
+    pseudonym: int
+    is_report: bool  # so it may come minutes after its vehicle's first
+
+
 class Sample(NamedTuple):
     """One species in one sample. With `below`, the value is the detection limit, or 0 if that is not given."""
 
@@ -75,6 +85,7 @@ class Delivery:
     reports: list[Report] = field(default_factory=list)
     samples: list[Sample] = field(default_factory=list)
     unused: set[str] = field(default_factory=set)  # the keys that we did not read, masked
+    visits: list[Visit] = field(default_factory=list)
 
     @property
     def stamped(self) -> tuple[list[Reading], list[Passage], list[Report]]:

@@ -15,6 +15,7 @@ _CHANGE_NO_RESULT = (
     "name",
     "registry",
     "keep_raw_days",
+    "remember_vehicles_days",
     "files",
     "topics",
     "registry_file",

@@ -85,6 +85,7 @@ class Site(Settings, frozen=True):
     uncertainty: Uncertainty = Uncertainty()
     official: OfficialCurves | None = None
     side_by_side: tuple[SideBySide, ...] = ()
+    remember_vehicles_days: Annotated[int, Meta(ge=1, le=366, description="whole days, from 1 to 366")] | None = None
 
     def __post_init__(self) -> None:
         _check_name("id", self.id)
@@ -109,6 +110,12 @@ class Site(Settings, frozen=True):
             check_split(name, split)
             for label in (name, *split):
                 _check_name(f"splits.{name}", label)
+        if self.keep_raw_days and self.keep_raw_days < (self.remember_vehicles_days or 0):
+            raise SettingError(
+                "remember_vehicles_days",
+                f"a vehicle's estimates are deleted after keep_raw_days, which is {self.keep_raw_days}. "
+                "Remember vehicles for no longer than that, or keep raw rows for longer.",
+            )
         self._check_alerts()
         self._check_sources()
         self._check_side_by_side()

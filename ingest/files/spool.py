@@ -18,6 +18,7 @@ from ingest.doubles import DOUBLE_WITHIN_MS, without_doubles
 from ingest.fields import COUNTS_OF_ALL_CLASSES, TRAFFIC, VEHICLE, as_totals
 from ingest.records import Inputs, Passage, Series, merged_series, tidy_passages
 from ingest.spill_file import Place, SpillFile
+from ingest.visits import NO_PSEUDONYM, VISIT_COLUMNS, visits_frame, visits_on_time
 
 _ROWS_A_PIECE = 2**14
 _ALL_TIME_MS = 2**62
@@ -33,7 +34,10 @@ class _Piece(NamedTuple):
 
 
 class Spool:
-    """Rows are Arrow tables: `time_ms`, and a feed's fields or the columns of `Passage`. They hold no plate."""
+    """Rows are Arrow tables: `time_ms`, and a feed's fields or the columns of `Passage`. They hold no plate.
+
+    Where the site remembers vehicles, the camera's rows have a `pseudonym` too, which only `visits` gives out.
+    """
 
     def __init__(self) -> None:
         self._spill_file = SpillFile()
@@ -112,7 +116,8 @@ class Spool:
         feeds = [each for each in self._pieces if each != VEHICLE]
         series = {(feed, field): each for feed in feeds for field, each in self._series(feed, start_ms, end_ms)}
         seen = self._rows(self._reaching(VEHICLE, start_ms - DOUBLE_WITHIN_MS, end_ms + DOUBLE_WITHIN_MS))
-        vehicles = seen.to_pandas(use_threads=False) if seen else pd.DataFrame(columns=list(Passage._fields))
+        names = list(Passage._fields)
+        vehicles = seen.select(names).to_pandas(use_threads=False) if seen else pd.DataFrame(columns=names)
         counted = [
             (since_ms, field)
             for each in self._pieces.get(TRAFFIC, [])
@@ -122,6 +127,18 @@ class Spool:
         counter_since_ms, ever_counted = min(counted)[0] if counted else None, frozenset(field for _, field in counted)
         passages = without_doubles(tidy_passages(vehicles))
         return Inputs(series, passages, counter_since_ms, ever_counted).between(start_ms, end_ms)
+
+    def visits(self, start_ms: int = -_ALL_TIME_MS) -> pd.DataFrame:
+        """The visits from this time on."""
+        return visits_on_time(self._stamped_visits, self._clocks, start_ms, _ALL_TIME_MS)
+
+    def _stamped_visits(self, start_ms: int, end_ms: int) -> pd.DataFrame:
+        seen = self._rows(self._reaching(VEHICLE, start_ms, end_ms := min(end_ms, self._end_ms)))
+        if not seen or "pseudonym" not in seen.column_names:
+            return visits_frame()
+        seen = seen.select(list(VISIT_COLUMNS)[:-1]).filter(pc.not_equal(seen["pseudonym"], NO_PSEUDONYM))
+        visits: pd.DataFrame = seen.to_pandas(use_threads=False).assign(is_report=False).astype(VISIT_COLUMNS)
+        return visits[visits["time_ms"].between(start_ms, end_ms, inclusive="left")]
 
     def _reaching(self, feed: str, start_ms: int, end_ms: int) -> list[_Piece]:
         return [each for each in self._pieces.get(feed, []) if each.first_ms < end_ms and each.last_ms >= start_ms]

@@ -26,6 +26,7 @@ from ingest.privacy import anonymous_event
 from ingest.records import NO_MARK, Passage
 from ingest.registry import Registry, plain_plates
 from ingest.values.statuses import status_code
+from ingest.visits import pseudonyms_of
 
 
 class Spooling:
@@ -81,7 +82,7 @@ class Spooling:
         return not self._paced or (overlap and self._spool.has_conflict(self._feed))
 
     def _finished(self, rows: Any) -> Any:
-        return _as_passages(self._registry, rows) if self._feed == VEHICLE else rows
+        return _as_passages(self._site, self._registry, rows) if self._feed == VEHICLE else rows
 
 
 def _in_arrow(rows: pd.DataFrame) -> Any:
@@ -90,7 +91,7 @@ def _in_arrow(rows: pd.DataFrame) -> Any:
     return pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
 
 
-def _as_passages(registry: Registry, reads: Any) -> Any:
+def _as_passages(site: Site, registry: Registry, reads: Any) -> Any:
     columns = {name: reads[name].combine_chunks() for name in reads.column_names}
     ids, lanes = columns["id"], columns.get("lane", pa.repeat(pa.scalar("", pa.large_string()), len(reads)))
     plates = _plain_dictionary(columns["plate"]) if "plate" in columns else None
@@ -104,7 +105,10 @@ def _as_passages(registry: Registry, reads: Any) -> Any:
     speed_kmh = columns.get("speed_kmh", pa.nulls(len(reads), pa.float64()))
     reverse = pc.equal(columns[DIRECTION], REVERSE) if DIRECTION in columns else pa.repeat(False, len(reads))
     marks = pa.repeat(NO_MARK, len(reads)) if plates is None else marks_of(plates, columns["time_ms"].to_numpy())
-    return pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh, reverse, marks], Passage._fields)
+    passages = pa.table([columns["time_ms"], ids, lanes, kinds, speed_kmh, reverse, marks], Passage._fields)
+    if plates is None or not site.remember_vehicles_days:
+        return passages
+    return passages.append_column("pseudonym", pa.array(pseudonyms_of(plates, kinds)))
 
 
 def _plain_dictionary(plates: Any) -> Any:

@@ -26,6 +26,7 @@ from ingest.mqtt.times import StampError, stamp_ms
 from ingest.privacy import KEPT_CHARACTERS, masked, masked_key, pseudonym
 from ingest.records import Delivery, Rejection, Report
 from ingest.registry import Registry
+from ingest.visits import visits_of
 from ingest.vocabulary.spelling import squeezed
 from ingest.vocabulary.vehicles import NO_READ
 
@@ -42,7 +43,7 @@ def is_our_own(topic: str) -> bool:
 class Decoder:
     """`former` sites are no longer monitored, but the broker may still have queued messages for them.
 
-    `key` is for matching the reads of one plate: doubles, and those of a camera that gives no event id.
+    `key` is for matching the reads of one plate: doubles, visits, and those of a camera that gives no event id.
     """
 
     def __init__(self, sites: Iterable[tuple[Site, Registry]], former: Iterable[Site] = (), key: bytes = b"") -> None:
@@ -111,9 +112,10 @@ class Decoder:
                             samples_of(as_row(each), site, catalogue, now_ms, problems, delivery.unused)
                         )
                     elif feed == VEHICLE:
-                        delivery.passages.append(
-                            self._own_row(delivery, each, site, now_ms, problems).passage(registry, site, self._key)
-                        )
+                        row = self._own_row(delivery, each, site, now_ms, problems)
+                        delivery.passages.append(passage := row.passage(registry, site, self._key))
+                        if site.remember_vehicles_days:
+                            delivery.visits.extend(visits_of(self._key, site, row.read("plate", text) or "", passage))
                     else:
                         delivery.readings.extend(self._own_row(delivery, each, site, now_ms, problems).readings(feed))
         return _with_unused_masked(delivery, payload)
@@ -190,7 +192,10 @@ class Decoder:
             row.fields["id"] = pseudonym(self._key, plate, row.time_ms) if plate else place
         trusted = confidence is None or confidence >= settings.min_confidence * settings.full_confidence
         passage = row.passage(self._registry(mapping.site), mapping.site, self._key, trust_plate=trusted)
-        if settings.several_reports or by_plate:
+        is_report = bool(settings.several_reports or by_plate)
+        if plate and trusted and our_way is not False:
+            delivery.visits.extend(visits_of(self._key, mapping.site, plate, passage, is_report=is_report))
+        if is_report:
             updated = row.read("updated", number) or row.time_ms
             has_plate, is_addendum = bool(plate) and trusted, mapping.is_addendum(places)
             said = updated, has_plate, our_way, is_addendum, row.reverse

@@ -8,6 +8,7 @@ from pathlib import Path
 from ingest.errors import InputError, OutageError
 
 FILE_NAME = "tunnelwatch.sqlite"
+KEY_FILE = "plate-key"  # beside the store and not in it, so that a back-up has no way to a plate
 END_OF_TIME = 2**62
 _BUSY_TIMEOUT_S = 30
 _ROWS_PER_STATEMENT = 200
@@ -52,6 +53,7 @@ def connect(folder: Path, *, read_only: bool = False) -> sqlite3.Connection:
     address = f"{existing(folder).resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
     db = sqlite3.connect(address, uri=True, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
     db.execute("PRAGMA synchronous = FULL")
+    db.execute("PRAGMA secure_delete = ON")  # what is deleted may be personal data
     db.execute(f"PRAGMA journal_size_limit = {_LOG_KEPT_BYTES}")
     return db
 

@@ -4,13 +4,19 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from analytics.arrays import Ints
 from analytics.resampling import HOUR_MS
+from ingest.clocks import Clocks
 from ingest.config.site import Site
+from ingest.doubles import DOUBLE_WITHIN_MS
 from ingest.records import Inputs
+from ingest.reports import ONE_VEHICLE_MS
+from ingest.visits import visits_frame, visits_on_time
 from stream.alerts import high_emitters
 from stream.alerts.alert import Alert
 from stream.alerts.suspects import with_suspects
@@ -25,6 +31,7 @@ from stream.store.inspections import stored_inspections
 from stream.store.results import all_hours, outdated_hours
 from stream.store.samples import load_contexts, load_samples
 from stream.store.settings import by_settings, sealed_before, settings_named, stored_site
+from stream.store.visits import load_visits
 
 
 def stored_record(
@@ -66,6 +73,15 @@ def stored_record(
     found = {each.id for each in record.alerts}
     earlier = [each for each in of_earlier_limits(db, name, stored) if each.id not in found]
     return replace(record, alerts=[*earlier, *record.alerts], settings=used, organics=organics, kinds=kinds)
+
+
+def stored_visits(db: sqlite3.Connection, site: str, since_ms: int) -> pd.DataFrame:
+    """The visits from this hour on, each by the clock of the settings that govern its vehicle's hour."""
+    parts = [visits_frame()]
+    for settings, run in by_settings(db, site, all_hours(db, site, since_ms // HOUR_MS)):
+        span_ms = int(run[0]) * HOUR_MS, int(run[-1] + 1) * HOUR_MS + ONE_VEHICLE_MS + DOUBLE_WITHIN_MS
+        parts.append(visits_on_time(partial(load_visits, db, site), Clocks.of(settings), *span_ms))
+    return pd.concat(parts, ignore_index=True)
 
 
 def inputs_around(db: sqlite3.Connection, site: str, hour: Ints) -> Inputs:

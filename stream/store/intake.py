@@ -18,6 +18,7 @@ from stream.store.inputs import counter_since_ms, ever_counted, settle
 from stream.store.results import outdate
 from stream.store.samples import add_samples
 from stream.store.settings import ClockPeriod, clock_periods, sealed_before
+from stream.store.visits import add_visits
 
 REJECTIONS_KEPT = 100_000
 FIELDS_PER_SITE = 2_000
@@ -64,6 +65,7 @@ def commit(db: sqlite3.Connection, deliveries: Iterable[Delivery], now_ms: int) 
             own = periods(delivery.site)
             _reject_older(delivery, sealed_ms(delivery.site), own[0].clocks)
             add_samples(db, delivery.site, delivery.samples)
+            add_visits(db, delivery.site, delivery.visits, now_ms)
             before = db.total_changes
             _add_readings(db, delivery, series, own)
             insert_many(db, _ADD_PASSAGE, [(delivery.site, *passage) for passage in delivery.passages])

@@ -13,6 +13,7 @@ from stream.store.database import FILE_NAME, DamageError, connect, existing, exp
 from stream.store.migrations import FORMAT_VERSION, format_of, migrate
 
 _CHECKED_WHOLE_BYTES = 256 * 2**20  # a second or two; a larger store would make the start grow with its age
+_FIRST_FORMAT_WITH_VISITS = 3
 
 
 class InUseError(InputError):
@@ -61,19 +62,25 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 def back_up(folder: Path, out: Path) -> Path:
-    """A checked copy of one moment, which holds up no writer. `out` can then serve as a monitor's folder."""
+    """A checked copy of one moment, which holds up no writer. `out` can then serve as a monitor's folder.
+
+    It leaves the visits out, since nothing would make a copy of them expire.
+    """
     existing(folder)
     if any(out.glob(f"{FILE_NAME}*")):
         raise InputError(f"{out}: there is a store here already. Give --out a new folder.")
     draft = out / f".{FILE_NAME}.part"
     with explained(folder), closing(connect(folder, read_only=True)) as db, writing_to(out, "--out"):
-        format_of(db, folder)
+        version = format_of(db, folder)
         out.mkdir(parents=True, exist_ok=True)
         draft.unlink(missing_ok=True)
         try:
-            with explained(out), closing(sqlite3.connect(draft)) as copy:
+            with explained(out), closing(sqlite3.connect(draft, isolation_level=None)) as copy:
                 db.backup(copy)
                 _inspect(copy, folder, whole=True)
+                if version >= _FIRST_FORMAT_WITH_VISITS:
+                    copy.execute("PRAGMA secure_delete = ON")
+                    copy.execute("DELETE FROM visits")
             return _put_in_place(draft, out)
         except DamageError as error:
             raise DamageError(folder, "its copy fails the check") from error

@@ -15,6 +15,7 @@ from ingest.config.site import Site
 from stream.store.database import END_OF_TIME, transaction
 from stream.store.listing import relist
 from stream.store.results import outdate
+from stream.store.visits import erase_site
 
 _site_from = lru_cache(maxsize=4096)(site_from)
 _clocks_from = lru_cache(maxsize=4096)(lambda json: Clocks.of(_site_from(json)))
@@ -112,6 +113,8 @@ def _use(db: sqlite3.Connection, site: Site) -> None:
         "INSERT INTO sites (site, settings) VALUES (?, ?) ON CONFLICT DO UPDATE SET settings = excluded.settings",
         (site.id, msgspec.json.encode(site).decode()),
     )
+    if not site.remember_vehicles_days:
+        erase_site(db, site.id)
 
 
 def _govern(db: sqlite3.Connection, site: Site, first_hour: int, end_hour: int) -> int:

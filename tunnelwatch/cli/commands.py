@@ -297,6 +297,18 @@ def backup(data: Data, out: Out) -> None:
 
 
 @app.command()
+def forget(
+    data: Data,
+    plate: Annotated[str | None, typer.Option(help="The one vehicle to forget.")] = None,
+    everyone: Annotated[bool, typer.Option("--all", help="Forget every vehicle.")] = False,
+) -> None:
+    """Erase the pseudonyms by which a monitor remembers vehicles. It may be running."""
+    from tunnelwatch.cli import upkeep
+
+    upkeep.forget(data, plate, everyone)
+
+
+@app.command()
 def recompute(
     site: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The settings to compute with.")],
     data: Data,

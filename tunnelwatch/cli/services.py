@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ingest.files.campaign import Campaign
 from ingest.mqtt.broker import Broker
+from ingest.records import Visit
 from tunnelwatch.cli.terminal import progress_bars
 
 _GRACE_S = 4
@@ -52,8 +53,8 @@ def run_viewer(folder: Path, listen: str) -> None:
     campaign = Campaign(folder)
     with bind(listen) as listener:
         with progress_bars() as progress:
-            inputs = campaign.inputs(lambda done, total: progress("Reading tables", done, total))
-        _serve(view(campaign, inputs, listener))
+            spool = campaign.spool(lambda done, total: progress("Reading tables", done, total))
+        _serve(view(campaign, spool.between(), listener, map(Visit._make, spool.visits().itertuples(index=False))))
 
 
 def _serve(service: Coroutine[None, None, None]) -> None:

@@ -1,4 +1,4 @@
-"""The commands that look after a store: `backup` and `recompute`."""
+"""The commands that look after a store: `backup`, `forget` and `recompute`."""
 
 import math
 import sqlite3
@@ -13,9 +13,12 @@ from analytics.resampling import HOUR_MS
 from ingest.config.fingerprint import fingerprint
 from ingest.config.site import Site, load_site
 from ingest.errors import InputError, OutageError, suggest
+from ingest.privacy import plain_plate
+from ingest.secrets import kept_secret
+from ingest.visits import pseudonym_of
 from stream.live.site import LiveSite
-from stream.store import settings
-from stream.store.database import END_OF_TIME, connect, explained, meta
+from stream.store import settings, visits
+from stream.store.database import END_OF_TIME, KEY_FILE, connect, explained, meta, transaction
 from stream.store.migrations import FORMAT_VERSION, format_of
 from stream.store.opening import InUseError, back_up, claimed
 from stream.store.results import outdated_hours
@@ -25,11 +28,45 @@ from tunnelwatch.outlets.composer import INFLUX_IN_USE, Composer
 from tunnelwatch.results.alerts import stamp
 
 _POLL_S, _PATIENCE_S = 0.5, 300
+_LOG_PATIENCE_S = 5.0
 
 
 def back_up_store(data: Path, out: Path) -> None:
     copy = back_up(data, out)
     print(f"Wrote and checked {copy} ({copy.stat().st_size / 1e6:,.1f} MB). To restore it, run with --data {out}")
+
+
+def forget(data: Path, plate: str | None, everyone: bool) -> None:
+    """Erase remembered visits at all of a store's sites. The plate is never shown."""
+    if everyone == bool(plain_plate(plate or "")):
+        raise InputError("Give either --plate with a plate, or --all.")
+    with explained(data), closing(connect(data, read_only=True)) as db:
+        if format_of(db, data) < FORMAT_VERSION:
+            print("The store is an older version's, and remembers no vehicle.")
+            return
+    with explained(data), closing(connect(data)) as db:
+        with transaction(db, write=True):
+            if everyone:
+                erased = visits.erase_all(db)
+            else:
+                key, sites = _key_in(data), settings.stored_sites(db)
+                erased = visits.erase_pseudonyms(db, [(each, pseudonym_of(key, each, plate or "")) for each in sites])
+        print(f"Visits erased: {erased:,}.")
+        _clear_log(db, data)
+
+
+def _key_in(data: Path) -> bytes:
+    if not (path := data / KEY_FILE).is_file() or not path.stat().st_size:
+        raise InputError(f"{path}: without this key, no plate can be found. Put it back, or give --all.")
+    return kept_secret(path).encode()
+
+
+def _clear_log(db: sqlite3.Connection, data: Path) -> None:
+    if not visits.clear_log(db, _LOG_PATIENCE_S):
+        raise OutageError(
+            f"{data}: the write-ahead log still holds erased visits, since an export or a back-up is reading it. "
+            "Run this again when that has ended."
+        )
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import gc
 import logging
 import socket
 import sqlite3
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -21,8 +22,8 @@ from ingest.mqtt.messages import Decoder
 from ingest.mqtt.subscriber import Subscriber
 from ingest.registry import Registry
 from ingest.secrets import kept_secret
-from stream.store import outbox, settings
-from stream.store.database import connect, is_damage, meta, set_meta
+from stream.store import outbox, settings, visits
+from stream.store.database import KEY_FILE, connect, is_damage, meta, set_meta, transaction
 from stream.store.opening import claimed
 from tunnelwatch.live.computing import compute
 from tunnelwatch.live.intake import Intake, reload_registries
@@ -40,17 +41,33 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_KEY_FILE = "plate-key"  # beside the store and not in it, so that a back-up has no way to a plate
+_EXPIRY_EVERY_S, _LOG_PATIENCE_S = 600, 1.0
 
 
 def _plate_key(db: sqlite3.Connection, data: Path) -> bytes:
-    path, query = data / _KEY_FILE, "SELECT 1 FROM reports WHERE id GLOB ? LIMIT 1"
+    path, query = data / KEY_FILE, "SELECT 1 FROM reports WHERE id GLOB ? LIMIT 1"
     if not path.exists() and db.execute(query, ["[0-9a-f]" * 8]).fetchall():
         raise InputError(
             f"{path} is missing, so vehicles that a camera without ids sends again would count twice. Copy it from "
             "the original folder. If it is lost, make an empty file of that name, and send no old vehicles again."
         )
+    if not path.exists() or not path.stat().st_size:
+        with transaction(db, write=True):
+            visits.erase_all(db)  # under a new key, their vehicles would be remembered twice
     return kept_secret(path).encode()
+
+
+async def _expire_visits(db: sqlite3.Connection, writer: ThreadPoolExecutor) -> None:
+    def expire() -> None:
+        visits.expire_received(db, int(time.time() * 1000))
+        visits.clear_log(db, _LOG_PATIENCE_S)
+
+    while True:
+        try:
+            await asyncio.get_running_loop().run_in_executor(writer, expire)
+        except sqlite3.OperationalError as error:
+            log.error("Expired pseudonyms could not be deleted (%s). It will be tried again.", error)
+        await asyncio.sleep(_EXPIRY_EVERY_S)
 
 
 async def monitor(
@@ -95,6 +112,7 @@ async def monitor(
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(subscriber.run())
+                tasks.create_task(_expire_visits(db, writer))
                 tasks.create_task(reload_registries(decoder.registries, board.registry_problems))
                 tasks.create_task(compute(list(board.sites.values()), data, board, composers))
                 tasks.create_task(serve(board, listener, token))

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from ingest.fields import SAMPLES, VEHICLE
 from ingest.files.campaign import Campaign
-from ingest.records import Delivery, Inputs, Reading, Sample
+from ingest.records import Delivery, Inputs, Reading, Sample, Visit
 from stream.store import intake, settings
 from stream.store.database import connect
 from stream.store.opening import claimed
@@ -22,7 +22,7 @@ from tunnelwatch.screen.board import Board
 from tunnelwatch.screen.server import serve
 
 
-async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> None:
+async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket, visits: Iterable[Visit] = ()) -> None:
     """Run until cancelled. Nothing is kept."""
     site, board = replace(campaign.site, keep_raw_days=None), Board(archive=True)
     with TemporaryDirectory(prefix="tunnelwatch-view-") as scratch, claimed(data := Path(scratch)):
@@ -32,7 +32,9 @@ async def view(campaign: Campaign, inputs: Inputs, listener: socket.socket) -> N
             samples = Delivery(
                 site.id, SAMPLES, samples=[Sample(*each) for each in campaign.samples().itertuples(index=False)]
             )
-            intake.commit(db, [*_deliveries(site.id, inputs), samples], int(time.time() * 1000))
+            remembered = Delivery(site.id, VEHICLE, visits=list(visits))
+            deliveries = [*_deliveries(site.id, inputs), samples, *([remembered] if remembered.visits else [])]
+            intake.commit(db, deliveries, int(time.time() * 1000))
         board.open([site], data, lambda: None)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(compute([site], data, board))

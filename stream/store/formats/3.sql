@@ -51,3 +51,15 @@ CREATE TABLE singles (
 
 -- A busy road's gross emitters are listed apart, so that they bury no other alert.
 CREATE INDEX alerts_apart ON alerts (site, json_extract(alert, '$.kind') = 'gross_emitter', ended_ms);
+
+-- With remember_vehicles_days: the reads of large and unidentified vehicles, each with a keyed hash of its plate.
+CREATE TABLE visits (
+    site TEXT NOT NULL,
+    time_ms INTEGER NOT NULL,  -- as stamped
+    id TEXT NOT NULL,
+    lane TEXT NOT NULL,
+    pseudonym INTEGER NOT NULL,
+    is_report INTEGER NOT NULL,
+    received_ms INTEGER NOT NULL,
+    PRIMARY KEY (site, time_ms, id, lane, pseudonym)
+) WITHOUT ROWID;
