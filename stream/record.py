@@ -26,6 +26,7 @@ from stream.hour_cache import HourCache
 from stream.hours import Hours, in_whole_days
 from stream.organics.analysis import Organics, analyse, spans_of
 from stream.organics.context import contexts
+from stream.repeaters import Repeaters, repeaters_at
 from stream.store.alerts import Entry, matched
 from stream.trackers.bundle import Totals, Trackers
 
@@ -46,6 +47,7 @@ class Record:
     kinds: Counter[str] = field(default_factory=Counter)  # the camera's vehicles, by `Kind.encode`
     inspections: list[Inspection] = field(default_factory=list)  # one for each period, the newest last
     faults: Faults = field(default_factory=Faults)
+    repeaters: Repeaters | None = None  # where the site remembers vehicles
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -119,4 +121,5 @@ def replay(
     computing = each_of(computed, in_whole_days(hours, site.zone))
     organics = analyse(site, samples, dict(contexts(site, spans_of(samples), spool.between)))
     record = assemble(site, spool.fields(), runs(computing), name_suspects, inspected)
-    return replace(record, organics=organics, kinds=kinds)
+    repeaters = repeaters_at(site, record.clock_ms, record.runs.estimates(), spool.visits)
+    return replace(record, organics=organics, kinds=kinds, repeaters=repeaters)

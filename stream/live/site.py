@@ -30,6 +30,7 @@ from stream.live.inspections import LiveInspections
 from stream.live.organics import LiveOrganics
 from stream.live.present import last_look_ms, limit_signs, present_of, rolling_of, stuck_fields
 from stream.live.recent import RecentInputs
+from stream.live.repeaters import LiveRepeaters
 from stream.live.states import (
     Decision,
     Findings,
@@ -68,6 +69,7 @@ class LiveSite:
         self._site, self.need = site, Need.URGENT
         self._tracking, self._alerts = Tracking(self._db, site), LiveAlerts(self._db, site)
         self._organics, self._inputs = LiveOrganics(self._db, site), RecentInputs(self._db, site)
+        self._repeaters = LiveRepeaters(self._db, site)
         self._keys: tuple[Key, ...] = ()
         self._inspections, self._recent_faults = LiveInspections(self._db, site.id), Faults()
         self._campaign_doubts: dict[Key, str] = {}
@@ -92,7 +94,8 @@ class LiveSite:
         """`pause` is called between its steps, and may look at other sites. A `look` at this one should follow."""
         self._follow_settings()
         feeds = feed_logs(self._db, self.id)
-        self._organics.revised(self.compute_outdated(lambda left: pause()))
+        self._organics.revised(computed := self.compute_outdated(lambda left: pause()))
+        self._repeaters.revised(computed)
         stamps_ms = latest_stamps_ms(feeds)
         trackers, alerts_since_ms = self._tracking.up_to_date(max(stamps_ms.values(), default=0), pause)
         self._alerts.take(trackers.alerts(), alerts_since_ms)
@@ -108,9 +111,8 @@ class LiveSite:
         self._publish(faults, hours, pause)
         self._recent_faults, doubted = faults.since((clock_ms or 0) - _RECENT_MS), totals.summary.dropna(subset="doubt")
         self._campaign_doubts = {Key(*key): text for *key, text in doubted[[*Key._fields, "doubt"]].to_numpy()}
-        standing = Standing(
-            self._site, received_fields(self._db, self.id), totals, self._organics.found(now_ms), faults
-        )
+        organics, repeaters = self._organics.found(now_ms), self._repeaters.found(clock_ms, now_ms)
+        standing = Standing(self._site, received_fields(self._db, self.id), totals, organics, faults, repeaters)
         if self._composer and (outgoing := list(self._composer.standing(standing, clock_ms))):
             with transaction(self._db, write=True):
                 queue(self._db, outgoing)
@@ -176,6 +178,7 @@ class LiveSite:
             alerts_lag=decision.state is State.BEHIND
             and self._alerts.lags(view.clock_ms, view.silent, seen.feeds, seen.now_ms),
             samples_changed=self._organics.has_changed(seen.now_ms),
+            repeaters_changed=self._repeaters.has_changed(seen.now_ms),
             inspection_due=self._inspections.is_due(seen.now_ms),
         )
 

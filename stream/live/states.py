@@ -92,6 +92,7 @@ class Findings(NamedTuple):
     step_ms: int = 0
     alerts_lag: bool = False  # the time has come for an alert that was found, but not yet stored
     samples_changed: bool = False
+    repeaters_changed: bool = False
     inspection_due: bool = False
 
 
@@ -129,7 +130,7 @@ def conclude(memory: Memory, seen: Observation, decision: Decision, found: Findi
         memory.signs.limits if found.limits is None else found.limits,
         max(memory.signs.step_ms, found.step_ms),
     )
-    has_work = found.samples_changed or found.inspection_due
+    has_work = found.samples_changed or found.repeaters_changed or found.inspection_due
     if seen.first_outdated_hour is None:
         memory = Memory(record._replace(clock_ms=decision.recorded_ms), view, signs, signs)
         return memory, Need.DUE if has_work else Need.NONE

@@ -16,6 +16,7 @@ from stream.clock import Reach
 from stream.hours import Hours, Result
 from stream.methods.outcome import Key
 from stream.organics.analysis import Organics
+from stream.repeaters import Repeaters
 from stream.store.alerts import Entry
 from stream.store.inputs import FeedLog
 from stream.store.outbox import Outgoing
@@ -65,6 +66,7 @@ class Standing:
     totals: Totals
     organics: Organics | None
     faults: Faults
+    repeaters: Repeaters | None = None
 
 
 class Composer(Protocol):

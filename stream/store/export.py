@@ -24,6 +24,7 @@ from stream.engine import clock_hours, context_ms
 from stream.hours import Hours, in_whole_days, join
 from stream.organics.analysis import analyse, spans_of
 from stream.record import Record, Watch, assemble
+from stream.repeaters import repeaters_at
 from stream.store.alerts import entries, of_earlier_limits
 from stream.store.evidence import carried_over, load_evidence
 from stream.store.inputs import count_kinds, load_on_time, received_fields
@@ -70,9 +71,12 @@ def stored_record(
         for settings, own in by_settings(db, name, run):
             kinds += count_kinds(db, settings, int(own[0]) * HOUR_MS, int(own[-1] + 1) * HOUR_MS)
     organics = analyse(site, samples, load_contexts(db, name, spans_of(samples))[0])
+    repeaters = repeaters_at(site, record.clock_ms, record.runs.estimates(), partial(stored_visits, db, name))
     found = {each.id for each in record.alerts}
     earlier = [each for each in of_earlier_limits(db, name, stored) if each.id not in found]
-    return replace(record, alerts=[*earlier, *record.alerts], settings=used, organics=organics, kinds=kinds)
+    return replace(
+        record, alerts=[*earlier, *record.alerts], settings=used, organics=organics, kinds=kinds, repeaters=repeaters
+    )
 
 
 def stored_visits(db: sqlite3.Connection, site: str, since_ms: int) -> pd.DataFrame:

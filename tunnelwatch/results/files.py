@@ -19,6 +19,7 @@ _OPTIONAL: dict[str, bytes | tuple[bytes, ...]] = {  # results that a run may la
     "rejected.csv": b"received,site,feed,",
     "speeds.csv": b"site,segment,split,",
     "dirtiest.csv": b"site,segment,quantity,method,dirtiest,",
+    "repeat_emitters.csv": b"site,class,visits,",
     "mix.csv": b"site,split,class,",
     "vehicle_emissions.csv": b"time,site,segment,id,lane,",
     **{f"{name}.csv": (b"site,segment,", b"start,end,site,segment,") for name in TABLES if name != "samples"},

@@ -1,4 +1,6 @@
-"""Repeat emitters as a table."""
+"""Repeat emitters as a table, and the notes on it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,13 @@ from ingest.quantities import quantity_named
 from stream.methods.single_vehicles import in_words
 from stream.repeaters import Repeater, Repeaters
 from tunnelwatch.results.hourly import utc
+
+
+def notes_on_repeaters(repeaters: Repeaters | None) -> Iterator[str]:
+    if repeaters and repeaters.unjudged:
+        yield f"Repeat emitters could not be judged. {repeaters.unjudged}"
+    if repeaters and repeaters.listed:
+        yield "A listing in repeat_emitters.csv is grounds for inspection, not proof."
 
 
 def repeaters_table(site: str, repeaters: Repeaters) -> pd.DataFrame:

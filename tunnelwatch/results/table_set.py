@@ -45,6 +45,7 @@ class TableSet:
     dirtiest: pd.DataFrame | None = None  # where single heavy diesels have estimates
     mix: pd.DataFrame | None = None  # with a camera only
     vehicle_emissions: pd.DataFrame | None = field(default=None, kw_only=True)  # with a camera and a segment
+    repeat_emitters: pd.DataFrame | None = field(default=None, kw_only=True)  # with remember_vehicles_days
     # These are None without samples that give them.
     samples: pd.DataFrame | None = None
     organics: pd.DataFrame | None = None

@@ -26,6 +26,7 @@ from tunnelwatch.results.hourly import BY_HOUR, as_text, joined, listed_hours, p
 from tunnelwatch.results.instruments import instruments_table
 from tunnelwatch.results.notes import notes_on
 from tunnelwatch.results.provenance import mixed_settings, settings_table, with_provenance
+from tunnelwatch.results.repeaters import notes_on_repeaters, repeaters_table
 from tunnelwatch.results.table_set import Span, TableSet
 from tunnelwatch.results.vehicles import vehicle_pieces
 
@@ -109,6 +110,7 @@ class Findings:
             for each, (_, on_official) in zip(records, compared, strict=True)
             for note in (*notes_on(each.site, each.fields, each.totals, each.organics, each.faults), *on_official)
         ]
+        notes += [f"{each.site.id}: {note}" for each in records for note in notes_on_repeaters(each.repeaters)]
         return Results(
             **tables,
             notes=(*self.notes, *notes, *mixed_settings(tables["settings"]), *dropped_minutes(tables["quality"])),
@@ -144,6 +146,7 @@ def _tables_of(record: Record, first_hour: int) -> dict[str, pd.DataFrame]:
         "alerts": alerts_table(record.alerts),
         "settings": settings_table(record),
         "instruments": instruments_table(site.id, record.findings),
+        **({"repeat_emitters": repeaters_table(site.id, record.repeaters)} if record.repeaters else {}),
         **{name: site_table(site, table) for name, table in tables.items()},
         **{
             name: _of_samples(site, table)

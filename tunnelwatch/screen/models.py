@@ -179,6 +179,25 @@ class Organics(BaseModel):
     series: SampleSeries
 
 
+class RepeatEmitter(Described):
+    quantity: str
+    vehicle: str  # its class, in words
+    first_ms: int
+    last_ms: int
+    events: list[str]  # the camera's id of each visit
+    dirty_visits: int
+    value: float
+    low: float
+    high: float
+    expected: float  # the mean of heavy diesels
+
+
+class RepeatEmitters(BaseModel):
+    days: int
+    listed: list[RepeatEmitter]
+    unjudged: str  # why an empty list may mean nothing
+
+
 class SiteGlance(BaseModel):
     id: str
     name: str
@@ -205,6 +224,7 @@ class SiteNow(SiteGlance):
     hddv_share_by_hour: list[Number]
     classes: list[ClassResult]
     organics: list[Organics]
+    repeat_emitters: RepeatEmitters | None = None  # null unless the site remembers vehicles
     notes: list[str]
     flags: dict[str, str]
 

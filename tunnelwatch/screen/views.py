@@ -29,6 +29,7 @@ from tunnelwatch.results.notes import notes_on
 from tunnelwatch.screen import models
 from tunnelwatch.screen.board import Campaign
 from tunnelwatch.screen.organics import headlines
+from tunnelwatch.screen.repeaters import repeat_emitters
 
 _ATTENTION_MS = 7 * 24 * HOUR_MS  # for an alert that cleared without anybody seeing it
 _MOST_ALERTS = 200
@@ -122,6 +123,7 @@ def site_now(seen: Seen, standing: Standing) -> models.SiteNow:
             *notes_on(site, standing.fields, totals, standing.organics, standing.faults),
         ],
         organics=headlines(standing.organics.tables) if standing.organics else [],
+        repeat_emitters=repeat_emitters(site, standing.repeaters),
         flags={flag.label: flag.meaning for flag in Flag},
     )
 

@@ -5,6 +5,7 @@ import { comparedLines, curveOf, drawHistory, drawProfile, drawRegression, fract
 import { byId, choices, element, fill } from "./dom.js";
 import { drawOrganics } from "./organics.js";
 import { classesOf, drawClasses, drawFeeds, drawMix, drawTiles } from "./panels.js";
+import { drawRepeaters } from "./repeaters.js";
 import { headlines, isMajor } from "./results.js";
 import { airInWords, drawTunnel } from "./tunnel.js";
 
@@ -42,6 +43,7 @@ export function drawSite({ site, history, segment, days, quantity, archive }, ch
   drawFeeds(byId("feeds"), site, archive);
   fill(byId("notes"), ...site.notes.map((note) => element("li", {}, note)));
 
+  drawRepeaters(site);
   drawOrganics(site, segment);
   drawHistory(byId("history"), history, comparedLines(history, chosen), site.timezone, site.alerts);
   drawHistory(byId("fraction"), history, fractionLines(history, results), site.timezone);
