@@ -31,7 +31,7 @@ class Tuning(NamedTuple):
     # Allowances in the 95 % interval.
     sharing_error: float = 0.25  # of the mass that the prediction moves across the hour's ends
     misplaced_share: float = 0.1  # of the misfit beyond the analysers' jitter, which does not cancel within the hour
-    to_95: float = 2.05  # Student's t for the three dozen parcels of an hour
+    to_95: float = 2.05  # Student's t for the thirty parcels of an hour
     dispersion_doubt: float = 1.5  # in multiples of the correction for dispersion
     unseen_change: float = 0.15  # by how much emissions may change just past a station
     model_doubt: float = 0.003  # the bias that is left with perfect instruments
