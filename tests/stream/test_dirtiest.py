@@ -11,6 +11,7 @@ from stream.singles import Singles
 from stream.trackers.dirtiest import Dirtiest, held_against
 from stream.trackers.tracker import Doubts
 from stream.windows import Windows
+from testbed import steady
 
 MEAN, DIRTIEST, HOURS = 4000, np.array([0.01, 0.05, 0.1]), 100
 
@@ -79,3 +80,9 @@ def test_what_the_data_cannot_tell_is_empty_and_says_why(count, error_in_means, 
     found = shares(estimates(lognormal(count, 0.5), error_in_means), factor)
     assert found[["value", "low", "high"]].isna().all(axis=None)
     assert (set(found["flag"]), found["note"].str.contains(words).all()) == ({flag}, True)
+
+
+def test_the_report_says_why_a_share_is_not_known(replayed):
+    texts = replayed(steady.tables(hours=3)).texts()
+    assert texts["dirtiest.csv"].count(",,,too_few_samples,") == 3
+    assert "It takes 500 passages with an estimate." in texts["report.html"]

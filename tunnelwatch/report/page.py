@@ -100,6 +100,7 @@ def report_html(site: Site, results: TableSet) -> str:
         instruments=instruments,
         two_way=bool((own(results.fleet)["split"] == DIRECTION).any()),
         has_speeds=results.speeds is not None and len(own(results.speeds)) > 0,
+        dirtiest=[] if results.dirtiest is None else rows(own(results.dirtiest)),
         organics=organics,
         methods=set(summary.dropna(subset="value")["method"]),
         capture=_capture(own(results.quality), len(times)),
