@@ -15,6 +15,7 @@ NOISE_RATIOS = (1e-4, 25, 10)  # the analysers' variance over a truck's, as trie
 TILT_SD = 0.5  # 1 is a road on which emissions rise from nothing at the inlet to twice their mean at the outlet
 FUEL_SCATTER = 0.3  # between the heavy diesels' consumption, over its mean
 USUAL_TRUCK_SHARE = 0.1  # of unidentified vehicles, where none is identified
+LEAST_TRUCK_SHARE = 0.01  # of them: one may be a truck although none was identified in those hours
 
 STEP_SIGMAS = 3.5  # a trail that stands out by this much is a step, and is taken out for its neighbours' estimates
 JUMP_PENALTY = 6.0  # twice the logarithm of the odds of a vehicle against an analyser's jump

@@ -140,6 +140,14 @@ class Fit:
         variance = of_mean + apart**2 / information - passing.variance
         return Estimates(usual + apart * (trails @ residual) / information, np.sqrt(scale * variance.clip(0)), usual)
 
+    def usual_fuel(self, passing: Passing) -> Floats:
+        """What each vehicle's kind burnt around that time; NaN where the steps in CO2 do not show it clearly."""
+        fuel, terms = self.white.fuel, scaled_terms(passing)
+        means = terms @ self.white.means.T
+        variance = np.mean(fuel**2) * (np.einsum("vm,vm->v", terms, terms) - np.einsum("vt,vt->v", means, means))
+        usual = means @ fuel
+        return np.where(FUEL_SCATTER * usual > np.sqrt(variance.clip(0)), usual, np.nan)
+
     def fuel_in(self, step: Step) -> Burnt | None:
         """None if the fuel is not known."""
         fuel = self.white.fuel

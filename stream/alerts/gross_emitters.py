@@ -9,6 +9,7 @@ from analytics.resampling import HOUR_MS, MINUTE_MS
 from ingest.config.site import Site
 from ingest.quantities import quantity_named
 from stream.alerts.alert import Alert, figure, result_in_words
+from stream.alerts.camera import CameraClockOff
 from stream.evidence_kinds import TruckSums
 from stream.labels import quantity_label
 from stream.singles import Sighting
@@ -36,10 +37,16 @@ class GrossEmitters(Tracker):
         self._settings = site.alerts.gross_emitters
         self._sums: dict[tuple[str, str], _Sums] = {}  # by segment and quantity
         self._found: list[tuple[Sighting, float]] = []  # each with its class's mean
+        self._camera_clock = CameraClockOff()
 
     def learn(self, days: Days) -> None:
+        self._camera_clock.learn(days)
+        clock_off = [(each.time_ms, each.cleared_ms or np.inf) for each in self._camera_clock.alerts()]
         sums = list(days.all_of(TruckSums))
         for row, hour in enumerate(days.hour.tolist()):
+            # The steps then fall to the wrong vehicles, and the trucks' mean comes out near zero.
+            if any(start_ms <= hour * HOUR_MS < end_ms for start_ms, end_ms in clock_off):
+                continue
             for each in sorted(days.singles.sightings.get(hour, ()), key=lambda each: each.known_ms):
                 self._judge(each)
             for its in (each for each in sums if not np.isnan(each.trucks[row])):
@@ -63,6 +70,7 @@ class GrossEmitters(Tracker):
             self._found.append((seen, mean))
 
     def forget(self, before_ms: int) -> None:
+        self._camera_clock.forget(before_ms)
         self._found = [(seen, mean) for seen, mean in self._found if seen.known_ms + _OPEN_MS + HOUR_MS >= before_ms]
 
     def alerts(self) -> Iterator[Alert]:

@@ -114,7 +114,7 @@ class HourFit:
         # A dirty vehicle burns no more fuel. Several vehicles that were not counted do, and so does a queue.
         if (burnt := fit.fuel_in(step)) and burnt.trucks > 1 + _SIGMAS * np.hypot(burnt.error, constants.FUEL_SCATTER):
             return None
-        fuel = float(fit.estimates(truck, fit.white.fuel).usual[0]) if burnt else np.nan
+        fuel = float(fit.usual_fuel(truck)[0])
         seen = around.is_seen[rows]
         order = np.argsort(-chances[seen], kind="stable")
         value, error = float(fit.estimates(truck).usual[0]) + step.size, np.hypot(step.error, _SHAPE_ERROR * step.size)
@@ -158,23 +158,34 @@ class HourFit:
         return value - usual, or_else(divide(evidence, evidence.sum()), 0)
 
     def _fuel(self, passing: Passing) -> Floats:
-        """One vehicle's step in CO2 is lost in the noise on most roads, so its kind's mean makes up what is lacking."""
+        """One vehicle's step in CO2 is lost in the noise on most roads, so its kind's mean makes up what is lacking.
+
+        Only heavy diesels have a mean of their own: buses and medium trucks share theirs with diesel cars.
+        """
         if not (residual := self._fit.white.fuel).any():
             return np.full(len(passing.truck), np.nan)
         value, error, usual = self._fit.estimates(passing, residual)
         scatter = (constants.FUEL_SCATTER * usual) ** 2
         fuel = usual + (value - usual) * scatter / (scatter + error**2 + 1e-100)
-        return np.where((fuel > 0) & np.isin(passing.truck, (0, 1)), fuel, np.nan)
+        return np.where((fuel > 0) & (passing.truck == 1) & (self._fit.usual_fuel(passing) > 0), fuel, np.nan)
 
     def _chances(self, fit: Fit, step: Step) -> tuple[Ints, Floats]:
         passing = self._around.passing
         rows = np.flatnonzero(abs(passing.at_outlet - step.at_outlet) < 2 * self._per_minute + 4 * passing.timing_sd)
         rows = rows[self._around.odds[rows] > constants.SMALL_ODDS]  # no car emits as much as several trucks
-        return rows, chances_of(fit, step, passing.only(rows), self._around.odds[rows], self._unseen_a_tick)
+        near = _as_timed(self._around.air, passing.only(rows), step)
+        return rows, chances_of(fit, step, near, self._around.odds[rows], self._unseen_a_tick)
 
     @cached_property
     def _unseen_a_tick(self) -> float:
         return constants.UNSEEN_SHARE * (float(self._around.odds.sum()) + 1) / len(self._around.excess)
+
+
+def _as_timed(air: Ticks, passing: Passing, step: Step) -> Passing:
+    """A trail that is shorter than a tick may lie anywhere in it, so the step's time tells less of who made it."""
+    lengths_a_tick = np.diff(air.moved)[int(step.at_outlet)]
+    trail_ticks = abs(1 - leads_of(air, passing.at_outlet, passing.crossing)) / lengths_a_tick
+    return passing._replace(timing_sd=np.hypot(passing.timing_sd, (1 - trail_ticks).clip(0) / 2))
 
 
 def _one_truck(passing: Passing, at_outlet: float) -> Passing:

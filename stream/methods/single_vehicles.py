@@ -224,12 +224,13 @@ class SingleVehicles:
     def _passing(self, place: int, rows: Ints, first: int, per_minute: int) -> Passing:
         vehicles, fleet = self._vehicles, self._fleet
         sort, is_filled_in = vehicles.sort[rows], self._journeys.roll.passage[rows] < 0
+        truck = or_else(fleet.chances[place, sort, 0], constants.USUAL_TRUCK_SHARE)
         return Passing(
             (vehicles.at_outlet[rows] - first) * per_minute,
             (vehicles.at_outlet[rows] - vehicles.at_inlet[rows]) * per_minute,
             np.hypot(vehicles.timing_sd[rows], is_filled_in * _FILLED_IN_SD_MINUTES) * per_minute,
             vehicles.weight[rows],
-            or_else(fleet.chances[place, sort, 0], constants.USUAL_TRUCK_SHARE),
+            np.where(sort == 0, truck.clip(constants.LEAST_TRUCK_SHARE), truck),  # sort 0 is unidentified
             fleet.mean_sd[place, sort, 2] / TUNING.large_mean_sd,
             self._multiple(rows),
         )

@@ -113,6 +113,56 @@ def test_an_analysers_jump_blames_nobody(vehicles, analysed, station, ppb):
     assert analysed(vehicles, feeds)[1] == []
 
 
+def test_a_camera_whose_clock_is_found_off_blames_nobody(analysed):
+    vehicles = plug_flow.traffic(HOURS, trucks_an_hour=60)
+    for hours in (3.5, 4.5, 5.5):
+        tampered(vehicles, lone_truck(vehicles, hours * 3600))
+    feeds = plug_flow.tables(vehicles, HOURS)
+    assert len(analysed(vehicles, feeds)[1]) == 3
+    feeds["vehicles"]["time"] += pd.Timedelta(minutes=10)
+    assert analysed(vehicles, feeds)[1] == []
+
+
+def test_a_trail_shorter_than_a_reading_keeps_its_truck_among_the_suspects(analysed):
+    vehicles = plug_flow.traffic(HOURS, trucks_an_hour=60)
+    trucks = vehicles.query("plate == 'TRUCK1' and second > 7200")
+    rows = tampered(vehicles, trucks.groupby(trucks["second"] // 1200).head(1).index, times=12)
+    # At 10 m/s the air crosses in 50 s and a truck in 25, so its trail lasts 25 s.
+    _, alerts = analysed(vehicles, air_m_s=lambda second: 10.0 + 0 * second)
+    assert len(alerts) == len(rows)
+    assert all(str(row) in [one.id for one in each.suspects] for row, each in zip(rows, alerts, strict=True))
+
+
+def test_unread_trucks_keep_their_emission_where_no_truck_is_identified(analysed):
+    vehicles = plug_flow.traffic(HOURS, trucks_an_hour=3)
+    feeds = plug_flow.tables(vehicles, HOURS)
+    feeds["vehicles"].loc[vehicles["plate"] == "TRUCK1", "plate"] = ""
+    known = analysed(vehicles, feeds)[0].dropna(subset="value")
+    truth = vehicles["nox"][known.index.astype(int)].set_axis(known.index)
+    assert truth.between(known["low"], known["high"]).mean() > 0.85
+    assert known["value"].mean() == pytest.approx(truth.mean(), rel=0.2)
+
+
+def test_a_gas_truck_is_not_given_the_fuel_of_diesel_cars(tmp_path):
+    vehicles = plug_flow.traffic(HOURS, trucks_an_hour=120)
+    path = plug_flow.write(tmp_path, vehicles, plug_flow.tables(vehicles, HOURS)) / "registry.csv"
+    registry = pd.read_csv(path)
+    registry.loc[::5, "fuel"] = np.where(registry["weight_class"][::5] == "heavy", "cng", "diesel")
+    registry.to_csv(path, index=False)
+    fuel = singles_of(tmp_path)[1].singles.estimates.groupby("is_truck")["fuel"].mean()
+    assert np.isnan(fuel[False])
+    assert fuel[True] == pytest.approx(254_000, rel=0.1)
+
+
+def test_co2_that_is_only_noise_gives_no_fuel(vehicles, analysed):
+    tampered(vehicles, lone_truck(vehicles))
+    feeds = plug_flow.tables(vehicles.assign(co2=0.0), HOURS)
+    feeds["vehicles"]["speed_kmh"] = 72.0  # or the noise could pass for a queue
+    estimates, (alert,) = analysed(vehicles, feeds)
+    assert estimates["fuel"].isna().all()
+    assert "per kg" not in alert.message
+
+
 def test_fans_that_start_and_stop_blame_nobody(vehicles, analysed):
     def air_m_s(second):
         return np.where((second > 3 * 3600) & (second // 1200 % 2 == 0), 6.0, 1.0)
