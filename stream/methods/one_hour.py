@@ -89,9 +89,13 @@ class HourFit:
         """The ticks at which a step is judged: as soon as can be, and once its trail has ended."""
         moved, per_minute = self._around.air.moved, self._per_minute
         early = (floor(step.at_outlet / per_minute) + constants.EARLY_LOOK_MINUTES) * per_minute
-        ended = int(moved.searchsorted(moved[int(step.at_outlet)] + 1))
-        late = min((ceil(ended / per_minute) + constants.LATE_LOOK_MINUTES) * per_minute, len(moved) - 1)
+        late = min((ceil(self._end_of(step) / per_minute) + constants.LATE_LOOK_MINUTES) * per_minute, len(moved) - 1)
         return early, max(late, early)
+
+    def _end_of(self, step: Step) -> int:
+        """The tick by which the air has crossed the segment since the step."""
+        moved = self._around.air.moved
+        return int(moved.searchsorted(moved[int(step.at_outlet)] + 1))
 
     def judged(self, step: Step) -> Iterator[Judged]:
         """The step at each look that finds it, and finds no plainer cause than a dirty vehicle."""
@@ -106,7 +110,10 @@ class HourFit:
                 yield found
 
     def _judge(self, fit: Fit, step: Step, end: int) -> Judged | None:
-        around = self._around
+        around, ticks = self._around, fit.white.ticks
+        # In one tick alone, a small early step and a large late one look the same.
+        if np.count_nonzero((ticks >= int(step.at_outlet)) & (ticks <= self._end_of(step))) < 2:
+            return None
         rows, chances = self._chances(fit, step)
         truck = _one_truck(around.passing, step.at_outlet)
         if leads_of(around.air, truck.at_outlet, truck.crossing)[0] > constants.LARGEST_LEAD:

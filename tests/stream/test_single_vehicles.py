@@ -79,6 +79,14 @@ def test_the_alert_needs_no_reading_from_after_it_is_known(vehicles, analysed):
     assert then.value == pytest.approx(later.value, rel=0.01)
 
 
+@pytest.mark.parametrize(("minutes", "alerts"), [(1, 0), (2, 1)])
+def test_a_step_needs_two_readings_since_one_cannot_tell_its_size_from_its_time(vehicles, analysed, minutes, alerts):
+    row = tampered(vehicles, lone_truck(vehicles), times=40)
+    feeds = plug_flow.tables(vehicles, HOURS)
+    feeds["outlet"] = feeds["outlet"][: (vehicles["second"][row] + 30) // 60 + minutes]
+    assert [each.value for each in analysed(vehicles, feeds)[1]] == pytest.approx([120_000] * alerts, rel=0.1)
+
+
 def test_an_hour_alone_gives_what_it_gives_in_a_run(tmp_path, vehicles):
     tampered(vehicles, lone_truck(vehicles))
     campaign = Campaign(plug_flow.write(tmp_path, vehicles, plug_flow.tables(vehicles, HOURS)))
