@@ -58,6 +58,7 @@ class Flag(IntEnum):
     NOT_COVERED = 36, "Official factors cover under 90 % of the vehicles"
     WRONG_WAY = 37, "The air gained its exhaust against the direction that the flowmeter gives"
     SIDE_BY_SIDE = 38, "The stations sampled the same air, to compare their analysers"
+    MISTIMED = 39, "The steps in the air do not come when the camera's trucks pass"
 
     @cached_property
     def label(self) -> str:

@@ -8,8 +8,8 @@ TABLES = (
 )
 
 
-def assert_same_results(got, wanted, site=None):
-    for name in TABLES:
+def assert_same_results(got, wanted, site=None, but=()):
+    for name in (each for each in TABLES if each not in but):
         # A monitor's alert keeps its id when late data moves its start, so ids alone depend on the order of arrival.
         one, other = (getattr(each, name).drop(columns="id", errors="ignore") for each in (got, wanted))
         one = one[one["site"] == site].reset_index(drop=True) if site else one

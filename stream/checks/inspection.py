@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from msgspec.structs import replace
-from threadpoolctl import threadpool_limits
 
 from analytics.calibration.flow import FlowFit
 from analytics.estimators.intervals import Estimate
@@ -21,6 +20,7 @@ from stream.checks.reporting import Reporter, effects_on
 from stream.checks.times import Times
 from stream.checks.tube import Tube
 from stream.engine import grid_of
+from stream.threads import one_thread
 
 MIN_DAYS = 3
 _RETIME_BEYOND = 0.04  # a gain this far from 1 has moved the trails' ends enough to mislead the search for delays
@@ -43,7 +43,7 @@ def _against_traffic(site: Site, inputs: Inputs, first_hour: int, end_hour: int,
         return Inspection(
             (reporter.unknown(FLOW, "velocity_ms", "flow_gain", f"The checks take {MIN_DAYS} whole days."),)
         )
-    with threadpool_limits(1):  # on such small matrices, further threads only wait for each other
+    with one_thread():
         return _inspect(Tube(site, grid_of(site, inputs, first_hour, end_hour - 1)), reporter)
 
 

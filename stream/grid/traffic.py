@@ -52,7 +52,7 @@ class Traffic:
             self.camera.stated,
         )
 
-    @property
+    @cached_property
     def is_truck(self) -> Bools:
         return np.asarray((self._classes[:, 0] == 0)[self.sort])
 

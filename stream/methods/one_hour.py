@@ -12,6 +12,7 @@ from analytics.singles import constants
 from analytics.singles.fit import Fit, Step, Whitened, chances_of
 from analytics.singles.learning import noise_and_tilt
 from analytics.singles.model import Passing, Ticks, leads_of, model_of, sources_of, trails_of
+from analytics.singles.timing import is_mistimed
 
 _SHAPE_ERROR = 0.1  # of a step's size: a vehicle does not emit evenly along its way
 _SIGMAS = 2.0
@@ -73,6 +74,12 @@ class HourFit:
         model = model_of(air, ticks, even + tilt * tilted, sources)
         self._fit = Fit(Whitened.of(model, noise, excess, _bridged(around.fuel_excess[ticks])), self._per_minute)
         self._gauge_expected = model.trails @ (sources.terms @ _GAUGE_WEIGHTS)
+        self._of_trucks = model.trails @ sources.terms[:, 0]
+
+    def is_mistimed(self, first_ticks: int | None = None) -> bool:
+        """By all valid ticks, or by so many of the first."""
+        ticks = self._fit.white.ticks[:first_ticks]
+        return is_mistimed(ticks // self._per_minute, self._around.excess[ticks], self._of_trucks[:first_ticks])
 
     def gauge_before(self, at_outlet: Floats) -> Floats:
         """What an average vehicle emitted of the gauge's gas in the minutes before each of these times."""
@@ -101,6 +108,8 @@ class HourFit:
         """The step at each look that finds it, and finds no plainer cause than a dirty vehicle."""
         for end in dict.fromkeys(self.looks_at(step)):
             if len((white := self._fit.white.until(end)).ticks) < constants.LEAST_MINUTES * self._per_minute:
+                continue
+            if self.is_mistimed(len(white.ticks)):
                 continue
             fit = Fit(white, self._per_minute)
             near = [

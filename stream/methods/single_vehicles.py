@@ -126,9 +126,10 @@ class SingleVehicles:
 
     def estimates(self, fits: dict[int, Window | None]) -> pd.DataFrame:
         """For the large and the unidentified vehicles that passed the camera in these windows."""
-        roll, is_wanted = self._journeys.roll, np.array([_gets_an_estimate(each) for each in self._kinds], bool)
-        place = (roll.seen_at - self._windows.offset) // 60
-        rows = np.flatnonzero((roll.passage >= 0) & np.isin(place, list(fits)))
+        roll, is_wanted = self._journeys.roll, np.array([each.gets_an_estimate for each in self._kinds], bool)
+        starts = self._windows.offset + 60 * np.array(list(fits))
+        rows = np.concatenate([np.arange(*roll.seen_at.searchsorted([each, each + 60])) for each in starts])
+        rows = rows[roll.passage[rows] >= 0]
         rows = rows[is_wanted[self._passages.kind[roll.passage[rows]]]]
         at_outlet, figures = self._vehicles.at_outlet[rows], np.full((len(VehicleFigures._fields), len(rows)), np.nan)
         minute = at_outlet.astype(np.int64)
@@ -136,9 +137,12 @@ class SingleVehicles:
         as_minutes = Ticks(self._stream.moved, self._stream.dispersion, 1, 0)
         lead = leads_of(as_minutes, at_outlet, at_outlet - self._vehicles.at_inlet[rows])
         flag = first_flag(flag, flag_where(lead > constants.LARGEST_LEAD, Flag.UNRESOLVED))
-        for its, window in fits.items():
-            own = np.arange(*place[rows].searchsorted([its, its + 1]))
-            if window and len(own := own[(flag[own] == Flag.OK) & np.isin(rows[own], window.vehicles)]):
+        for start, window in zip(starts, fits.values(), strict=True):
+            own = np.arange(*roll.seen_at[rows].searchsorted([start, start + 60]))
+            own = own[flag[own] == Flag.OK]
+            if window and window.fit.is_mistimed():
+                flag[own] = Flag.MISTIMED
+            elif window and len(own := own[np.isin(rows[own], window.vehicles)]):
                 figures[:, own] = window.fit.figures(window.vehicles.searchsorted(rows[own]))
         flag = first_flag(flag, flag_where(np.isnan(figures[0]), Flag.LOW_CAPTURE))
         passages = self._passages[roll.passage[rows]]
@@ -170,7 +174,7 @@ class SingleVehicles:
     def _sighting(self, window: Window, step: Judged) -> Sighting:
         rows, passed = window.vehicles[step.vehicles], window.minute_of(step.at_outlet)
         nearest = window.vehicles[[abs(self._vehicles.at_outlet[window.vehicles] - passed).argmin()]]
-        drive = float((self._vehicles.at_outlet - self._vehicles.seen_at)[nearest[0]])
+        drive = float(self._vehicles.at_outlet[nearest[0]] - self._vehicles.seen_at[nearest[0]])
         has_speed = not np.isnan(self._journeys.measured_kmh[:, int(passed - drive)]).all()
         gauge = np.nan if has_speed else float(window.fit.gauge_before(np.array([step.at_outlet]))[0])
         return Sighting(
@@ -245,10 +249,6 @@ class SingleVehicles:
 
     def _ms(self, minute: float) -> int:
         return self._windows.grid_start_ms + round(minute * MINUTE_MS)
-
-
-def _gets_an_estimate(kind: Kind) -> bool:
-    return kind.fuel != "electric" and kind.weight_class != "light"
 
 
 def _odds_unless_a_truck(kind: Kind) -> float:

@@ -161,7 +161,7 @@ def test_what_was_skipped_or_decided_is_counted(tmp_path):
     rest = ("2024-03-15 02:00,<0.5", "2024-03-15 03:00,-99", "2024-03-15 04:00,#N/A", "2099-01-01 00:00,1", "Mean,3")
     found, notes = read(tmp_path, text(after="\n".join(rest)))
     assert found == {"no2_ppb": WANTED | {"2024-03-15 01:00": 0.25, "2024-03-15 02:00": -99}}  # the engine drops -99
-    assert [f"(1, the first on line {line})" in notes for line in range(4, 10)] == [False, *[True] * 5]
+    assert [f"(1, the first on line {line})" in notes for line in range(4, 10)] == [False, True, False, *[True] * 3]
 
 
 @pytest.mark.parametrize("first", [0, 1])

@@ -204,3 +204,14 @@ def test_coarse_readings_give_no_estimate_and_say_why(vehicles, analysed):
     assert estimates["value"].isna().all()
     assert estimates["flag"].mode().item() == Flag.TOO_COARSE
     assert not alerts
+
+
+@pytest.mark.parametrize("late_s", [-90, 60, 180])
+def test_a_wrong_camera_clock_gives_no_estimate_and_blames_nobody(vehicles, analysed, late_s):
+    tampered(vehicles, lone_truck(vehicles), times=8)
+    feeds = plug_flow.tables(vehicles, HOURS)
+    feeds["vehicles"]["time"] += pd.Timedelta(seconds=late_s)
+    estimates, alerts = analysed(vehicles, feeds)
+    after_two_hours = estimates["time_ms"] > START_MS + 2 * 3_600_000
+    assert (estimates["flag"][after_two_hours] == Flag.MISTIMED).mean() > 0.9
+    assert not alerts

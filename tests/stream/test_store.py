@@ -133,7 +133,10 @@ def test_retention_deletes_raw_rows_and_keeps_every_result(tmp_path):
         monitor.receive(steady.messages({"flow": days[0]["flow"].assign(velocity_ms=9)}, 2000))
         monitor.refresh()
     exported = tunnelwatch.export(tmp_path / "data")
-    assert_same_results(exported, tunnelwatch.replay(site_file.parent))
+    replayed = tunnelwatch.replay(site_file.parent)
+    assert_same_results(exported, replayed, but=["instruments"])  # the checks rest on the days that have raw rows
+    verdicts = ["feed", "field", "check", "verdict"]
+    pd.testing.assert_frame_equal(exported.instruments[verdicts], replayed.instruments[verdicts])
     assert "older than keep_raw_days" in exported.rejected["reason"][0]
 
     site_file.write_text(site_file.read_text().replace("area_m2 = 50.0", "area_m2 = 100.0"))
