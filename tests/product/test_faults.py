@@ -20,7 +20,7 @@ def test_a_seeded_run_of_every_fault_equals_the_replay(tmp_path):
 
 
 def test_a_retained_vehicle_counts_once_across_three_restarts(tmp_path, mosquitto, run_monitor):
-    vehicle = json.dumps({"time": "2024-03-04T00:00:01Z", "id": 0, "plate": "CAR1"})
+    vehicle = json.dumps({"time": "2024-03-04T00:00:01Z", "id": 0, "plate": ""})  # a plate could merge it
     mosquitto.publish([("tunnelwatch/steady/vehicle", vehicle)], retain=True)
     feeds = steady.tables(hours=1)
     monitor = run_monitor(steady.write(tmp_path / "site", {}) / "site.toml")

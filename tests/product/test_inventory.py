@@ -256,4 +256,6 @@ def test_a_replay_and_its_folder_give_the_same_inventory(tmp_path, simulated):
         own["value"] @ np.array([1, 20])
     )
     assert one(direct.studies, study="these factors", quantity="nox")["studies_below"] < 0.3
-    assert results.mix.query("split == 'hddv'")["vehicles"].sum() == len(pd.read_csv(simulated / "vehicles.csv"))
+    reads = pd.read_csv(simulated / "vehicles.csv", parse_dates=["time"])
+    doubled = reads.groupby("plate")["time"].diff() <= pd.Timedelta(seconds=5)
+    assert results.mix.query("split == 'hddv'")["vehicles"].sum() == len(reads) - doubled.sum()
