@@ -20,29 +20,38 @@ SLOW_FIXTURES = {
     "busy_morning",
 }  # a server, a browser, or days of a simulated tunnel
 SLOW_HELPERS = {"cli", "shared"}  # a command in a process of its own, or outside data
-SLOW_FILES = {"test_scale.py", "test_validation.py", "test_wheel.py"}
+SLOW_FILES = {  # most of their tests replay a campaign, feed a store, fit many models or build a wheel
+    "test_alerts.py",
+    "test_busy.py",
+    "test_doubts.py",
+    "test_inventory.py",
+    "test_live.py",
+    "test_one_rule.py",
+    "test_organics.py",
+    "test_pmf.py",
+    "test_real_traffic.py",
+    "test_reference_gases.py",
+    "test_scale.py",
+    "test_single_vehicles.py",
+    "test_store.py",
+    "test_transit.py",
+    "test_validation.py",
+    "test_wheel.py",
+}
 SLOW_TESTS = (  # by the start of their names
     "test_a_camera_clock_that_goes_wrong",
     "test_a_lasting_change_is_drift",
     "test_a_mangled_file",
     "test_a_seeded_run_of_every_fault",
-    "test_a_start_learns_only_the_last_days",
     "test_a_store_is_corrected_afterwards",
-    "test_against_the_truth_of_a_simulated_tunnel",
-    "test_an_offset_is_one_alert",
-    "test_gross_emitters_in_a_simulated_tunnel",
     "test_however_a_feed_is_split",
     "test_machine_code_is_kept",
     "test_nothing_is_extrapolated",
-    "test_order_repeats_and_restarts",
-    "test_retention_deletes_raw_rows",
     "test_samples_that_come_before_their_air_flow",
     "test_sigterm_stops_a_service",
-    "test_sound_feeds_are_never_urgent",
     "test_spelt_stamps",
     "test_the_monitor_follows_true_time",
     "test_too_few_vehicles_never_read",
-    "test_units_and_layouts_give_the_same_factor",
 )
 
 
@@ -51,6 +60,7 @@ def pytest_itemcollected(item):
         SLOW_FIXTURES.intersection(item.fixturenames)
         or SLOW_HELPERS.intersection(item.function.__code__.co_names)
         or item.path.name in SLOW_FILES
+        or item.path.parent.name == "simulators"
         or item.name.startswith(SLOW_TESTS)
     ):
         item.add_marker(pytest.mark.slow)

@@ -1,4 +1,4 @@
-"""The life of each alert: raised once, perhaps acknowledged, cleared. Each step queues its news as it is stored."""
+"""The life of each alert: raised once, perhaps acknowledged, cleared. Each step queues its message as it is stored."""
 
 import hashlib
 import sqlite3
@@ -15,7 +15,7 @@ from stream.store.database import END_OF_TIME, transaction
 from stream.store.settings import in_force_since
 
 _ENCODER = msgspec.json.Encoder(enc_hook=float)  # for numpy's floats
-_STILL_NEWS_MS, _STILL_WORTH_RETRACTING_MS = 24 * HOUR_MS, 7 * 24 * HOUR_MS
+_STILL_WORTH_TELLING_MS, _STILL_WORTH_RETRACTING_MS = 24 * HOUR_MS, 7 * 24 * HOUR_MS
 _LATEST = 500
 _IS_GROSS = f"(json_extract(alert, '$.kind') = '{gross_emitters.KIND}')"  # as the index `alerts_apart` has it
 
@@ -111,7 +111,9 @@ def record(db: sqlite3.Connection, site: str, alerts: Sequence[Alert], clock_ms:
             before = stored.get(entry.id)
             if before is None:
                 # What an archive or a new setting brings up from long ago is listed, but wakes nobody.
-                entry = replace(entry, announced=(entry.alert.cleared_ms or clock_ms) > clock_ms - _STILL_NEWS_MS)
+                entry = replace(
+                    entry, announced=(entry.alert.cleared_ms or clock_ms) > clock_ms - _STILL_WORTH_TELLING_MS
+                )
             elif entry.withdrawn and (entry.alert.cleared_ms or clock_ms) < clock_ms - _STILL_WORTH_RETRACTING_MS:
                 entry = replace(entry, announced=False)
             _save(db, entry, before)
@@ -139,8 +141,8 @@ def _save(db: sqlite3.Connection, entry: Entry, before: Entry | None) -> None:
     db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (entry.id, entry.site, *cells))
     if entry.announced and (before is None or before.state != entry.state):
         event = entry.state if before else "raised"
-        news = _ENCODER.encode({"event": event, "entry": entry})
-        outbox.queue_alert(db, news, frequent=entry.alert.kind == gross_emitters.KIND)
+        change = _ENCODER.encode({"event": event, "entry": entry})
+        outbox.queue_alert(db, change, frequent=entry.alert.kind == gross_emitters.KIND)
 
 
 def _overlap(one: Alert, other: Alert) -> bool:

@@ -11,7 +11,7 @@ from tunnelwatch.results.alerts import times_mean
 _WORST, _MOST_SITES, _MOST_WITHDRAWN = 3, 5, 10
 
 
-def news_in(changes: Iterable[AlertChange]) -> list[AlertChange]:
+def worth_telling(changes: Iterable[AlertChange]) -> list[AlertChange]:
     """The alerts that are new, and those withdrawn that an earlier digest told. Each is given as it last stood."""
     first_events, latest = dict[tuple[str, str], str](), dict[tuple[str, str], Entry]()
     for each in changes:
@@ -24,13 +24,13 @@ def news_in(changes: Iterable[AlertChange]) -> list[AlertChange]:
     ]
 
 
-def digest_in_words(sites: Mapping[str, Site], news: Sequence[AlertChange]) -> tuple[str, str]:
+def digest_in_words(sites: Mapping[str, Site], changes: Sequence[AlertChange]) -> tuple[str, str]:
     """The title and the body. One alert alone is told like any other."""
-    if len(news) == 1:
-        return alert_in_words(sites[news[0].entry.site], news[0])
-    names = {each.entry.site: sites[each.entry.site].name or each.entry.site for each in news}
-    raised = [each for each in news if each.event == "raised"]
-    withdrawn = [each.entry for each in news if each.event == "withdrawn"]
+    if len(changes) == 1:
+        return alert_in_words(sites[changes[0].entry.site], changes[0])
+    names = {each.entry.site: sites[each.entry.site].name or each.entry.site for each in changes}
+    raised = [each for each in changes if each.event == "raised"]
+    withdrawn = [each.entry for each in changes if each.event == "withdrawn"]
 
     def at(entry: Entry) -> str:
         return local_time(sites[entry.site], entry.alert.time_ms)

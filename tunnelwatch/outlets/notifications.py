@@ -15,7 +15,7 @@ from stream.store.alerts import Entry
 from stream.store.outbox import DIGEST
 from tunnelwatch.outlets import DIGEST_MINUTES
 from tunnelwatch.outlets.delivery import NotNowError, Sender, send_directly
-from tunnelwatch.outlets.digest import digest_in_words, news_in
+from tunnelwatch.outlets.digest import digest_in_words, worth_telling
 from tunnelwatch.outlets.wording import PASSING_KINDS, AlertChange, alert_in_words
 
 _LONGEST_WAIT_S = 300
@@ -58,8 +58,8 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site], digest_minutes: int =
                 await tell(change, *alert_in_words(site, change))
 
         async def send_digest(payload: bytes) -> None:
-            news = msgspec.json.decode(payload, type=list[AlertChange])
-            await tell(min(news, key=lambda each: each.event != "raised"), *digest_in_words(by_id, news))
+            changes = msgspec.json.decode(payload, type=list[AlertChange])
+            await tell(min(changes, key=lambda each: each.event != "raised"), *digest_in_words(by_id, changes))
 
         name = f"{url.partition(':')[0][:20]} {hashlib.sha256(url.encode()).hexdigest()[:8]}"
         at_once = Sender(name, send, _LONGEST_WAIT_S, _MOST_TRIES)
@@ -69,8 +69,8 @@ def by_apprise(urls: Sequence[str], sites: Sequence[Site], digest_minutes: int =
         return at_once, for_gross
 
     def bundle(payloads: list[bytes]) -> bytes:
-        news = news_in(each for each in map(_CHANGE.decode, payloads) if each.entry.site in by_id)
-        return msgspec.json.encode(news) if news else b""
+        changes = worth_telling(each for each in map(_CHANGE.decode, payloads) if each.entry.site in by_id)
+        return msgspec.json.encode(changes) if changes else b""
 
     return [each for place, url in enumerate(dict.fromkeys(urls), 1) for each in senders(place, url)]
 

@@ -156,7 +156,7 @@ def create_app(board: Board, token: str | None) -> FastAPI:
 
     @app.get("/api/events")
     async def events() -> StreamingResponse:
-        """Server-sent events, on every change and every 2 s. A site's version goes up when it has news."""
+        """Server-sent events, on every change and every 2 s. A site's version goes up when it changes."""
 
         async def stream() -> AsyncIterator[bytes]:
             while not board.closed:

@@ -111,9 +111,9 @@ prefersLight.onchange = applyTheme;
 applyTheme();
 addEventListener("hashchange", load);
 new ResizeObserver(draw).observe(byId("site"));
-listen((news) => {
-  state = news;
-  if (!news) {
+listen((latest) => {
+  state = latest;
+  if (!latest) {
     loaded.version = null; // a restarted monitor counts its versions anew
     forgetCards();
   }

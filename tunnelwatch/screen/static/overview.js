@@ -25,7 +25,7 @@ function card(site, failure) {
 
 export const forgetCards = () => known.clear();
 
-// Only the sites that have had news, or have not been asked for lately: there may be a thousand.
+// Only the sites that have changed, or have not been asked for lately: there may be a thousand.
 export async function fetchCards(versions, refreshMs) {
   const ids = Object.keys(versions);
   const since = performance.now() - Math.max(refreshMs, REFRESH_MS_A_SITE * ids.length);
