@@ -46,7 +46,6 @@ class Whitened(NamedTuple):
     """A model and its excess, times L⁻¹. No row depends on a later tick, so the first rows serve an earlier time."""
 
     ticks: Ints
-    whitening: Floats  # L⁻¹
     excess: Floats
     fuel: Floats  # the excess of fuel burnt; all 0 if it is not known
     columns: Floats  # by tick, kind and source. The kinds are the trails' directions, and last an analyser's jump
@@ -60,12 +59,11 @@ class Whitened(NamedTuple):
         first = model.ticks.searchsorted(np.arange(model.sources))
         jumps = from_tick_on[:, first.clip(max=len(excess) - 1)] * (first < len(excess))
         columns = np.hstack([whitening @ model.trails, jumps]).reshape(len(excess), -1, model.sources)
-        return cls(model.ticks, whitening, whitening @ excess, whitening @ fuel, columns, whitening @ model.means)
+        return cls(model.ticks, whitening @ excess, whitening @ fuel, columns, whitening @ model.means)
 
     def until(self, end: int) -> "Whitened":
         rows = slice(self.ticks.searchsorted(end))
-        first_rows = Whitened._make(each[rows] for each in self)
-        return first_rows._replace(whitening=first_rows.whitening[:, rows])
+        return Whitened._make(each[rows] for each in self)
 
 
 class Fit:
@@ -132,21 +130,23 @@ class Fit:
         trails = np.einsum("tvs,vs->vt", self.white.columns.reshape(len(residual), -1)[:, places], weights)
         information = np.einsum("vt,vt->v", trails, trails)
         information = np.where(information > _LEAST_INFORMATION, information, np.nan)
-        terms = scaled_terms(passing)
-        means = terms @ self.white.means.T
+        means, of_mean = self._means_of(passing)
         # A vehicle has a part in its own kind's mean, which it loses once it is free.
         usual, apart = means @ residual, 1 - np.einsum("vt,vt->v", means, trails)
-        of_mean = np.einsum("vm,vm->v", terms, terms) - np.einsum("vt,vt->v", means, means)
         variance = of_mean + apart**2 / information - passing.variance
         return Estimates(usual + apart * (trails @ residual) / information, np.sqrt(scale * variance.clip(0)), usual)
 
     def usual_fuel(self, passing: Passing) -> Floats:
         """What each vehicle's kind burnt around that time; NaN where the steps in CO2 do not show it clearly."""
-        fuel, terms = self.white.fuel, scaled_terms(passing)
-        means = terms @ self.white.means.T
-        variance = np.mean(fuel**2) * (np.einsum("vm,vm->v", terms, terms) - np.einsum("vt,vt->v", means, means))
-        usual = means @ fuel
+        fuel, (means, of_mean) = self.white.fuel, self._means_of(passing)
+        usual, variance = means @ fuel, np.mean(fuel**2) * of_mean
         return np.where(FUEL_SCATTER * usual > np.sqrt(variance.clip(0)), usual, np.nan)
+
+    def _means_of(self, passing: Passing) -> tuple[Floats, Floats]:
+        """By vehicle: the weights on the ticks that give its kind's mean, and that mean's variance over σ²."""
+        terms = scaled_terms(passing)
+        means = terms @ self.white.means.T
+        return means, np.einsum("vm,vm->v", terms, terms) - np.einsum("vt,vt->v", means, means)
 
     def fuel_in(self, step: Step) -> Burnt | None:
         """None if the fuel is not known."""

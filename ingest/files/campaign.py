@@ -63,18 +63,18 @@ class Campaign:
         self._folder = self._site_file.parent
         self._remarks, self._sample_remarks = Remarks(), Remarks()  # the two may be read at the same time
         self.sources = {feed: found for feed in self.site.feeds if (found := self._sources_of(feed))}
-        self._sample_sources = [
+        self.sample_sources = [
             (layout, paths)
             for layout in self.site.samples.files or [SampleFiles()]
             if (paths := self._paths(layout, SAMPLES))
         ]
         expected = ", ".join(f"{stem}.csv" for stem in file_stems(self.site).values())
-        if not self.sources and not self._sample_sources:
+        if not self.sources and not self.sample_sources:
             raise InputError(
                 f"{self._folder}: there is no table here. Add any of {expected}, or name the feeds' files."
             )
         used = {path.resolve() for each in self.sources.values() for _, paths in each for path in paths}
-        used |= {path.resolve() for _, paths in self._sample_sources for path in paths}
+        used |= {path.resolve() for _, paths in self.sample_sources for path in paths}
         used.add((self._folder / (self.site.registry or SITE_FILE)).resolve())
         if official := self.site.official:
             patterns = [each for table in (official.copert, official.mix) if table for each in table.path]
@@ -137,7 +137,7 @@ class Campaign:
 
     def samples(self) -> pd.DataFrame:
         with asking_under(f"[[samples.files]] in {self._site_file}"):
-            parts = [read_samples(self.site, *each, self._sample_remarks) for each in self._sample_sources]
+            parts = [read_samples(self.site, *each, self._sample_remarks) for each in self.sample_sources]
         return samples_frame(pd.concat(parts) if parts else [])
 
     def spool(self, on_tables: Callable[[int, int], object] = lambda done, total: None, each_of: Mapper = map) -> Spool:

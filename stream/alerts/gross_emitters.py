@@ -95,12 +95,11 @@ class GrossEmitters(Tracker):
 
 def _in_words(seen: Sighting, mean: float) -> str:
     low, high = (result_in_words(seen.quantity, seen.value + each * seen.error, with_unit=False) for each in (-2, 2))
-    by_fuel = seen.fuel and quantity_named(seen.quantity).unit == "mg/km"
     words = (
         f"One vehicle emitted {result_in_words(seen.quantity, seen.value)} of {quantity_label(seen.quantity)} "
         f"({low} to {high}), {seen.value / mean:.1f} times the mean of heavy diesels."
     )
-    if seen.fuel and by_fuel:
+    if seen.fuel and quantity_named(seen.quantity).unit == "mg/km":
         words += f" At their usual consumption, that is {figure(1000 * seen.value / seen.fuel)} g per kg of fuel."
     if seen.unseen >= 0.5:
         words += " The camera probably missed it, so no vehicle is named."

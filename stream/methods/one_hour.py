@@ -123,14 +123,13 @@ class HourFit:
         # In one tick alone, a small early step and a large late one look the same.
         if np.count_nonzero((ticks >= int(step.at_outlet)) & (ticks <= self._end_of(step))) < 2:
             return None
-        rows, chances = self._chances(fit, step)
         truck = _one_truck(around.passing, step.at_outlet)
         if leads_of(around.air, truck.at_outlet, truck.crossing)[0] > constants.LARGEST_LEAD:
             return None
         # A dirty vehicle burns no more fuel. Several vehicles that were not counted do, and so does a queue.
         if (burnt := fit.fuel_in(step)) and burnt.trucks > 1 + _SIGMAS * np.hypot(burnt.error, constants.FUEL_SCATTER):
             return None
-        fuel = float(fit.usual_fuel(truck)[0])
+        fuel, (rows, chances) = float(fit.usual_fuel(truck)[0]), self._chances(fit, step)
         seen = around.is_seen[rows]
         order = np.argsort(-chances[seen], kind="stable")
         value, error = float(fit.estimates(truck).usual[0]) + step.size, np.hypot(step.error, _SHAPE_ERROR * step.size)

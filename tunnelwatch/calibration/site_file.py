@@ -110,7 +110,7 @@ def site_file_of(place: Path) -> Path:
 
 def by_usual_name(campaign: Campaign) -> dict[str, Path]:
     """The tables, by feed, that a campaign finds without the site file naming them."""
-    sources = campaign.sources | {SAMPLES: campaign._sample_sources}
+    sources = campaign.sources | {SAMPLES: campaign.sample_sources}
     return {feed: paths[0] for feed, each in sources.items() for layout, paths in each if not layout.path}
 
 
